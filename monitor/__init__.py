@@ -1,0 +1,1 @@
+"""The monitor, from the estimators up to the running service."""

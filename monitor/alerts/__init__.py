@@ -1,0 +1,1 @@
+"""Rules, the alert life cycle, the outbox and the sinks."""

@@ -1,0 +1,1 @@
+"""Configuration and presets become one chain a channel. No sockets, no clock."""

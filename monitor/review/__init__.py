@@ -1,0 +1,1 @@
+"""After the fact: whole-recording studies, reports and cohort runs."""

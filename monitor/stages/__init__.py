@@ -1,0 +1,1 @@
+"""Causal signal stages: blocks in, blocks out."""

@@ -1,0 +1,1 @@
+"""Senders, like any device: synthetic patients, replay of recordings and fault injection."""

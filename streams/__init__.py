@@ -1,0 +1,1 @@
+"""Message types, the wire format, ZeroMQ, file readers and the recording store."""

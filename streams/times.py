@@ -1,0 +1,47 @@
+"""Durations as people write them, and sample times as people read them."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+from streams.errors import InputError
+
+# A recording with no date counts its times from zero, so a time before 1980 is elapsed time.
+FIRST_DATED = 315_532_800.0
+
+_SECONDS_IN = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_DURATION = re.compile(r"\s*(\d{1,12}(?:\.\d{0,12})?|\.\d{1,12})\s*(ms|s|min|h|d)?\s*")
+
+
+def parse_duration(text: str) -> float:
+    """Seconds in "30 s", "250 ms", "1.5 h", "2 min", "7 d", or a bare number of seconds."""
+    match = _DURATION.fullmatch(text)
+    if match is None:
+        raise InputError(f'{text[:40]!r} is not a duration; write it like "30 s", "5 min" or "25 h"')
+    return float(match[1]) * _SECONDS_IN[match[2] or "s"]
+
+
+def format_duration(seconds: float) -> str:
+    """A rounded duration for people: "45 s", "12 min", "2.5 h"."""
+    if seconds < 120:
+        return f"{seconds:.3g} s"
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.3g} h"
+
+
+def is_dated(t: float) -> bool:
+    return abs(t) >= FIRST_DATED
+
+
+def local_datetime(t: float) -> datetime:
+    """The local time of a Unix time; UTC for years where the platform knows no zone rules."""
+    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=t)
+    try:
+        return moment.astimezone()
+    except (OSError, OverflowError, ValueError):
+        return moment
+
+
+def iso_time(t: float) -> str:
+    """ISO 8601 with milliseconds and the local offset."""
+    return local_datetime(round(t, 3)).isoformat(timespec="milliseconds")
