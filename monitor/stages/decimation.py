@@ -1,0 +1,92 @@
+"""Lowering the rate: by an anti-aliasing filter, or by the means of blocks."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from monitor.stages.fir import filter_at, fold, join_recent
+from monitor.stages.fir_design import windowed_sinc
+from monitor.stages.samples import as_samples
+from streams.errors import InputError
+from streams.messages import Floats
+
+MAX_FACTOR = 10_000
+PASS_FRACTION = 0.7  # of the new Nyquist frequency, passed within 0.02 dB
+_DELAY_IN_OUTPUTS = 14  # enough for 60 dB from the new Nyquist frequency up
+
+
+class Decimator:
+    """Keeps the stream positions that are multiples of `factor`, after a low-pass.
+
+    An output comes as each such position p arrives, and belongs to p - delay, which is one too. So the first
+    delay / factor outputs are NaN. So is one with a missing input from its position up to the next.
+    `start` is the position of the first sample pushed.
+    """
+
+    def __init__(self, factor: int, start: int = 0) -> None:
+        if not 1 <= factor <= MAX_FACTOR:
+            raise InputError(f"the decimation factor must be 1 to {MAX_FACTOR:,}, not {factor}")
+        self._factor = int(factor)
+        self.delay = _DELAY_IN_OUTPUTS * self._factor if factor > 1 else 0
+        self._wing, _ = fold(windowed_sinc(self.delay, (1 + PASS_FRACTION) / 4 / factor, 65))
+        self._recent = np.full(2 * self.delay, np.nan)
+        self._skip = -int(start) % self._factor
+
+    def push(self, values: ArrayLike) -> Floats:
+        samples = as_samples(values)
+        kept = np.empty(len(range(self._skip, len(samples), self._factor)))
+        _decimate(samples, self._wing, self._recent, self._skip, self._factor, kept)
+        self._skip = (self._skip - len(samples)) % self._factor
+        return kept
+
+
+class BlockMean:
+    """The mean of each run of positions [k·size, (k + 1)·size), given as its last sample arrives.
+
+    It is NaN if over a fifth of the run is missing; so are the positions before `start`.
+    """
+
+    def __init__(self, size: int, start: int = 0) -> None:
+        if size < 1:
+            raise InputError(f"a mean needs blocks of at least 1 sample, not {size}")
+        self._size = int(size)
+        self._filled = int(start) % self._size
+        self._partial = np.zeros(3)
+
+    def push(self, values: ArrayLike) -> Floats:
+        samples = as_samples(values)
+        finished, filled = divmod(self._filled + len(samples), self._size)
+        means = np.empty(finished)
+        _average(samples, self._size, self._filled, self._partial, means)
+        self._filled = filled
+        return means
+
+
+@njit(cache=True, nogil=True)
+def _decimate(values: Floats, wing: Floats, recent: Floats, skip: int, factor: int, kept: Floats) -> None:
+    line = join_recent(recent, values)
+    for k in range(len(kept)):
+        centre = len(wing) + skip + k * factor
+        kept[k] = filter_at(line, centre, wing, 1.0)
+        for j in range(centre, centre + factor):
+            if np.isnan(line[j]):
+                kept[k] = np.nan
+
+
+@njit(cache=True, nogil=True)
+def _average(values: Floats, size: int, filled: int, partial: Floats, means: Floats) -> None:
+    """`partial` carries the unfinished block: its first value, the sum of differences from it, its count."""
+    first, total, present = partial[0], partial[1], partial[2]
+    done = 0
+    for value in values:
+        if abs(value) < np.inf:
+            if present == 0:
+                first = value
+            total += value - first
+            present += 1
+        filled += 1
+        if filled == size:
+            means[done] = first + total / present if 5 * present >= 4 * size else np.nan
+            done += 1
+            filled, total, present = 0, 0.0, 0.0
+    partial[0], partial[1], partial[2] = first, total, present

@@ -1,0 +1,118 @@
+"""Outlier repair by a centred Hampel filter, made causal by a delay."""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike, NDArray
+
+from monitor.stages.samples import as_samples
+from streams.errors import InputError
+from streams.messages import Floats
+
+MAX_HALF_WIDTH = 5_000
+_SIGMA_PER_MAD = 1.4826
+# A change of exactly `threshold` steps is kept, however the unit rounds it.
+_STEP_MARGIN = 1.0001
+
+
+class Hampel:
+    """Replaces a sample by the median of the 2·half_width + 1 around it, if it is over threshold·σ away.
+
+    σ is 1.4826 times the window's median absolute deviation, and at least one resolution step. Missing
+    samples stay missing and are left out of the window; a sample whose window is over half missing is kept.
+    """
+
+    def __init__(self, half_width: int, threshold: float) -> None:
+        if not 1 <= half_width <= MAX_HALF_WIDTH:
+            raise InputError(f"the Hampel half-width must be 1 to {MAX_HALF_WIDTH} samples, not {half_width}")
+        if not 0 < threshold < math.inf:
+            raise InputError(f"the Hampel threshold must be a positive number of σ, not {threshold}")
+        self.delay = int(half_width)
+        self._threshold = float(threshold)
+        width = 2 * self.delay + 1
+        # Missing samples are held as +inf, which sorts last.
+        self._recent = np.full(width, np.inf)
+        self._ranked = np.full(width + 2, np.inf)
+        self._ranked[0] = -np.inf
+
+    def push(self, values: ArrayLike, steps: ArrayLike | None = None) -> tuple[Floats, NDArray[np.bool_]]:
+        """The cleaned samples, `delay` late (NaN before the first), and which of them were replaced.
+
+        `steps` is the resolution known as each of `values` arrived, 0 or None if unknown.
+        """
+        samples = as_samples(values)
+        count = len(samples)
+        floors = np.zeros(count) if steps is None else as_samples(steps)
+        if len(floors) != count:
+            raise ValueError(f"{len(floors)} steps were given for {count} values")
+        cleaned, repaired = np.empty(count), np.zeros(count, np.bool_)
+        _clean(samples, floors, self._threshold, self._recent, self._ranked, cleaned, repaired)
+        return cleaned, repaired
+
+
+@njit(cache=True, nogil=True)
+def _clean(
+    values: Floats,
+    steps: Floats,
+    threshold: float,
+    recent: Floats,
+    ranked: Floats,
+    cleaned: Floats,
+    repaired: NDArray[np.bool_],
+) -> None:
+    """`recent` is the last window in time order; `ranked` is the same sorted, between -inf and +inf."""
+    width, count = len(recent), len(values)
+    half = width // 2
+    line = np.empty(width + count)
+    present = 0
+    for j in range(width):
+        line[j] = recent[j]
+        present += recent[j] < np.inf
+    for i in range(count):
+        line[width + i] = values[i] if abs(values[i]) < np.inf else np.inf
+    reach = threshold * _SIGMA_PER_MAD
+
+    for i in range(count):
+        old, new, centre = line[i], line[i + width], line[i + half + 1]
+        present += (new < np.inf) - (old < np.inf)
+        # Take `old` out and put `new` in without a branch, which noise would mispredict.
+        below = -np.inf
+        for j in range(width):
+            above = ranked[j + 1] if ranked[j + 1] < old else ranked[j + 2]
+            raised = below if below > new else new
+            ranked[j + 1] = raised if raised < above else above
+            below = above
+
+        cleaned[i] = centre if centre < np.inf else np.nan
+        if centre == np.inf or present <= half:
+            continue
+        low, high = (present + 1) >> 1, (present >> 1) + 1
+        median = 0.5 * (ranked[low] + ranked[high])
+        distance = abs(centre - median)
+        # The nearer quartile bounds the median deviation from below, which clears nearly every sample.
+        quarter = present >> 2
+        if distance <= reach * min(median - ranked[high - quarter], ranked[low + quarter] - median):
+            continue
+        if distance <= threshold * steps[i] * _STEP_MARGIN:
+            continue
+        if distance > reach * _median_deviation(ranked, present, median):
+            cleaned[i] = median
+            repaired[i] = True
+
+    for j in range(width):
+        recent[j] = line[count + j]
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _median_deviation(ranked: Floats, present: int, median: float) -> float:
+    """The m samples nearest the median are neighbours in rank: find the tightest run of m."""
+    lower = upper = np.inf
+    short, long = (present - 1) >> 1, present >> 1
+    for j in range(1, present - long + 1):
+        upper = min(upper, max(median - ranked[j], ranked[j + long] - median))
+    if short == long:
+        return upper
+    for j in range(1, present - short + 1):
+        lower = min(lower, max(median - ranked[j], ranked[j + short] - median))
+    return 0.5 * (lower + upper)
