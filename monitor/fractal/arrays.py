@@ -1,0 +1,41 @@
+"""Turning what a caller gives into what the kernels take, or into a clear error."""
+
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+_FLOAT64 = np.dtype(np.float64)
+
+
+def as_series(values: ArrayLike, name: str = "x") -> Floats:
+    """Any real array-like as a contiguous, writable, 1-D float64 array; not a copy if it is one already.
+
+    A single row or column counts as a series. None and masked entries become NaN.
+    """
+    if type(values) is np.ndarray and values.dtype is _FLOAT64 and values.ndim == 1:
+        return values if values.flags.carray else values.copy()
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"its type is {array.dtype}")
+        series = np.array(array, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must be a sequence of real numbers ({error})") from None
+    if sum(length > 1 for length in series.shape) > 1:
+        raise ValueError(f"{name} must be one series, not an array of shape {series.shape}; pass one channel")
+    if hasattr(values, "_mask") and isinstance(values, np.ma.MaskedArray):  # np.ma is imported on first use
+        series[np.ma.getmaskarray(values)] = np.nan
+    return series.reshape(-1)
+
+
+def whole_number(value: object, name: str, least: int) -> int:
+    """A setting that counts something, checked."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+        if number.is_integer() and least <= number < 2**53:
+            return int(number)
+    raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
