@@ -1,0 +1,37 @@
+"""What the client knows of one bed."""
+
+from dataclasses import dataclass, field, replace
+
+from gui.client.waveform import Samples
+from streams.api import BedStatus, ChannelStatus, Detail, SeriesInfo
+from streams.messages import Mark, Reading
+from streams.vocabulary import INDICES, Method
+
+
+@dataclass(eq=False)
+class Bed:
+    status: BedStatus
+    channels: dict[str, ChannelStatus] = field(default_factory=dict)
+    series: dict[str, SeriesInfo] = field(default_factory=dict)
+    readings: dict[tuple[str, Method], Reading] = field(default_factory=dict)
+    waveforms: dict[tuple[str, str], Samples] = field(default_factory=dict)  # by series and stage
+    details: dict[str, Detail] = field(default_factory=dict)
+    marks: list[Mark] = field(default_factory=list)
+    reachable: bool = True
+
+    @property
+    def name(self) -> str:
+        return self.status.bed
+
+    def series_of(self, channel: str) -> list[SeriesInfo]:
+        """The series of a channel that have indices."""
+        return [info for info in self.series.values() if info.channel == channel and info.methods]
+
+    def reading(self, series: str, index: str) -> Reading | None:
+        return self.readings.get((series, INDICES[index][0]))
+
+    def snapshot(self) -> "Bed":
+        """A copy that later updates leave alone."""
+        return replace(
+            self, readings=dict(self.readings), waveforms=dict(self.waveforms), details=dict(self.details)
+        )

@@ -1,0 +1,76 @@
+"""Which numbers to show for a channel, and how far each can be trusted."""
+
+from dataclasses import dataclass
+
+from gui import words
+from gui.client.bed import Bed
+from streams.api import SeriesInfo
+from streams.times import format_duration
+from streams.vocabulary import INDICES, Kind, State
+
+_PREFERRED_SERIES: dict[Kind, str] = {"abp": "dbp", "icp": "mean"}
+_PREFERRED_INDICES = ("hurst", "width", "higuchi", "katz_corrected", "wtmm_width", "wtmm_holder", "mean")
+_KIND_ORDER: tuple[Kind, ...] = ("abp", "icp", "eeg", "flow", "beats", "numeric", "cuff", "signal")
+
+
+@dataclass(frozen=True)
+class Standing:
+    value: float | None
+    state: State
+    note: str = ""  # why it is not simply ok
+
+
+def standing(bed: Bed, info: SeriesInfo, index: str) -> Standing:
+    if silence := why_silent(bed, info.channel):
+        return Standing(None, "invalid", silence)
+    reading = bed.reading(info.series, index)
+    if reading is None:
+        return Standing(None, "warming", "Warming up: collecting the first points")
+    value = reading.indices.get(index)
+    reason = words.one_line(reading.reason or "")
+    if reading.state == "warming":
+        left = reading.ready_in
+        note = f"Warming up: {reason}" if left is None else f"Warming up: {format_duration(round(left))} left"
+        return Standing(value, "warming", note)
+    if reading.state == "invalid":
+        return Standing(None, "invalid", f"No value: {reason}")
+    if reading.state == "degraded":
+        return Standing(value, "degraded", f"Degraded: {reason}")
+    if value is None:
+        needs_baseline = index == "wtmm_width_relative"
+        return Standing(None, "invalid", "Needs a baseline" if needs_baseline else "Not computable here")
+    return Standing(value, "ok")
+
+
+def why_silent(bed: Bed, channel: str) -> str | None:
+    """Why a channel has no current values at all."""
+    if not bed.reachable:
+        return "Monitor lost"
+    status = bed.channels.get(channel)
+    if status is None:
+        return "No data"
+    if status.error:
+        return f"Not analysed: {words.one_line(status.error)}"
+    return f"No data for {format_duration(round(status.silent_for))}" if status.stale else None
+
+
+def usual_order(bed: Bed) -> list[str]:
+    """Pressures first; within a kind, as they arrived."""
+    return sorted(bed.channels, key=lambda name: _KIND_ORDER.index(bed.channels[name].kind))
+
+
+def default_series(bed: Bed, channel: str) -> SeriesInfo | None:
+    candidates = bed.series_of(channel)
+    preferred = (
+        info for info in candidates if words.series_suffix(info) == _PREFERRED_SERIES.get(info.kind, "")
+    )
+    return next(preferred, candidates[0] if candidates else None)
+
+
+def indices_of(info: SeriesInfo) -> list[str]:
+    return [index for method in info.methods for index in method.indices if index in INDICES]
+
+
+def default_indices(info: SeriesInfo) -> list[str]:
+    offered = indices_of(info)
+    return [index for index in _PREFERRED_INDICES if index in offered][:3] or offered[:3]
