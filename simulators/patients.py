@@ -1,0 +1,82 @@
+"""The scenarios for trying out and loading a monitor."""
+
+from dataclasses import replace
+
+from simulators.circulation import Circulation, Haemodynamics
+from simulators.eeg import BrainState, Eeg
+from simulators.endless import Scaling, Seed, scaling_noise
+from simulators.episodes import NEVER, Episodes, blend_noise
+from simulators.tracks import Recipe, Track
+from streams.messages import Floats
+
+RESTING = Haemodynamics(
+    heart_rate=74,
+    interval_sd=0.04,
+    intervals=Scaling(1.0, 0.03),
+    diastolic=72,
+    diastolic_sd=3.0,
+    pulse_pressure=48,
+    pressures=Scaling(1.05, 0.03),
+)
+SURGING = Haemodynamics(
+    heart_rate=88,
+    interval_sd=0.03,
+    intervals=Scaling(0.6),
+    diastolic=80,
+    diastolic_sd=3.5,
+    pulse_pressure=56,
+    pressures=Scaling(0.6),
+    icp=22,
+    icp_sd=1.6,
+)
+AWAKE = BrainState(Scaling(0.95), background=14, alpha=13, beta=3)
+SLOWED = BrainState(Scaling(1.6), background=55, alpha=3, beta=1)
+
+_PREFILL = 2100.0  # the longest window shown is 30 min; the rest is trend
+_EEG_PREFILL = 360.0
+_SLOWING = Episodes(_PREFILL + 8, 120, 480, 2, "Simulated: EEG slows", "Simulated: EEG recovers")
+_SURGE = Episodes(_PREFILL + 20, 1200, 3600, 20, "Simulated: pressures rise", "Simulated: pressures settle")
+_STEP = Episodes(120, 120, 240, 0.01, "Simulated: H falls to 0.55", "Simulated: H returns to 0.9")
+
+
+def _patient(seed: Seed, surge: Episodes = NEVER, slowing: Episodes = NEVER) -> list[Track]:
+    circulation = Circulation(seed / "circulation", RESTING, SURGING, surge, breaths=14)
+    return [
+        Track("ABP", "abp", "mmHg", 1 / 16, circulation.arterial, 125),
+        Track("ICP", "icp", "mmHg", 1 / 64, circulation.intracranial, 125),
+        Track("ABP_DIA", "numeric", "mmHg", 1, circulation.displayed_diastolic, 1),
+        Track("EEG", "eeg", "uV", 1 / 16, Eeg(seed / "eeg", 250, AWAKE, SLOWED, slowing), 250),
+    ]
+
+
+def _demo(seed: Seed) -> list[Track]:
+    *pressures, eeg = _patient(seed, _SURGE, _SLOWING)
+    return [*pressures, replace(eeg, begins=_PREFILL - _EEG_PREFILL)]
+
+
+def _many_eegs(seed: Seed, channels: int) -> list[Track]:
+    return [
+        Track(f"EEG{number:02}", "eeg", "uV", 1 / 16, Eeg(seed / number, 500, AWAKE, AWAKE, NEVER), 500)
+        for number in range(1, channels + 1)
+    ]
+
+
+def _hurst_step(seed: Seed) -> list[Track]:
+    rate = 100
+    before, after = (scaling_noise(seed / str(hurst), Scaling(hurst), 8192) for hurst in (0.9, 0.55))
+
+    def signal(times: Floats) -> Floats:
+        return blend_noise(_STEP.weight(times), round(times[0] * rate), before, after)
+
+    return [Track("NOISE", "signal", "", 1 / 4096, signal, rate)]
+
+
+DEMO = Recipe(
+    "A patient with 35 min of past, whose EEG slows and whose pressures rise now and then",
+    _demo,
+    [_SLOWING, _SURGE],
+    prefill=_PREFILL,
+)
+PATIENT = Recipe("A steady patient: ABP, ICP, EEG and a 1 Hz diastolic", _patient)
+EEG_64 = Recipe("64 steady EEG channels at 500 Hz, as a load test", _many_eegs, channels=64)
+HURST_STEP = Recipe("Monofractal noise whose H steps between 0.9 and 0.55 every 2 min", _hurst_step, [_STEP])
