@@ -158,6 +158,6 @@ def _judge_step(memory: Floats) -> float:
         for change in changes:
             ratio = change / step
             multiples += ratio > 0.6 and abs(ratio - np.rint(ratio)) < _OFF_LATTICE
-        if count >= 8 and 4 * multiples >= 3 * count:
+        if 4 * multiples >= 3 * count and (count >= 8 or step == memory[_STEP]):
             return step
     return candidate if memory[_SHARE] > 0.5 else 0.0

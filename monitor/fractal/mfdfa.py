@@ -1,0 +1,77 @@
+"""Multifractal detrended fluctuation analysis of a whole series."""
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+from monitor.fractal.arrays import Floats, as_series
+from monitor.fractal.mfdfa_settings import checked_moments, checked_order, checked_scales
+from monitor.fractal.power_sums import LOWEST, SUMS, fluctuations, join, single
+from monitor.fractal.resolution import whole_series_steps
+from monitor.fractal.segments import fill_basis, segment_variance
+from monitor.fractal.spectrum import CURVES, SUMMARY, MFDFAResult, as_result, fit_spectrum
+
+
+def mfdfa(
+    x: ArrayLike,
+    scales: ArrayLike | None = None,
+    q: ArrayLike | None = None,
+    order: int = 2,
+    resolution: float | None = None,
+) -> MFDFAResult:
+    """The multifractal spectrum of a series.
+
+    At each scale s, floor(N/s) segments are laid from either end. F² is the mean squared residual of a
+    polynomial of the given order fitted to a segment's cumulative sum. Then Fq(s) = mean(F²^(q/2))^(1/q),
+    h(q) is the slope of ln Fq on ln s, τ = qh - 1, α = dτ/dq and f = qα - τ. The source is De Santis et al.,
+    Algorithms 15(8):259, 2022.
+
+    `scales` count samples (default: 20 from 16 to N/5) and `q` defaults to -5..5 by 0.5; both are sorted.
+    Segments that touch a NaN are left out, as are those no rougher than rounding to `resolution` would make
+    them. None infers that step and also finds held stretches; 0 leaves out only what is zero to rounding
+    error.
+
+    >>> noise = np.random.default_rng(0).standard_normal(20_000)
+    >>> result = mfdfa(noise)
+    >>> round(result.hurst, 1), result.state
+    (0.5, 'ok')
+    """
+    series = as_series(x)
+    order = checked_order(order)
+    lengths = checked_scales(scales, len(series), order)
+    moments = checked_moments(q)
+    steps = whole_series_steps(series, resolution)
+
+    computed = moments.computed
+    curves = np.empty((len(lengths), LOWEST + 2 * len(computed)))
+    basis, profile = np.empty(order * lengths[-1]), np.empty(lengths[-1])
+    segment = np.ones(SUMS + len(computed))
+    for curve, scale in zip(curves, lengths.tolist(), strict=True):
+        total = np.zeros(len(segment))
+        fill_basis(basis, scale, order)
+        _sum_segments(series, steps, scale, order, basis, profile, computed, moments.gaps, segment, total)
+        fluctuations(total, computed, curve)
+
+    sheet, summary = np.empty((CURVES + len(lengths), len(moments.q))), np.empty(SUMMARY)
+    fit_spectrum(curves, np.log(lengths), len(lengths), computed, moments.added, sheet, summary)
+    return as_result(moments.q, lengths, sheet, summary.tolist(), 1.0, len(series))
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _sum_segments(
+    series: Floats,
+    steps: Floats,
+    scale: int,
+    order: int,
+    basis: Floats,
+    profile: Floats,
+    q: Floats,
+    gaps: Floats,
+    segment: Floats,
+    total: Floats,
+) -> None:
+    for first in (0, len(series) % scale):
+        for start in range(first, len(series) - scale + 1, scale):
+            stop = start + scale
+            single(segment, segment_variance(series[start:stop], steps[start:stop], basis, order, profile))
+            join(total, segment, q, gaps)

@@ -1,0 +1,133 @@
+"""The compiled update of `SlidingMFDFA`.
+
+Each F² is computed once, when its segment ends. The segments of a scale that will leave the window at the
+same hop share a pane, which is one row of power sums. The panes form a queue of two stacks in one ring: each
+in the older stack also holds all the later ones of that stack, and one more row holds the whole newer stack.
+The window is thus the join of two rows, and nothing is ever subtracted.
+"""
+
+from numba import njit
+
+from monitor.fractal.arrays import Floats, Integers
+from monitor.fractal.mfdfa_settings import SEGMENTS_AT_LARGEST_SCALE
+from monitor.fractal.power_sums import clear, fluctuations, join, single
+from monitor.fractal.segments import segment_variance
+from monitor.fractal.spectrum import fit_spectrum
+
+# The stream's settings and place: ORIGIN is the position of the first sample in the buffer.
+WINDOW, HOP, ORDER, ADDED, START, FIRST_READING, POSITION, ORIGIN = range(8)
+# One row a scale. Its panes are CAPACITY rows from RING on, and the row before is the newer stack's total.
+# Panes are numbered from the first ever: the older stack is [OLDEST, SPLIT), the newer [SPLIT, NEXT).
+SCALE, STRIDE, BASIS, RING, CAPACITY, SEGMENT_END, OLDEST, SPLIT, NEXT, CHANGED, QUEUE_FIELDS = range(11)
+# Rows of the pane table before the rings.
+SEGMENT_ROW, WINDOW_ROW, SCRATCH_ROWS = range(3)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def advance(
+    values: Floats,
+    steps: Floats,
+    sheets: Floats,
+    summaries: Floats,
+    stream: Integers,
+    buffer: Floats,
+    queues: Integers,
+    panes: Floats,
+    leaves_at: Integers,
+    curves: Floats,
+    bases: Floats,
+    log_scales: Floats,
+    q: Floats,
+    gaps: Floats,
+) -> None:
+    """Take in `values`, and write a sheet and a summary for each reading due. One step may stand for all."""
+    samples, sample_steps, profile = buffer[0], buffer[1], buffer[2]
+    window, hop, order = stream[WINDOW], stream[HOP], stream[ORDER]
+    segment = panes[SEGMENT_ROW]
+    taken, readings = 0, 0
+    while taken < len(values):
+        held = stream[POSITION] - stream[ORIGIN]
+        if held == len(samples):  # keep what the longest segment may still need
+            kept = queues[-1, SCALE]
+            for i in range(kept):
+                samples[i] = samples[held - kept + i]
+                sample_steps[i] = sample_steps[held - kept + i]
+            stream[ORIGIN] += held - kept
+            held = kept
+        count = min(len(values) - taken, len(samples) - held, hop - stream[POSITION] % hop)
+        for i in range(count):
+            samples[held + i] = values[taken + i]
+            sample_steps[held + i] = steps[taken + i if len(steps) > 1 else 0]
+        taken += count
+        stream[POSITION] += count
+        position = stream[POSITION]
+
+        for k in range(len(queues)):
+            while queues[k, SEGMENT_END] <= position:
+                queue = queues[k]
+                stop = queue[SEGMENT_END] - stream[ORIGIN]
+                start = stop - queue[SCALE]
+                variance = segment_variance(
+                    samples[start:stop], sample_steps[start:stop], bases[queue[BASIS] :], order, profile
+                )
+                single(segment, variance)
+                leaves = ((stream[ORIGIN] + start + window) // hop + 1) * hop
+                pane = queue[RING] + (queue[NEXT] - 1) % queue[CAPACITY]
+                if queue[NEXT] == queue[SPLIT] or leaves_at[pane] != leaves:
+                    pane = queue[RING] + queue[NEXT] % queue[CAPACITY]
+                    queue[NEXT] += 1
+                    leaves_at[pane] = leaves
+                    clear(panes[pane])
+                join(panes[pane], segment, q, gaps)
+                join(panes[queue[RING] - 1], segment, q, gaps)
+                queue[SEGMENT_END] += queue[STRIDE]
+                queue[CHANGED] = 1
+
+        if position % hop == 0:
+            _slide(position, queues, panes, leaves_at, curves, q, gaps)
+            if position >= stream[FIRST_READING]:
+                arrived = position - stream[START]
+                tried = len(queues)
+                while (
+                    arrived < window
+                    and tried
+                    and queues[tried - 1, SCALE] * SEGMENTS_AT_LARGEST_SCALE > arrived
+                ):
+                    tried -= 1
+                fit_spectrum(
+                    curves, log_scales, tried, q, stream[ADDED], sheets[readings], summaries[readings]
+                )
+                readings += 1
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _slide(
+    position: int,
+    queues: Integers,
+    panes: Floats,
+    leaves_at: Integers,
+    curves: Floats,
+    q: Floats,
+    gaps: Floats,
+) -> None:
+    """Drop the panes that have left the window, and renew Fq at the scales whose segments have changed."""
+    for k in range(len(queues)):
+        ring, capacity = queues[k, RING], queues[k, CAPACITY]
+        while (
+            queues[k, OLDEST] < queues[k, NEXT] and leaves_at[ring + queues[k, OLDEST] % capacity] <= position
+        ):
+            if queues[k, OLDEST] == queues[k, SPLIT]:  # the newer stack becomes the older
+                for pane in range(queues[k, NEXT] - 2, queues[k, OLDEST], -1):
+                    join(panes[ring + pane % capacity], panes[ring + (pane + 1) % capacity], q, gaps)
+                queues[k, SPLIT] = queues[k, NEXT]
+                clear(panes[ring - 1])
+            queues[k, OLDEST] += 1
+            queues[k, CHANGED] = 1
+        if queues[k, CHANGED]:
+            queues[k, CHANGED] = 0
+            total = panes[WINDOW_ROW]
+            clear(total)
+            join(total, panes[ring - 1], q, gaps)
+            if queues[k, OLDEST] < queues[k, SPLIT]:
+                join(total, panes[ring + queues[k, OLDEST] % capacity], q, gaps)
+            fluctuations(total, q, curves[k])
