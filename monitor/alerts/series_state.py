@@ -1,0 +1,63 @@
+"""What is remembered of one series across a restart: baselines, changed limits, and what is raised."""
+
+from statistics import median
+from typing import Literal
+
+from msgspec import Struct
+
+from streams.vocabulary import Kind, Priority, Source
+
+Side = Literal["above", "below"]
+
+BASELINE_WINDOWS = 3
+SHORTEST_BASELINE = 60.0
+BASELINE_SAMPLES = 48
+
+
+def baseline_span(window: float) -> float:
+    """Seconds of trustworthy readings that an automatic baseline rests on."""
+    return max(BASELINE_WINDOWS * window, SHORTEST_BASELINE)
+
+
+class Learning(Struct):
+    """An automatic baseline in the making: the median of readings spread evenly over the span."""
+
+    progress: float = 0.0
+    samples: list[float] = []
+
+    def add(self, value: float, share: float) -> bool:
+        """Count a reading that stands for `share` of the span; true if it was kept as a sample."""
+        before, self.progress = self.progress, self.progress + share
+        kept = not self.samples or _slot(self.progress) > _slot(before)
+        if kept:
+            self.samples.append(value)
+        return kept
+
+    def result(self) -> float | None:
+        return median(self.samples) if _slot(self.progress) >= BASELINE_SAMPLES else None
+
+
+def _slot(progress: float) -> int:
+    # The margin keeps rounding in the sum of time steps from deciding which reading is taken.
+    return int(progress * BASELINE_SAMPLES + 1e-4)
+
+
+class ChangedLimit(Struct, frozen=True, kw_only=True):
+    """Limits set while running. With none of the three, the rule is off for this series."""
+
+    index: str
+    above: float | None
+    below: float | None
+    shift: float | None
+    priority: Priority
+
+
+class SeriesState(Struct, kw_only=True):
+    bed: str
+    series: str
+    kind: Kind | None = None  # None until the first reading
+    source: Source | None = None
+    baselines: dict[str, float] = {}  # by index
+    learning: dict[str, Learning] = {}  # by index
+    limits: dict[str, ChangedLimit] = {}  # by rule
+    raised: dict[str, Side] = {}  # by rule
