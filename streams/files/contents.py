@@ -1,0 +1,93 @@
+"""`fracmon.read`: a whole file in memory, as arrays."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streams.errors import InputError
+from streams.files.names import listing, select
+from streams.files.opening import open_file
+from streams.files.options import ReadOptions
+from streams.messages import Floats, Mark
+from streams.vocabulary import Kind
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    name: str
+    kind: Kind
+    unit: str
+    rate: float | None  # None for an irregular series
+    resolution: float | None
+    values: Floats = field(repr=False)  # NaN is missing
+    times: Floats = field(repr=False)  # of each value; they step over a long gap
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """A file's channels, got by name (as --channel matches it) or position, or iterated."""
+
+    path: Path
+    format: str
+    start: float
+    end: float
+    channels: tuple[Channel, ...]
+    marks: tuple[Mark, ...] = field(repr=False)
+    notes: tuple[str, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [channel.name for channel in self.channels]
+
+    def __getitem__(self, key: str | int) -> Channel:
+        if not isinstance(key, str):
+            return self.channels[key]
+        if key not in self:
+            raise KeyError(f"{key!r} does not name one channel; there are: {listing(self.names)}")
+        return self.channels[select(self.names, [key])[0]]
+
+    def __contains__(self, name: str) -> bool:
+        try:
+            return len(select(self.names, [name])) == 1
+        except InputError:
+            return False
+
+    def __iter__(self) -> Iterator[Channel]:
+        return iter(self.channels)
+
+    def __len__(self) -> int:
+        return len(self.channels)
+
+
+def read(path: str | os.PathLike[str], **options: Any) -> Contents:
+    """Read a recording in any supported format.
+
+    The options are the command line's: `channels`, `rate`, `kind`, `species`, `columns`, `time_column`,
+    `time_unit`, `interval_unit`, `date_order`, `decimal`, `separator`, `encoding` and `sheet`.
+    What had to be guessed is in the result's `notes`. Bad input raises a ValueError that names the remedy.
+    """
+    with open_file(path, ReadOptions(**options)) as file:
+        values: dict[str, list[Floats]] = {info.name: [np.empty(0)] for info in file.channels}
+        times: dict[str, list[Floats]] = {info.name: [np.empty(0)] for info in file.channels}
+        for block in file.blocks():
+            values[block.channel].append(block.values)
+            times[block.channel].append(block.sample_times())
+        channels = tuple(
+            Channel(
+                info.name,
+                info.kind,
+                info.unit,
+                info.rate,
+                info.resolution,
+                np.concatenate(values.pop(info.name)),
+                np.concatenate(times.pop(info.name)),
+            )
+            for info in file.channels
+        )
+        return Contents(
+            file.path, file.format, file.start, file.end, channels, tuple(file.marks), tuple(file.notes)
+        )

@@ -1,0 +1,40 @@
+"""The habits of bedside monitors: 0 for "no value", and a cuff reading repeated until the next."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from streams.files.sources import Piece, Source
+
+_FASTEST_CUFF = 30.0  # s between readings; equal values that come faster are one reading on display
+
+
+def without_zeros(source: Source) -> Source:
+    def pieces() -> Iterator[Piece]:
+        for piece in source.pieces():
+            yield piece._replace(values=np.where(piece.values == 0, np.nan, piece.values))
+
+    return replace(source, pieces=pieces)
+
+
+def as_readings(source: Source) -> Source:
+    """An irregular series of the cuff readings alone, without what is missing or held."""
+
+    def pieces() -> Iterator[Piece]:
+        last_time, last_value = -np.inf, np.nan
+        for t, values, times in source.pieces():
+            if times is None:
+                assert source.rate is not None
+                times = t + np.arange(len(values)) / source.rate
+            present = ~np.isnan(values)
+            times, values = times[present], values[present]
+            if not len(values):
+                continue
+            same = np.diff(values, prepend=last_value) == 0
+            held = same & (np.diff(times, prepend=last_time) < _FASTEST_CUFF)
+            last_time, last_value = times[-1], values[-1]
+            if not held.all():
+                yield Piece(float(times[~held][0]), values[~held], times[~held])
+
+    return replace(source, pieces=pieces, rate=None, extent=None)
