@@ -81,6 +81,8 @@ def _read(path: Path) -> tuple[bytes, bytes | None]:
         raise InputError(f"cannot read the key file {path}") from None
     except (ValueError, IndexError):
         public, secret = b"", None
-    if not all(len(key) == _KEY_LENGTH and set(key) <= set(z85.Z85CHARS) for key in (public, secret or public)):
+    if not all(
+        len(key) == _KEY_LENGTH and set(key) <= set(z85.Z85CHARS) for key in (public, secret or public)
+    ):
         raise InputError(f"{path} is not a CURVE key file; `fracmon keys NAME` makes one")
     return public, secret

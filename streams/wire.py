@@ -138,7 +138,9 @@ def _block(header: _Samples, binary: bytes | None) -> Block | None:
         if (np.diff(times) < 0).any():
             raise InputError("`times` go backwards inside one block")
     unit = header.unit or ""
-    kind = _guess_kind(header.channel, unit, rate) if header.kind is None else _KINDS.get(header.kind, "signal")
+    kind = (
+        _guess_kind(header.channel, unit, rate) if header.kind is None else _KINDS.get(header.kind, "signal")
+    )
     return Block(
         bed=header.bed,
         channel=header.channel,

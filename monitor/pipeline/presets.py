@@ -1,0 +1,157 @@
+"""What each kind of channel gets, in the configuration's own keys. docs/configuration.md lists them."""
+
+from typing import Any
+
+from streams.vocabulary import Kind, Species
+
+Table = dict[str, Any]
+
+BEAT_SERIES = ("sbp", "dbp", "map", "ibi")
+_SLOWEST_FOR_DAY_CHAIN = 0.2  # Hz; below it a day holds too few points for scales of 150 and more
+_FEWEST_POINTS = 512  # a slow series gets this many, however long that takes
+
+
+def preset(kind: Kind, rate: float | None, species: Species, intervals: bool) -> Table:
+    """The settings to start from. `intervals` says that the values are times between beats."""
+    if kind == "cuff":
+        return _cuff()
+    if kind == "beats":
+        return _beats(intervals)
+    if rate is None:
+        return _signal(None)
+    if kind == "numeric":
+        return _numeric(rate, logarithm=True)
+    if kind == "eeg" and rate >= 60:
+        return _eeg(rate)
+    if kind in ("abp", "icp"):
+        return _pressure(kind, rate, species) if rate >= 25 else _numeric(rate, logarithm=kind == "abp")
+    if kind == "flow" and rate >= 2:
+        return _flow()
+    return _signal(rate)
+
+
+def _lasting(duration: str, seconds: float, rate: float, fewest: int) -> str | int:
+    return duration if seconds * rate >= fewest else fewest
+
+
+def _signal(rate: float | None) -> Table:
+    if rate is None or rate < 10:
+        window, short, hop = 1024, 256, 8 if rate is None or rate > 0.1 else 1
+        return {
+            "hampel": {"half_width": 10, "threshold": 5},
+            "mfdfa": {"window": window, "hop": hop},
+            "dimensions": {"window": short, "hop": hop},
+        }
+    return {
+        "hampel": {"half_width": 5, "threshold": 8},
+        "mfdfa": {"window": _lasting("30 s", 30, rate, 2048), "hop": "1 s"},
+        "dimensions": {"window": _lasting("5 s", 5, rate, 256), "hop": "1 s"},
+    }
+
+
+def _eeg(rate: float) -> Table:
+    settings: Table = {
+        "hampel": {"half_width": 10, "threshold": 6},
+        "mfdfa": {"window": "30 s", "hop": "0.25 s"},
+        "dimensions": {"window": "5 s", "hop": "0.25 s"},
+        "series": {"alpha": _eeg_band(8, 13)},
+    }
+    if rate >= 70:
+        settings["series"]["beta"] = _eeg_band(14, 30)
+    if rate >= 96:
+        settings["lowpass"] = {"pass_hz": 40, "stop_hz": 48}
+    return settings
+
+
+def _eeg_band(low: float, high: float) -> Table:
+    return {
+        "rate": 125,
+        "bandpass": {"low_hz": low, "high_hz": high, "transition_hz": 2},
+        "wtmm": {"window": "5 s", "hop": "5 s"},
+    }
+
+
+def _pressure(kind: Kind, rate: float, species: Species) -> Table:
+    edge = 20 if species == "human" else 40
+    settings: Table = {
+        "hampel": {"half_width": 3, "threshold": 8},
+        "series": {name: {"derive": name, **_beats(intervals=name == "ibi")} for name in BEAT_SERIES},
+    }
+    if rate >= 3 * edge:
+        settings["lowpass"] = {"pass_hz": edge, "stop_hz": 1.5 * edge, "ripple_db": 0.05}
+    if kind == "icp":
+        # ICP can be zero or negative, where the paper's logarithm does not exist.
+        settings["series"]["mean"] = {"derive": "mean", "rate": 1, **_numeric(1, logarithm=False)}
+    return settings
+
+
+def _beats(intervals: bool) -> Table:
+    settings: Table = {
+        "hampel": {"half_width": 10, "threshold": 5},
+        "mfdfa": {"window": "1024 beats", "hop": "8 beats"},
+        "dimensions": {"window": "256 beats", "hop": "8 beats"},
+        "multiscale": {"window": "4096 beats", "hop": "64 beats"},
+    }
+    if intervals:
+        settings["wtmm"] = {"window": "1024 beats", "hop": "64 beats"}
+    return settings
+
+
+def _numeric(rate: float, logarithm: bool) -> Table:
+    hop = _lasting("10 s", 10, rate, 1)
+    settings: Table = {
+        "hampel": {"half_width": 10, "threshold": 5},
+        "mfdfa": {"window": _lasting("30 min", 1800, rate, _FEWEST_POINTS), "hop": hop},
+        "dimensions": {"window": _lasting("5 min", 300, rate, 256), "hop": hop},
+    }
+    if rate >= _SLOWEST_FOR_DAY_CHAIN:
+        settings["series"] = {"day": _day_chain(rate, logarithm)}
+    return settings
+
+
+def _day_chain(rate: float, logarithm: bool) -> Table:
+    """De Santis et al. 2022, made causal. The fit ends at the median's length, past which it is biased."""
+    nyquist = rate / max(int(rate), 1) / 2
+    return {
+        "rate": 1,
+        "lowpass": {"pass_hz": 0.10 * nyquist, "stop_hz": 0.15 * nyquist},
+        "logarithm": logarithm,
+        "median": "75 min",
+        "mfdfa": {
+            "window": "25 h",
+            "hop": "1 min",
+            "order": 3,
+            "smallest_scale": 150,
+            "largest_scale": "75 min",
+            "q": list(range(-15, 16)),
+            "cascade": True,
+        },
+    }
+
+
+def _cuff() -> Table:
+    def readings(period: str | None = None) -> Table:
+        return {"dimensions": {"window": "48 readings", "hop": 1, "sparse": True, "period": period}}
+
+    return {
+        **readings(),
+        "series": {"daytime": readings("10:00-22:00"), "nighttime": readings("00:00-06:00")},
+    }
+
+
+def _flow() -> Table:
+    def band(low: float, high: float, window: str) -> Table:
+        return {
+            "rate": 10 * high,
+            "bandpass": {"low_hz": low, "high_hz": high, "transition_hz": min(low / 2, 0.05)},
+            "wtmm": {"window": window, "hop": "10 s"},
+        }
+
+    return {
+        "hampel": {"half_width": 10, "threshold": 5},
+        "series": {
+            "endothelial": band(0.05, 0.1, "10 min"),
+            "neurogenic": band(0.1, 0.25, "5 min"),
+            "myogenic": band(0.25, 0.75, "2 min"),
+        },
+    }

@@ -1,0 +1,193 @@
+"""One series' chain: Hampel, filters, estimators, and the series derived from it."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.fractal.resolution import ResolutionTracker
+from monitor.pipeline.links import BeatLink, Link, SampleLink
+from monitor.pipeline.memory import Delay
+from monitor.pipeline.methods import methods_for
+from monitor.pipeline.plans import SeriesPlan
+from monitor.pipeline.presets import BEAT_SERIES
+from monitor.pipeline.track import CHUNK, Outlet, Track
+from monitor.stages.detrending import TrailingMedian
+from monitor.stages.fir import Fir
+from monitor.stages.hampel import Hampel
+from streams.messages import Floats
+from streams.vocabulary import Kind, Species
+
+_BRIDGED_SECONDS = 60  # a gap this short never restarts a series, however short its windows
+_BRIDGED_SECONDS_FOR_BEATS = 1800  # 1,024 beats, at the slowest
+
+
+class Series:
+    """Every stage's output is put back at its input's position, so a position means one time throughout."""
+
+    def __init__(
+        self,
+        name: str,
+        unit: str,
+        plan: SeriesPlan,
+        clock: Callable[[float], float] | None,
+        outlet: Outlet,
+        subject: tuple[Kind, Species],
+        resolution: float | None = None,
+    ) -> None:
+        self.unit = unit
+        self.plan = plan
+        self.methods = methods_for(plan)
+        self.delay = (plan.hampel[0] if plan.hampel else 0) + sum(len(taps) // 2 for taps in plan.filters)
+        longest = max((method.plan.window for method in self.methods), default=1)
+        self.track = Track(name, plan.rate, clock, longest + self.delay, outlet)
+        self.children: dict[str, Series] = {}
+        self._links = self._link_children(outlet, subject)
+        has_beats = any(isinstance(link, BeatLink) for link in self._links)
+        bridged = _BRIDGED_SECONDS_FOR_BEATS if has_beats else _BRIDGED_SECONDS
+        self.longest_gap = max(longest, round(bridged * (plan.rate or 1)))
+        self._own_resolution = plan.settings.resolution is not None
+        self._resolution = ResolutionTracker(plan.settings.resolution if self._own_resolution else resolution)
+        self.started = False
+
+    def walk(self) -> Iterator["Series"]:
+        yield self
+        for child in self.children.values():
+            yield from child.walk()
+
+    def due(self) -> int:
+        """The position up to which samples can be held back without delaying a reading."""
+        if not self.started or self._links or self.track.outlet.tap or not self.methods:
+            return 0
+        done = self.track.raw.stop - self.delay
+        return min(method.next_end(done) for method in self.methods) + self._least_delay
+
+    def push(self, position: int, values: Floats, steps: Floats | None, times: Floats | None) -> None:
+        """Take samples from `position` on; what was skipped is a gap. `steps` is their resolution."""
+        self.advance(position, None if times is None else float(times[0]))
+        if len(values) <= CHUNK:
+            self._take(values, steps, times)
+            return
+        for start in range(0, len(values), CHUNK):
+            part = slice(start, start + CHUNK)
+            self._take(
+                values[part], None if steps is None else steps[part], None if times is None else times[part]
+            )
+
+    def advance(self, position: int, t: float | None) -> None:
+        """Pass over a gap up to `position`. One longer than every window starts the series afresh."""
+        missing = position - self.track.raw.stop
+        if not self.started or not 0 <= missing <= self.longest_gap:
+            self._restart(position)
+            return
+        while missing:
+            count = min(missing, CHUNK)
+            times = None if t is None else np.full(count, t)
+            self._take(np.full(count, np.nan), np.zeros(count), times)
+            missing -= count
+
+    def _link_children(self, outlet: Outlet, subject: tuple[Kind, Species]) -> list[Link]:
+        links: list[Link] = []
+        beats = []
+        for name, plan in self.plan.children.items():
+            derive = plan.settings.derive
+            regular = plan.rate is not None
+            clock = _child_clock(self.track, plan.factor, derive == "mean") if regular else None
+            unit = "s" if derive == "ibi" else self.unit
+            child = Series(f"{self.track.name}.{name}", unit, plan, clock, outlet, subject)
+            self.children[name] = child
+            if derive in BEAT_SERIES:
+                beats.append(child)
+            else:
+                links.append(SampleLink(self.track, child))
+        return [*links, BeatLink(self.track, beats, self.unit, *subject)] if beats else links
+
+    def _restart(self, position: int) -> None:
+        for link in self._links:
+            link.restart(position)
+        plan = self.plan
+        self.track.restart(position)
+        self._hampel = Hampel(*plan.hampel) if plan.hampel else None
+        self._filters = [Fir(taps) for taps in plan.filters]
+        self._median = TrailingMedian(plan.median) if plan.median else None
+        # A delayed stage's first outputs belong before the first sample.
+        self._hampel_lead = self._hampel.delay if self._hampel else 0
+        self._filter_lead = self.delay - self._hampel_lead
+        self._hampel_steps, self._filter_steps = Delay(self._hampel_lead), Delay(self._filter_lead)
+        on_filtered = all(method.takes_filtered for method in self.methods)
+        self._least_delay = self.delay if on_filtered else self._hampel_lead
+        self._filtered_stop = position
+        for method in self.methods:
+            method.restart(position)
+        self.started = True
+
+    def _take(self, values: Floats, steps: Floats | None, times: Floats | None) -> None:
+        track = self.track
+        if steps is None or self._own_resolution:
+            steps = self._resolution.push(values)
+        if times is not None:
+            track.times.write(times)
+        track.raw.write(values)
+        self._tap("raw", track.raw.stop, values)
+
+        repaired = None
+        if self._hampel:
+            steps = self._hampel_steps.push(steps)
+            values, repaired = self._hampel.push(values, steps)
+            if lead := min(self._hampel_lead, len(values)):
+                self._hampel_lead -= lead
+                values, steps, repaired = values[lead:], steps[lead:], repaired[lead:]
+                if len(values) == 0:
+                    return
+            if np.count_nonzero(repaired):
+                positions = track.cleaned.stop + repaired.nonzero()[0]
+                track.note_repairs(positions.tolist())
+                for link in self._links:
+                    link.note_repairs(positions)
+        track.cleaned.write(values)
+        self._tap("cleaned", track.cleaned.stop, values, repaired)
+
+        filtered, filtered_steps = self._filter(values, steps)
+        for method in self.methods:
+            if not method.takes_filtered:
+                method.push(values, steps, track)
+            elif len(filtered):
+                method.push(filtered, filtered_steps, track)
+        for link in self._links:
+            if not link.takes_filtered:
+                link.push(values, steps)
+            elif len(filtered):
+                link.push(filtered, filtered_steps)
+
+    def _filter(self, cleaned: Floats, steps: Floats) -> tuple[Floats, Floats]:
+        values = cleaned
+        for fir in self._filters:
+            values = fir.push(values)
+        if self._filters:
+            steps = self._filter_steps.push(steps)
+        if lead := min(self._filter_lead, len(values)):
+            self._filter_lead -= lead
+            values, steps = values[lead:], steps[lead:]
+        if self.plan.settings.logarithm:
+            for offset in np.flatnonzero(values <= 0).tolist():
+                self.track.note_gap(self._filtered_stop + offset, "no logarithm of zero or less")
+            positive = np.where(values > 0, values, np.nan)
+            values, steps = np.log(positive), np.where(values > 0, steps / positive, 0.0)
+        if self._median:
+            values = self._median.push(values)
+        self._filtered_stop += len(values)
+        if values is not cleaned and len(values):
+            self._tap("filtered", self._filtered_stop, values)
+        return values, steps
+
+    def _tap(self, stage: str, stop: int, values: Floats, repaired: NDArray[np.bool_] | None = None) -> None:
+        if tap := self.track.outlet.tap:
+            if stage == "cleaned" and repaired is None:
+                repaired = np.zeros(len(values), np.bool_)
+            tap(self.track.name, stage, self.track.times_of(stop - len(values), stop), values, repaired)
+
+
+def _child_clock(parent: Track, factor: int, of_means: bool) -> Callable[[float], float]:
+    """A mean is timed by its last sample."""
+    offset = factor - 1 if of_means else 0
+    return lambda position: parent.time_of(position * factor + offset)
