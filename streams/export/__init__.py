@@ -1,0 +1,5 @@
+"""Any readable file as CSV or EDF+, in bounded memory. docs/export.md describes what is written."""
+
+from streams.export.exporting import export
+
+__all__ = ["export"]

@@ -1,0 +1,107 @@
+"""Decides which files an export consists of, and puts them in place only once all are whole."""
+
+import tempfile
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from streams.errors import InputError
+from streams.export import edf, tables
+from streams.export.tracks import RegularTrack, Track, sort_into_tracks
+from streams.files.base import SignalFile
+from streams.messages import Mark
+from streams.store.naming import SUFFIX
+
+Plan = dict[Path, Callable[[Path], None]]  # each file, and what writes it
+_NOTICEABLE_DRIFT = 1.0  # seconds
+
+
+def export(file: SignalFile, out: Path, format: Literal["csv", "edf"], *, replace: bool = True) -> list[Path]:
+    """Write `out`, and beside it what it cannot hold. Returns the files, `out` first.
+
+    What the user should know of the result is added to `file.notes`.
+    """
+    out = Path(out)
+    if format not in ("csv", "edf"):
+        raise InputError(f"the format must be csv or edf, not {format!r}")
+    _check_target(out, file, replace)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".fracmon-export-", dir=out.parent) as name:
+            scratch = Path(name)
+            tracks = sort_into_tracks(file, scratch)
+            marks = sorted([*file.marks, *_clock_marks(tracks, file)], key=lambda mark: mark.t)
+            plan = _csv_plan(out, tracks, marks) if format == "csv" else _edf_plan(out, tracks, marks, file)
+            for path in plan:
+                _check_target(path, file, replace)
+            for path, write in plan.items():
+                (scratch / path.name).touch(mode=0o600)
+                write(scratch / path.name)
+            for path in plan:
+                (scratch / path.name).replace(path)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {out}: {error.strerror}; give --out a place in a writable folder with enough room"
+        ) from None
+    return list(plan)
+
+
+def _check_target(path: Path, file: SignalFile, replace: bool) -> None:
+    if path.exists() and file.path.exists() and path.samefile(file.path):
+        raise InputError(f"{path} is the file being exported; give --out another name")
+    if path.suffix.lower() == SUFFIX:
+        raise InputError(f"{path} is named like a recording; give --out a name that ends in .csv or .edf")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not an ordinary file; give --out the name of a file to write")
+    if path.exists() and not replace:
+        raise InputError(f"{path} exists; name it with --out to replace it, or give another name")
+
+
+def _csv_plan(out: Path, tracks: Sequence[Track], marks: Sequence[Mark]) -> Plan:
+    plan: Plan = {}
+    for group in tables.table_groups(tracks):
+        path = _beside(out, group[0], ".csv", plan) if plan else out
+        plan[path] = partial(tables.write_table, tracks=group)
+    marks_path = out.with_name(f"{out.stem}.marks.csv")
+    if marks or marks_path.exists():  # an earlier export's marks must not pass for this one's
+        plan[marks_path] = partial(tables.write_marks, marks=marks)
+    return plan
+
+
+def _edf_plan(out: Path, tracks: Sequence[Track], marks: Sequence[Mark], file: SignalFile) -> Plan:
+    plan: Plan = {}
+    regular = [track for track in tracks if isinstance(track, RegularTrack)]
+    for group in edf.compatible_groups(regular) or [[]]:
+        path = _beside(out, group[0], ".edf", plan) if plan else out
+        plan[path] = partial(edf.write_edf, tracks=group, marks=marks, start=file.start)
+    for series in tables.table_groups([track for track in tracks if track not in regular]):
+        path = _beside(out, series[0], ".csv", plan)
+        plan[path] = partial(tables.write_table, tracks=series)
+        names = ", ".join(track.name for track in series)
+        file.notes.append(f"EDF cannot hold samples at irregular times; {path.name} has {names}.")
+    return plan
+
+
+def _beside(out: Path, first: Track, suffix: str, taken: Plan) -> Path:
+    """A further file's name, which never depends on a channel's."""
+    label = f"{first.rate:.6g}Hz" if isinstance(first, RegularTrack) else "irregular"
+    path, number = out.with_name(f"{out.stem}.{label}{suffix}"), 1
+    while path in taken:
+        number += 1
+        path = out.with_name(f"{out.stem}.{label}-{number}{suffix}")
+    return path
+
+
+def _clock_marks(tracks: Sequence[Track], file: SignalFile) -> list[Mark]:
+    """Exported time never runs backwards; say where it parts from the sender's clock."""
+    regular = [track for track in tracks if isinstance(track, RegularTrack)]
+    drift = max((abs(track.drift) for track in regular), default=0.0)
+    if drift > _NOTICEABLE_DRIFT:
+        file.notes.append(
+            f"Times are counted from the rate; by the end they are {drift:.1f} s off the sender's clock, "
+            "which the marks follow."
+        )
+    steps = {(round(t), round(by)): (t, by) for track in regular for t, by in track.steps_back}
+    if steps:
+        file.notes.append("The sender's clock stepped back; the exported times go on, and a mark says where.")
+    return [Mark(bed=file.bed, t=t, text=f"Clock stepped back by {by:.3f} s") for t, by in steps.values()]
