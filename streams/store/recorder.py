@@ -91,6 +91,7 @@ class Recorder:
             earlier = None if new or current is not None else self._unfinished.get(bed)
             bed_log = self._logs[bed] = BedLog(bed, earlier or self._new_path(bed), self._budget)
             self._jobs = [*self._jobs, _Job(bed_log)]
+        self._budget.wake.set()
         return bed_log
 
     @property

@@ -1,0 +1,60 @@
+"""`fracmon analyze`."""
+
+import logging
+import os
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fracmon.file_options import reads_files
+from streams.files.options import ReadOptions
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(analyze)
+
+
+@reads_files
+def analyze(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Recordings, or folders of them.")],
+    options: ReadOptions,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="FILE", help="In place of standard output.")
+    ] = None,
+    summary: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write one row a file and series; - for standard output."),
+    ] = None,
+    alerts: Annotated[
+        bool, typer.Option("--alerts", help="List what the rules would have raised, not the readings.")
+    ] = False,
+    config: Annotated[Path | None, typer.Option(metavar="FILE", help="The monitor's configuration.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=1024, metavar="N", help="Files at once; by default one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run the files on this Dask cluster.")
+    ] = None,
+) -> None:
+    """Run recordings through the monitor's pipeline at full speed, and write the readings as CSV."""
+    from monitor.alerts.offline import AlertPreview
+    from monitor.review.analysis import Analysis
+    from monitor.review.analysis_run import run_analysis
+    from monitor.service.config import load_config
+
+    settings = load_config(config)
+    preview = partial(AlertPreview, settings.rule, settings.default_rules) if alerts else None
+    logging.getLogger("monitor.pipeline.pipeline").disabled = True  # the run reports the same faults itself
+    try:
+        failed = run_analysis(
+            files, Analysis(options, settings.channel, preview), out, summary, jobs, scheduler
+        )
+    except BrokenPipeError:
+        # The reader has had enough, as `head` does. Python's last flush must not complain either.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return
+    if failed:
+        raise typer.Exit(1)
