@@ -1,12 +1,17 @@
 """The command line."""
 
 import importlib
+import logging
+import os
 import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
+import fracmon
 from fracmon import commands
+from fracmon.interrupts import end_on_signals
 from streams.errors import InputError
 from streams.vocabulary import NOTICE
 
@@ -17,12 +22,42 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-app.callback()(lambda: None)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"fracmon {fracmon.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass
+
+
 for module in pkgutil.iter_modules(commands.__path__):
     importlib.import_module(f"fracmon.commands.{module.name}").register(app)
 
 
+class _StandardError(logging.Handler):
+    """Looks the stream up each time, since the live table takes it over while it is shown."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
 def main() -> None:
+    # The matrices here are tiny; a pool of BLAS threads only spins.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S", handlers=[_StandardError()])
+    for package in ("fracmon", "monitor", "simulators", "streams"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    end_on_signals()
     try:
         app(prog_name="fracmon")
     except InputError as error:

@@ -50,3 +50,14 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
     with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_options
+
+
+def as_flags(options: ReadOptions) -> list[str]:
+    """The command-line arguments that give these options to another command."""
+    flags = []
+    for field, (_, flag, _, _) in _FLAGS.items():
+        value = getattr(options, field)
+        flags += [
+            f"{flag}={one}" for one in (value if isinstance(value, tuple) else [value]) if one is not None
+        ]
+    return flags

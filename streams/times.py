@@ -45,3 +45,17 @@ def local_datetime(t: float) -> datetime:
 def iso_time(t: float) -> str:
     """ISO 8601 with milliseconds and the local offset."""
     return local_datetime(round(t, 3)).isoformat(timespec="milliseconds")
+
+
+def parse_moment(text: str, start: float, end: float) -> float:
+    """A time inside a recording: a duration from its start, or ISO 8601 (local, unless it says)."""
+    if _DURATION.fullmatch(text):
+        t = start + parse_duration(text)
+    else:
+        try:
+            t = datetime.fromisoformat(text).timestamp()
+        except (ValueError, OSError, OverflowError):
+            raise InputError(f'{text[:40]!r} is no time; write "90 s", "2 h" or 2026-03-01T10:15') from None
+    if not start <= t <= end:
+        raise InputError(f"{text} is outside the recording, which lasts {format_duration(end - start)}")
+    return t

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.fractal.sliding_mfdfa import SlidingMFDFA
-from monitor.fractal.wtmm import SHORTEST
+from monitor.fractal.wtmm import SHORTEST, band_scales
 from monitor.pipeline.presets import BEAT_SERIES
 from monitor.pipeline.settings import (
+    BandpassSettings,
     DimensionsSettings,
     Length,
     MfdfaSettings,
@@ -60,7 +61,7 @@ class DimensionsPlan(WindowPlan):
 
 @dataclass(frozen=True)
 class WtmmPlan(WindowPlan):
-    scales: tuple[int, ...] | None
+    scales: tuple[float, ...] | None
     q: tuple[float, ...] | None
     integrate: bool
 
@@ -128,7 +129,7 @@ def _plan(settings: SeriesSettings, rate: float | None, factor: int, depth: int)
             multiscale = WindowPlan(*_window(settings.multiscale, rate, 64, MAX_RECOMPUTED_WINDOW))
     if settings.wtmm:
         with _key("wtmm"):
-            wtmm = _wtmm(settings.wtmm, rate)
+            wtmm = _wtmm(settings.wtmm, rate, settings.bandpass)
     children = {}
     for name, child in settings.series.items():
         with _key(f"series.{name}"):
@@ -255,12 +256,14 @@ def _dimensions(settings: DimensionsSettings, rate: float | None) -> DimensionsP
     return DimensionsPlan(window, hop, settings.kmax, sparse, period)
 
 
-def _wtmm(settings: WtmmSettings, rate: float | None) -> WtmmPlan:
+def _wtmm(settings: WtmmSettings, rate: float | None, band: BandpassSettings | None) -> WtmmPlan:
     window, hop = _window(settings, rate, SHORTEST, MAX_RECOMPUTED_WINDOW)
-    scales = None
+    scales: tuple[float, ...] | None = None
     if settings.scales:
         with _key("scales"):
             scales = tuple(sorted({_samples(length, rate) for length in settings.scales}))
             if len(scales) < 3 or scales[-1] > window // 8:
                 raise InputError(f"must be three or more different ones, up to {window // 8} samples")
+    elif band and rate:
+        scales = tuple(band_scales(rate, band.low_hz, band.high_hz).tolist())
     return WtmmPlan(window, hop, scales, _moments(settings.q), settings.integrate)

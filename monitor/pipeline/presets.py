@@ -150,8 +150,8 @@ def _flow() -> Table:
     return {
         "hampel": {"half_width": 10, "threshold": 5},
         "series": {
-            "endothelial": band(0.05, 0.1, "10 min"),
-            "neurogenic": band(0.1, 0.25, "5 min"),
+            "endothelial": band(0.05, 0.1, "12 min"),
+            "neurogenic": band(0.1, 0.25, "6 min"),
             "myogenic": band(0.25, 0.75, "2 min"),
         },
     }

@@ -1,0 +1,127 @@
+"""`fracmon replay`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fracmon.file_options import as_flags, reads_files
+from fracmon.live_options import Child, ConfigFile, Deliver, Duration, Headless, Http, Publish
+from fracmon.sending import Insecure, Key, ServerKey, Speed, open_publisher, parse_speed
+from streams.errors import InputError
+from streams.files.options import ReadOptions
+
+if TYPE_CHECKING:
+    from streams.api import Timeline
+    from streams.files.base import SignalFile
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(reads_files(replay))
+
+
+def replay(
+    path: Annotated[Path, typer.Argument(metavar="FILE", show_default=False)],
+    options: ReadOptions,
+    to: Annotated[str | None, typer.Option(metavar="EP", help="Only send, to the monitor there.")] = None,
+    speed: Speed = "1",
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="TIME", help='Fast-forward to "90 s" or "2 h" in, or to an ISO time.'),
+    ] = None,
+    loop: Annotated[bool, typer.Option("--loop", help="Begin again at the end.")] = False,
+    paused: Annotated[
+        bool, typer.Option("--paused", help="Wait to be resumed, as by `fracmon control`.")
+    ] = False,
+    hold: Annotated[bool, typer.Option("--hold", help="Stay at the end even with no window.")] = False,
+    config: ConfigFile = None,
+    headless: Headless = False,
+    duration: Duration = None,
+    deliver: Deliver = False,
+    publish: Publish = None,
+    http: Http = None,
+    key: Key = None,
+    server_key: ServerKey = None,
+    insecure: Insecure = False,
+    child: Child = False,
+) -> None:
+    """Play a recording through a monitor and window of its own, or send it to one."""
+    import threading
+    from contextlib import suppress
+    from dataclasses import replace
+
+    from simulators.player import Player
+    from streams.files import open_file
+    from streams.times import parse_moment
+
+    pace = parse_speed(speed)
+    if to and (config or paused or hold or deliver or publish or http):
+        raise InputError("--to only sends; give --config, --deliver, --publish and --http to that monitor")
+    with open_file(path, options) as file:
+        _introduce(file)
+        first = None if start is None else parse_moment(start, file.start, file.end)
+        if to:
+            with suppress(KeyboardInterrupt), open_publisher(to, key, server_key, insecure) as publisher:
+                player = Player(file, publisher, name=path.name, speed=pace, start=first, loop=loop)
+                if duration is not None:
+                    timer = threading.Timer(duration, player.stop)
+                    timer.daemon = True
+                    timer.start()
+                player.run()
+            return
+
+        from fracmon.live import Session, documents, private_addresses
+        from monitor.service.config import AccessSettings, load_config, parse_config
+        from monitor.service.service import Service
+
+        settings = load_config(config) if config else parse_config(_recorded_config(file))
+        settings = replace(settings, access=AccessSettings(), sink=settings.sink if deliver else [])
+        service = Service(
+            settings,
+            private_addresses(publish, http, child),
+            None,
+            documents(config, [*as_flags(options), str(path.absolute())]),
+            insecure=insecure,
+            deliver_replayed=deliver,
+            warm_up=False,
+        )
+        session = Session(service, headless, duration, child)
+        service.monitor.timeline = _timeline(file)
+        service.monitor.replay = session.play(
+            file, hold, name=path.name, speed=pace, start=first, loop=loop, paused=paused
+        )
+        session.run()
+
+
+def _introduce(file: "SignalFile") -> None:
+    from streams.limits import MAX_RATE
+
+    for channel in file.channels:
+        if channel.rate and channel.rate > MAX_RATE:
+            raise InputError(
+                f"{channel.name} is at {channel.rate:g} Hz, and a monitor takes up to {MAX_RATE:g}; "
+                "choose the others with --channel, or use `fracmon analyze`"
+            )
+    by_kind: dict[str, list[str]] = {}
+    for channel in file.channels:
+        by_kind.setdefault(channel.kind, []).append(channel.name)
+    kinds = [f"read as {kind}: {', '.join(names)}" for kind, names in by_kind.items()]
+    for line in [*kinds, *file.notes]:
+        print(f"{file.path.name}: {line}", file=sys.stderr)
+
+
+def _recorded_config(file: "SignalFile") -> str:
+    """A recording is replayed as it was monitored, unless another configuration is given."""
+    from streams.store.as_file import RecordedFile
+
+    kept = file.recording.configurations() if isinstance(file, RecordedFile) else []
+    return kept[-1].text if kept else ""
+
+
+def _timeline(file: "SignalFile") -> "Timeline":
+    from streams.api import Timeline
+    from streams.store.as_file import RecordedFile
+
+    transitions = file.recording.alerts() if isinstance(file, RecordedFile) else []
+    return Timeline(list(file.marks), list({alert.id: alert for alert in transitions}.values()))

@@ -1,0 +1,187 @@
+"""Running a monitor in the foreground: its window or terminal view, its own sender if any, and its end."""
+
+import json
+import logging
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fracmon.interrupts import exit_now
+from fracmon.live_options import DEFAULT_HTTP, DEFAULT_PUBLISH
+from gui.display import window_problem
+from gui.terminal import run_terminal
+from monitor.pipeline.compiling import is_compiling
+from monitor.service.access import TOKEN_VARIABLE, Addresses
+from monitor.service.http.documents import Documents
+from monitor.service.service import Service
+from simulators.laps import Playable
+from simulators.player import Player
+from streams.publisher import Publisher
+from streams.vocabulary import NOTICE
+
+# -P keeps a folder named like one of our packages, in the user's working directory, out of the way.
+COMMAND = (sys.executable, "-P", "-m", "fracmon")
+_ANY_PORT = "127.0.0.1:0"
+_TICK_SECONDS = 0.05
+
+log = logging.getLogger(__name__)
+
+
+def documents(config: Path | None, replayed: list[str] | None = None) -> Documents:
+    return Documents(COMMAND, ["--config", str(config.absolute())] if config else [], replayed or [])
+
+
+def private_addresses(publish: str | None, http: str | None, child: bool) -> Addresses:
+    """For a monitor with one sender of its own: the usual ports where they are free, else any."""
+
+    def usual(address: str) -> str:
+        with suppress(OSError), socket.create_server(("127.0.0.1", int(address.rpartition(":")[2]))):
+            return _ANY_PORT if child else address
+        return _ANY_PORT
+
+    publish = publish or f"tcp://{usual(DEFAULT_PUBLISH.removeprefix('tcp://'))}"
+    return Addresses(bind=f"tcp://{_ANY_PORT}", publish=publish, http=http or usual(DEFAULT_HTTP))
+
+
+@dataclass
+class Session:
+    service: Service
+    headless: bool
+    duration: float | None
+    child: bool = False
+    certificate: str | None = None  # the API's own, for the window to trust
+
+    def __post_init__(self) -> None:
+        self._stop = threading.Event()
+        self._failure: BaseException | None = None
+        self._window: subprocess.Popen[bytes] | None = None
+        self._threads: list[threading.Thread] = []
+        self._player: Player | None = None
+        self._hold = False
+
+    def play(self, source: Playable, hold: bool, **settings: Any) -> Player:
+        """Send `source` to the monitor through its socket. Unless held, the session ends with it."""
+        monitor = self.service.monitor
+        assert monitor.listening.bind is not None
+        publisher = Publisher(monitor.listening.bind)
+
+        def rewind() -> None:
+            for bed in list(monitor.ward.beds):
+                monitor.ward.clear(bed, "replay rewound", keep_limits=True)
+
+        def send() -> None:
+            try:
+                player.run(hold=True)
+            finally:
+                publisher.close(0)
+
+        player = self._player = Player(source, publisher, backlog=monitor.backlog, rewind=rewind, **settings)
+        self._hold = hold or self.child
+        self._in_background(send)
+        return player
+
+    def run(self, tidy: Callable[[], None] = lambda: None) -> None:
+        """Until a signal, the duration or the end of the data; `tidy` runs once the monitor is closed."""
+        try:
+            with suppress(KeyboardInterrupt):
+                self._show()
+                self._wait()
+        finally:
+            stopped = self._close()
+            tidy()
+        if self._failure:
+            raise self._failure
+        if not stopped:
+            exit_now(0)
+
+    def _show(self) -> None:
+        service = self.service
+        if self.child:
+            print(json.dumps({"url": service.url}), flush=True)
+            threading.Thread(target=self._end_with_input, daemon=True).start()
+            return
+        listening = service.monitor.listening
+        sources = [] if self._player else [listening.bind, *listening.connect]
+        places = [f"samples in on {place}" for place in sources if place]
+        places += [f"readings out on {listening.publish}", f"API at {service.url}/api/v1/"]
+        print(
+            f"fracmon. {NOTICE}", *(f"  {place}" for place in places), sep="\n", file=sys.stderr, flush=True
+        )
+        problem = None if self.headless else window_problem()
+        if problem:
+            log.warning("No window: %s. Showing the indices here instead.", problem)
+        if self.headless or problem:
+            self._show_terminal()
+            return
+        trust = ["--ca-file", self.certificate] if self.certificate else []
+        self._window = subprocess.Popen(
+            [*COMMAND, "view", service.url, "--child", *trust],
+            stdin=subprocess.PIPE,
+            env={**os.environ, TOKEN_VARIABLE: service.access.token} if service.access.token else None,
+        )
+
+    def _show_terminal(self) -> None:
+        service = self.service
+        self._in_background(
+            lambda: run_terminal([service.url], self._stop, service.access.token, self.certificate)
+        )
+
+    def _wait(self) -> None:
+        remaining = float("inf") if self.duration is None else self.duration
+        while remaining > 0 and not self._stop.is_set():
+            before = time.monotonic()
+            time.sleep(min(_TICK_SECONDS, remaining))
+            if not (self._player and is_compiling()):  # or a first demo could be over before it began
+                remaining -= time.monotonic() - before
+            if self._window and self._window.poll() is not None:
+                closed, self._window = self._window.returncode == 0, None
+                if closed and self._player:
+                    return
+                log.info(
+                    "The window has gone; monitoring goes on. `fracmon view %s` opens one.", self.service.url
+                )
+                self._show_terminal()
+            if self._player and not (self._window or self._hold) and self._player.status().finished:
+                return
+
+    def _close(self) -> bool:
+        self._stop.set()
+        if self._window:
+            self._window.terminate()
+        if self._player:
+            self._player.stop()
+        deadline = time.monotonic() + 0.4
+        for thread in self._threads:
+            thread.join(max(deadline - time.monotonic(), 0))
+        stopped = self.service.close()
+        if self._window:
+            with suppress(subprocess.TimeoutExpired):
+                self._window.wait(0.3)
+            self._window.kill()
+        return stopped and not self.child and not any(thread.is_alive() for thread in self._threads)
+
+    def _in_background(self, task: Callable[[], None]) -> None:
+        def run() -> None:
+            try:
+                task()
+            except BrokenPipeError:
+                pass  # nobody reads the terminal view any more, which is no reason to stop monitoring
+            except Exception as error:
+                self._failure = error
+                self._stop.set()
+
+        self._threads.append(threading.Thread(target=run, daemon=True))
+        self._threads[-1].start()
+
+    def _end_with_input(self) -> None:
+        while os.read(sys.stdin.fileno(), 4096):
+            pass
+        self._stop.set()

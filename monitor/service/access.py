@@ -1,0 +1,131 @@
+"""Who may reach the monitor. Loopback needs nothing; any other address needs keys and a token."""
+
+import hmac
+import os
+import ssl
+from dataclasses import dataclass, field
+from urllib.parse import urlsplit
+
+from aiohttp import web
+
+from monitor.service.config import AccessSettings
+from streams.curve import Curve
+from streams.errors import InputError
+from streams.secrets import read_secret
+from streams.sockets import check_endpoint, is_local, is_loopback_host
+
+TOKEN_VARIABLE = "FRACMON_TOKEN"
+_SHORTEST_TOKEN = 16
+_OPEN_PATHS = {"/healthz"}
+
+
+@dataclass(frozen=True)
+class Addresses:
+    bind: str | None
+    publish: str | None
+    http: str
+    connect: tuple[str, ...] = ()
+
+    @property
+    def host_and_port(self) -> tuple[str, int]:
+        host, _, port = self.http.rpartition(":")
+        if not host or not port.isdecimal() or int(port) > 65535:
+            raise InputError(f"{self.http!r} is not HOST:PORT; write it like 127.0.0.1:8470")
+        return host.strip("[]"), int(port)
+
+
+@dataclass(frozen=True)
+class Access:
+    token: str | None = field(repr=False)
+    tls: ssl.SSLContext | None
+    curve: Curve | None  # for the sockets that listen
+    upstream: dict[str, Curve | None]  # for each endpoint that we connect to
+    loopback: bool  # HTTP listens on loopback alone
+
+    def check(self, request: web.Request) -> None:
+        """Refuse what a web page could make a browser send, and anyone without the token."""
+        host = request.headers.get("Host", "")
+        if self.loopback and not is_loopback_host(_hostname(host)):
+            raise web.HTTPForbidden(text="the Host header must name this machine: 127.0.0.1 or localhost")
+        origin = request.headers.get("Origin")
+        foreign = origin is not None and origin.lower() != f"{request.scheme}://{host}".lower()
+        if foreign or request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site"):
+            raise web.HTTPForbidden(text="requests from another Origin are refused")
+        if self.token is None or request.path in _OPEN_PATHS:
+            return
+        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
+        same = hmac.compare_digest(given.strip().encode(errors="replace"), self.token.encode())
+        if scheme.lower() != "bearer" or not same:
+            raise web.HTTPUnauthorized(
+                text="send the monitor's token as `Authorization: Bearer TOKEN`",
+                headers={"WWW-Authenticate": "Bearer"},
+            )
+
+
+def resolve_access(settings: AccessSettings, addresses: Addresses, insecure: bool) -> Access:
+    """Load the secrets, and refuse to listen beyond loopback without them."""
+    token = _token(settings)
+    loopback = is_loopback_host(addresses.host_and_port[0])
+    if not loopback and token is None and not insecure:
+        raise InputError(
+            f"HTTP on {addresses.http} can be reached from other machines: "
+            f"set {TOKEN_VARIABLE} or give --token-file, or else --insecure"
+        )
+    if settings.key is None and (settings.allowed_keys or settings.server_keys):
+        raise InputError(
+            "allowed keys and server keys need the monitor's own --key; `fracmon keys` makes one"
+        )
+    if settings.key and not (settings.allowed_keys or settings.server_keys):
+        raise InputError("--key needs --allowed-keys, the folder of the public keys that may connect")
+    curve = (
+        Curve.load(settings.key, settings.allowed_keys) if settings.key and settings.allowed_keys else None
+    )
+    upstream = {
+        endpoint: Curve.load(settings.key, settings.server_keys[endpoint])
+        if settings.key and endpoint in settings.server_keys
+        else None
+        for endpoint in addresses.connect
+    }
+    listening = {endpoint: curve for endpoint in (addresses.bind, addresses.publish) if endpoint}
+    for endpoint, keys in [*listening.items(), *upstream.items()]:
+        check_endpoint(endpoint)
+        if keys is None and not insecure and not is_local(endpoint):
+            remedy = "--allowed-keys" if endpoint in listening else "its public key in [access.server_keys]"
+            raise InputError(
+                f"{endpoint} goes beyond this machine: give --key and {remedy} "
+                "(`fracmon keys` makes CURVE keys), or else --insecure"
+            )
+    return Access(token, _tls(settings), curve, upstream, loopback)
+
+
+def _hostname(host: str) -> str:
+    try:
+        return "" if "@" in host else urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        return ""
+
+
+def _token(settings: AccessSettings) -> str | None:
+    variable = settings.token_env
+    if variable is None and settings.token_file is None and os.environ.get(TOKEN_VARIABLE):
+        variable = TOKEN_VARIABLE
+    token = read_secret("the API token", variable, settings.token_file)
+    if token is not None and len(token) < _SHORTEST_TOKEN:
+        raise InputError(f"the API token is too easy to guess; use at least {_SHORTEST_TOKEN} characters")
+    return token
+
+
+def _tls(settings: AccessSettings) -> ssl.SSLContext | None:
+    if settings.tls_cert is None:
+        if settings.tls_key:
+            raise InputError("--tls-key needs --tls-cert")
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
+    except OSError as error:
+        raise InputError(
+            f"cannot load the TLS certificate {settings.tls_cert} and its key ({error.strerror}); "
+            "both must be PEM files, the key with no password"
+        ) from None
+    return context

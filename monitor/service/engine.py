@@ -1,0 +1,123 @@
+"""Drives the pipeline: blocks on one thread, the slow readings on another, and each reading sent on."""
+
+import time
+from collections.abc import Iterator
+from functools import partial
+
+import msgspec
+import numpy as np
+
+from monitor.alerts.centre import AlertCentre
+from monitor.pipeline.compiling import is_compiling
+from monitor.pipeline.pipeline import Pipeline
+from monitor.pipeline.track import Job
+from monitor.service.bed import Bed
+from monitor.service.broadcast import Broadcast
+from monitor.service.worker import Task, Worker
+from streams.messages import Block, Reading
+from streams.sequence import Placed
+from streams.vocabulary import Kind
+
+MAX_WAITING_BYTES = 64 << 20
+MAX_WAITING_JOBS = 1024
+_WAITING_BYTES_IF_PATIENT = 2 << 20  # replayed and simulated senders wait, so need no long queue
+_BYTES_A_BLOCK = 800
+
+
+class Engine:
+    def __init__(self, broadcast: Broadcast, alerts: AlertCentre, warm_up: bool) -> None:
+        self._broadcast = broadcast
+        self._alerts = alerts
+        self._blocks = Worker("engine", _warm_up() if warm_up else None)
+        self._jobs = Worker("wtmm")
+        self._encode = msgspec.json.Encoder().encode
+        self.refilling: str | None = None
+        self.analysed = 0  # samples
+
+    @property
+    def activity(self) -> str | None:
+        if is_compiling():
+            return "compiling the estimators on first use"
+        return self.refilling and f"refilling the windows of {self.refilling} from its recording"
+
+    @property
+    def idle(self) -> bool:
+        return self._blocks.weight == 0 and self._jobs.weight == 0
+
+    def lag(self) -> float:
+        return self._blocks.lag()
+
+    def start(self) -> None:
+        self._blocks.start()
+        self._jobs.start()
+
+    def stop(self) -> bool:
+        """False if a thread is still busy, as it is while compiling."""
+        return all([self._blocks.stop(0.2), self._jobs.stop(0.1)])
+
+    def has_room(self, live: bool, timeout: float) -> bool:
+        most = MAX_WAITING_BYTES if live or self.refilling or is_compiling() else _WAITING_BYTES_IF_PATIENT
+        return self._blocks.wait_below(most, timeout)
+
+    def submit(self, bed: Bed, placed: Placed) -> None:
+        block = placed.block
+        weight = _BYTES_A_BLOCK + block.values.nbytes * (1 if block.times is None else 2)
+        since = time.monotonic() if block.source == "live" else None
+        self._blocks.add(partial(self._analyse, bed, placed), weight, since)
+
+    def run(self, task: Task) -> None:
+        """On the engine's thread, after the blocks that are waiting now."""
+        self._blocks.add(task)
+
+    def _analyse(self, bed: Bed, placed: Placed) -> None:
+        block = placed.block
+        try:
+            results = bed.pipeline.process(placed)
+            channel = bed.pipeline.channels.get((block.bed, block.channel))
+            kind = channel.kind if channel else block.kind
+            if placed.fresh:
+                bed.revision += 1
+            bed.advance(block)
+            for result in results:
+                if isinstance(result, Job):
+                    self._defer(bed, result, kind, live=block.source == "live")
+                else:
+                    self._send_on(bed, result, kind)
+        finally:
+            self.analysed += len(block.values)
+
+    def _defer(self, bed: Bed, job: Job, kind: Kind, live: bool) -> None:
+        """Live samples do not wait for WTMM: it gives way, and says so."""
+        if self._jobs.wait_below(MAX_WAITING_JOBS, 0 if live and not is_compiling() else None):
+            self._jobs.add(lambda: self._send_on(bed, job.run(), kind))
+        elif self._jobs.wait_below(4 * MAX_WAITING_JOBS):
+            reading = job.abandon("the monitor is behind")
+            self._jobs.add(partial(self._send_on, bed, reading, kind))
+
+    def _send_on(self, bed: Bed, reading: Reading, kind: Kind) -> None:
+        encoded = self._encode(reading)
+        self._broadcast.reading(reading, encoded)
+        bed.remember(reading)
+        if bed.log:
+            bed.log.add_reading(reading, encoded)
+        with bed.lock:
+            if not bed.retired:
+                self._alerts.observe(reading, kind)
+
+
+def _warm_up() -> Iterator[Task]:
+    """Load or compile every kernel while no samples wait, so that the first real reading is on time."""
+
+    def analyse(kind: Kind, rate: float, samples: int) -> None:
+        noise = np.random.default_rng(0).standard_normal(samples)
+        block = Block(bed="", channel="RR", kind=kind, index=0, t=0.0, values=100 + noise, rate=rate)
+        Pipeline().push(block)
+
+    cases: list[tuple[Kind, float, int]] = [
+        ("signal", 1, 300),
+        ("eeg", 250, 1600),
+        ("icp", 125, 1000),
+        ("beats", 1, 400),
+        ("numeric", 1, 400),
+    ]
+    return (partial(analyse, *case) for case in cases)

@@ -1,0 +1,65 @@
+"""Routes that do something to a bed or to the replay."""
+
+from aiohttp import web
+
+from monitor.service.baseline import set_baseline
+from monitor.service.http.routing import Call, Routes
+from monitor.service.monitor import Replay
+from streams.api import BaselineRequest, BedRequest, Done, MarkRequest, ReplayRequest, ReplayStatus, Timeline
+from streams.messages import Mark
+
+routes = Routes()
+
+
+@routes.add("POST", "marks")
+def add_mark(call: Call, body: MarkRequest) -> Mark:
+    """Mark an event, by default at the newest sample."""
+    bed = call.bed(body.bed)
+    mark = Mark(bed=bed.name, t=bed.t if body.t is None else body.t, text=body.text, source=bed.source)
+    call.monitor.ward.mark(mark)
+    return mark
+
+
+@routes.add("POST", "baseline")
+def baseline(call: Call, body: BaselineRequest) -> Done:
+    """Take the present trustworthy readings as the baseline, or set one index's to a value."""
+    return Done(set_baseline(call.bed(body.bed), body, call.monitor.alerts))
+
+
+@routes.add("POST", "new-patient")
+def new_patient(call: Call, body: BedRequest) -> Done:
+    """Close the bed's recording, and clear its windows, baseline and alerts."""
+    if not (body.bed and call.monitor.alerts.active(body.bed)):  # an alert can outlive its bed's recording
+        call.bed(body.bed)
+    call.monitor.ward.clear(body.bed, "new patient")
+    return Done(1)
+
+
+@routes.add("GET", "replay")
+def replay(call: Call) -> ReplayStatus:
+    """Where the replay stands."""
+    return _player(call).status()
+
+
+@routes.add("POST", "replay")
+def control_replay(call: Call, body: ReplayRequest) -> ReplayStatus:
+    """Pause, resume, change the speed or seek."""
+    return _player(call).control(body)
+
+
+@routes.add("GET", "replay/timeline")
+def timeline(call: Call) -> Timeline:
+    """The marks and alerts along the replayed file: those stored in it, and those of this replay so far."""
+    _player(call)
+    monitor = call.monitor
+    made = [mark for bed in monitor.ward.beds.values() for mark in bed.marks.copy()]
+    marks = {(mark.t, mark.text): mark for mark in [*monitor.timeline.marks, *made]}
+    raised = [*monitor.timeline.alerts, *monitor.alerts.history()]
+    alerts = {(alert.rule, alert.series, round(alert.started, 3)): alert for alert in reversed(raised)}
+    return Timeline([marks[key] for key in sorted(marks)], sorted(alerts.values(), key=lambda a: a.started))
+
+
+def _player(call: Call) -> Replay:
+    if call.monitor.replay is None:
+        raise web.HTTPConflict(text="this monitor is not replaying a file")
+    return call.monitor.replay

@@ -1,0 +1,115 @@
+"""The aiohttp server, on a thread of its own."""
+
+import asyncio
+import errno
+import logging
+import socket
+import threading
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from aiohttp import web
+
+from monitor.service.access import Access
+from monitor.service.http import actions, alerts, documents, health, signals, streaming
+from monitor.service.http.openapi import describe
+from monitor.service.http.routing import Call, Route, Routes, json_response
+from monitor.service.monitor import Monitor
+from streams.api import Error
+from streams.errors import InputError
+
+MAX_BODY_BYTES = 64 * 1024
+
+Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+log = logging.getLogger(__name__)
+
+routes = Routes(
+    route for part in (signals, actions, alerts, streaming, documents, health) for route in part.routes
+)
+
+
+@routes.add("GET", "openapi.json")
+def openapi(call: Call) -> dict[str, Any]:
+    """This description."""
+    return describe(routes)
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise InputError(
+                f"{host}:{port} is in use; stop the other program or choose another --http"
+            ) from None
+        raise InputError(f"cannot serve HTTP on {host}:{port}: {error.strerror}") from None
+
+
+def make_app(monitor: Monitor, access: Access, sources: documents.Documents) -> web.Application:
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        try:
+            access.check(request)
+            return await handler(request)
+        except InputError as error:
+            return json_response(Error(str(error)), 400)
+        except web.HTTPException as error:
+            response = json_response(Error(error.text or error.reason), error.status)
+            response.headers.update(
+                {k: v for k, v in error.headers.items() if k in ("Allow", "WWW-Authenticate")}
+            )
+            return response
+        except ConnectionError:
+            return web.Response(status=499)  # nobody is left to read it
+        except Exception:
+            log.exception("internal error in %s %s", request.method, request.path)
+            return json_response(Error("internal error; the monitor's log has the cause"), 500)
+
+    def handler_of(route: Route) -> Handler:
+        hints = route.hints
+
+        async def handle(request: web.Request) -> web.StreamResponse:
+            return await route.answer(Call(request, monitor), hints)
+
+        return handle
+
+    app = web.Application(middlewares=[guard], client_max_size=MAX_BODY_BYTES)
+    app[streaming.CLIENTS] = set()
+    app[documents.DOCUMENTS] = sources
+    for route in routes:
+        app.router.add_route(route.method, route.path, handler_of(route))
+    return app
+
+
+class Server:
+    def __init__(self, app: web.Application, listener: socket.socket, access: Access) -> None:
+        host, port = listener.getsockname()[:2]
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        self.url = f"{'https' if access.tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
+        self._loop = asyncio.SelectorEventLoop()
+        self._stopping = asyncio.Event()
+        serving = self._serve(app, listener, access)
+        self._thread = threading.Thread(
+            target=self._loop.run_until_complete, args=[serving], name="http", daemon=True
+        )
+        self._thread.start()
+
+    def close(self) -> bool:
+        """False if a request is still being worked on."""
+        self._loop.call_soon_threadsafe(self._stopping.set)
+        self._thread.join(0.4)
+        if not self._thread.is_alive():
+            self._loop.close()
+        return self._loop.is_closed()
+
+    async def _serve(self, app: web.Application, listener: socket.socket, access: Access) -> None:
+        runner = web.AppRunner(
+            app, access_log=None, handle_signals=False, shutdown_timeout=0.1, handler_cancellation=True
+        )
+        await runner.setup()
+        await web.SockSite(runner, listener, ssl_context=access.tls).start()
+        await self._stopping.wait()
+        for client in list(app[streaming.CLIENTS]):
+            client.cancel()
+        await runner.cleanup()

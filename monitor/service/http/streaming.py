@@ -1,0 +1,136 @@
+"""The WebSocket and the event stream. Each client is served from the present state, so nothing queues up."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+import msgspec
+from aiohttp import WSCloseCode, WSMsgType, web
+
+from monitor.service.http.routing import Call, Routes
+from monitor.service.monitor import Monitor
+from streams.api import AlertList, Subscription, Update
+from streams.messages import Reading
+
+MAX_CLIENTS = 64
+CLIENTS = web.AppKey("clients", set[asyncio.Task[object]])
+_FRAME_SECONDS = 0.04
+_STATUS_SECONDS = 0.5
+_STALL_SECONDS = 30.0
+_KEEP_ALIVE_SECONDS = 5.0
+_EVENTS_AT_ONCE = 200
+
+routes = Routes()
+
+
+class _View:
+    """What one client has been sent."""
+
+    def __init__(self, monitor: Monitor, wanted: Subscription) -> None:
+        self._monitor = monitor
+        self._wanted = wanted
+        self._readings: dict[tuple[str, str, str], Reading] = {}
+        self._cursors: dict[tuple[str, str], tuple[int, dict[str, int]]] = {}
+        self._epochs: list[str] = []
+        self._status_due = 0.0
+
+    def update(self) -> Update:
+        monitor, update = self._monitor, Update()
+        beds = [bed for bed in monitor.ward.beds.values() if self._wanted.bed in (None, bed.name)]
+        epochs = [bed.epoch for bed in beds]
+        if epochs != self._epochs:
+            self._epochs, self._readings, self._status_due = epochs, {}, 0.0
+        if time.monotonic() >= self._status_due:
+            self._status_due = time.monotonic() + _STATUS_SECONDS
+            update.status, update.alerts = monitor.status(), monitor.alerts.active()
+        for reading in monitor.readings(self._wanted.bed, waiting=update.status is not None):
+            key = (reading.bed, reading.series, reading.method)
+            sent = self._readings.get(key)
+            if sent is not reading and sent != reading:
+                self._readings[key] = reading
+                update.readings.append(reading)
+        changed = {(reading.bed, reading.series) for reading in update.readings}
+        for bed in beds:
+            update.details += [
+                bed.detail(name) for name in self._wanted.details if (bed.name, name) in changed
+            ]
+            for name in self._wanted.waveforms:
+                series = bed.pipeline.find(bed.name, name)
+                if series is not None and series.started:
+                    owner, cursors = self._cursors.get((bed.name, name), (None, {}))
+                    cursors = cursors if owner == id(series) else {}
+                    self._cursors[bed.name, name] = (id(series), cursors)
+                    update.traces += series.track.traces(cursors)
+        return update
+
+
+@asynccontextmanager
+async def _client(request: web.Request) -> AsyncIterator[None]:
+    """Count the client, and drop it when it has gone or has stalled."""
+    clients, task = request.app[CLIENTS], asyncio.current_task()
+    if len(clients) >= MAX_CLIENTS or task is None:
+        raise web.HTTPServiceUnavailable(text=f"{MAX_CLIENTS} clients are streaming already")
+    clients.add(task)
+    try:
+        yield
+    except (TimeoutError, ConnectionError):
+        if request.transport:
+            request.transport.abort()
+    finally:
+        clients.discard(task)
+
+
+@routes.add("GET", "stream", status=101)
+async def stream(call: Call) -> web.StreamResponse:
+    """A WebSocket: send a Subscription at any time, and get an Update whenever something has changed."""
+    socket = web.WebSocketResponse(compress=False, max_msg_size=64 * 1024, timeout=0.2)
+    async with _client(call.request):
+        await socket.prepare(call.request)
+        view = _View(call.monitor, Subscription())
+        while not socket.closed:
+            with suppress(TimeoutError):
+                message = await socket.receive(timeout=_FRAME_SECONDS)
+                if message.type not in (WSMsgType.TEXT, WSMsgType.BINARY):
+                    break
+                try:
+                    view = _View(call.monitor, msgspec.json.decode(message.data, type=Subscription))
+                except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+                    cause = f"bad subscription: {error}".encode("ascii", "replace")[:120]
+                    await socket.close(code=WSCloseCode.UNSUPPORTED_DATA, message=cause)
+                    break
+            encoded = msgspec.json.encode(view.update())
+            if encoded != b"{}":
+                async with asyncio.timeout(_STALL_SECONDS):
+                    await socket.send_frame(encoded, WSMsgType.TEXT)
+    return socket
+
+
+@routes.add("GET", "events", "text/event-stream")
+async def events(call: Call) -> web.StreamResponse:
+    """Alert transitions as Server-Sent Events, from `Last-Event-ID` or else after a snapshot."""
+    response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "Cache-Control": "no-store"})
+    alerts = call.monitor.alerts
+    last: str | None = call.request.headers.get("Last-Event-ID") or ""
+    async with _client(call.request):
+        await response.prepare(call.request)
+        chunk, written = b"retry: 2000\n\n", time.monotonic()
+        while True:
+            transitions = None if last == "" else alerts.events_after(last, _EVENTS_AT_ONCE)
+            if transitions is None:
+                last, active = alerts.snapshot()
+                chunk += _event(last, "snapshot", AlertList(active))
+            for alert in transitions or ():
+                last = alert.event_id
+                chunk += _event(last, f"alert.{alert.phase}", alert)
+            if chunk or time.monotonic() - written > _KEEP_ALIVE_SECONDS:
+                async with asyncio.timeout(_STALL_SECONDS):
+                    await response.write(chunk or b": alive\n\n")
+                chunk, written = b"", time.monotonic()
+            await asyncio.sleep(0 if transitions else 0.1)
+    return response
+
+
+def _event(event_id: str | None, name: str, body: object) -> bytes:
+    head = f"id: {event_id}\n" if event_id else ""
+    return f"{head}event: {name}\ndata: ".encode() + msgspec.json.encode(body) + b"\n\n"

@@ -1,0 +1,92 @@
+"""The thread that reads the wire. It never analyses, so it goes on reading while the engine is busy."""
+
+import logging
+import re
+import threading
+import time
+
+from monitor.service.engine import Engine
+from monitor.service.ward import Ward
+from streams import wire
+from streams.errors import InputError
+from streams.messages import Block
+from streams.store import Recorder
+from streams.subscriber import Subscriber
+
+_POLL_SECONDS = 0.05
+_MAX_UNWRITTEN_BYTES = 16 << 20
+_LOG_PERIOD_SECONDS = 30.0
+_LOGGED_CAUSES = 10  # a period
+
+log = logging.getLogger(__name__)
+
+
+class Rejections:
+    """Counts refused messages, and logs each kind of cause at most once a period."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.last: str | None = None
+        self._logged: set[str] = set()
+        self._period_began = -_LOG_PERIOD_SECONDS
+
+    def note(self, topic: bytes, cause: str) -> None:
+        self.last = f"{topic[:120].decode(errors='replace')!r}: {cause}"
+        self.count += 1
+        if time.monotonic() - self._period_began >= _LOG_PERIOD_SECONDS:
+            self._period_began = time.monotonic()
+            self._logged.clear()
+        kind = re.sub(r"\d+|'[^']*'", "", cause)
+        if kind not in self._logged and len(self._logged) < _LOGGED_CAUSES:
+            self._logged.add(kind)
+            log.warning("rejected a message (%d so far) on %s", self.count, self.last)
+
+
+class Intake:
+    def __init__(self, subscriber: Subscriber, ward: Ward, engine: Engine, recorder: Recorder | None) -> None:
+        self.rejections = Rejections()
+        self._subscriber = subscriber
+        self._ward = ward
+        self._engine = engine
+        self._recorder = recorder
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="intake", daemon=True)
+
+    @property
+    def alive(self) -> bool:
+        return self._thread.is_alive()
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def _run(self) -> None:
+        while not self._stopping.is_set():
+            for frames in self._subscriber.receive(_POLL_SECONDS):
+                self._take(frames)
+                if self._stopping.is_set():
+                    return
+
+    def _take(self, frames: list[bytes]) -> None:
+        try:
+            message = wire.decode(frames)
+            if isinstance(message, Block):
+                self._ward.take(message)
+                self._wait_for_room(live=message.source == "live")
+            elif message is not None:
+                self._ward.mark(message)
+        except InputError as error:
+            self.rejections.note(frames[0], str(error))
+        except Exception as error:  # one message must never end the intake
+            self.rejections.note(frames[0], f"internal error: {error!r}")
+
+    def _wait_for_room(self, live: bool) -> None:
+        while not self._engine.has_room(live, _POLL_SECONDS) and not self._stopping.is_set():
+            pass
+        while self._recorder and self._recorder.backlog > _MAX_UNWRITTEN_BYTES:
+            if self._stopping.wait(_POLL_SECONDS):
+                return

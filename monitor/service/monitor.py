@@ -1,0 +1,174 @@
+"""The running monitor: its sockets, threads and status, put together."""
+
+import logging
+import sys
+import threading
+import time
+from contextlib import ExitStack
+from importlib.metadata import version
+from pathlib import Path
+from typing import Protocol
+
+import zmq
+
+from monitor.alerts.centre import AlertCentre
+from monitor.service.access import Access, Addresses
+from monitor.service.bands import Bands
+from monitor.service.baseline import keep_baseline_curves
+from monitor.service.broadcast import Broadcast
+from monitor.service.config import Config
+from monitor.service.engine import Engine
+from monitor.service.intake import Intake
+from monitor.service.refill import resume_recordings
+from monitor.service.ward import Ward
+from streams.api import Listening, RecordingStatus, ReplayRequest, ReplayStatus, Status, Timeline
+from streams.messages import Alert, Reading
+from streams.store import Recorder
+from streams.subscriber import Subscriber
+from streams.vocabulary import NOTICE
+
+_REVIEW_SECONDS = 1.0
+# Each compiled kernel lets go of the interpreter's lock, and by default may wait 5 ms to get it back.
+_SWITCH_SECONDS = 0.001
+
+log = logging.getLogger(__name__)
+
+
+class Replay(Protocol):
+    """The player of a replay that this monitor belongs to."""
+
+    def status(self) -> ReplayStatus: ...
+    def control(self, request: ReplayRequest) -> ReplayStatus: ...
+
+
+class Monitor:
+    """Making one opens its sockets and files, or raises InputError and leaves nothing open."""
+
+    def __init__(
+        self,
+        config: Config,
+        addresses: Addresses,
+        access: Access,
+        folder: Path | None,
+        *,
+        deliver_replayed: bool = False,
+        warm_up: bool = True,
+    ) -> None:
+        self.replay: Replay | None = None
+        self.timeline = Timeline([], [])
+        self._version = version("fracmon")
+        with ExitStack() as opened:
+            self._recorder = Recorder(folder, config.text) if folder else None
+            if self._recorder:
+                opened.callback(self._recorder.close)
+            context = zmq.Context()
+            opened.callback(context.term)
+            if access.curve:
+                opened.callback(access.curve.guard(context).stop)
+            subscriber = Subscriber(context, addresses.bind, access.upstream, access.curve)
+            opened.callback(subscriber.close)
+            self._broadcast = Broadcast(context, addresses.publish, access.curve)
+            opened.callback(self._broadcast.close)
+            self.alerts = AlertCentre(
+                config.rule,
+                config.sink,
+                folder,
+                default_rules=config.default_rules,
+                deliver_replayed=deliver_replayed,
+                notify=self._announce,
+            )
+            opened.callback(self.alerts.close)
+            self._opened = opened.pop_all()
+        self.listening = Listening(
+            bind=subscriber.endpoint, connect=list(addresses.connect), publish=self._broadcast.endpoint
+        )
+        self.engine = Engine(self._broadcast, self.alerts, warm_up)
+        self.ward = Ward(config.channel, self._recorder, self.engine, self.alerts)
+        self._intake = Intake(subscriber, self.ward, self.engine, self._recorder)
+        self.bands = Bands()
+        self._stopping = threading.Event()
+        self._reviewer = threading.Thread(target=self._review, name="review", daemon=True)
+
+    def start(self) -> None:
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        if self._recorder:
+            resume_recordings(self._recorder.unfinished(), self.ward, self.engine)
+        self.alerts.start()
+        self.engine.start()
+        self.bands.worker.start()
+        self._intake.start()
+        self._reviewer.start()
+
+    def close(self) -> bool:
+        """Stop within about a second, with all that came recorded. False if the engine is still busy."""
+        self._stopping.set()
+        self._intake.stop()
+        stopped = all([self.engine.stop(), self.bands.worker.stop(0)])
+        if self._reviewer.is_alive():
+            self._reviewer.join(0.2)
+        self._opened.close()
+        return stopped
+
+    @property
+    def healthy(self) -> bool:
+        return self._intake.alive and self._reviewer.is_alive()
+
+    def flush(self) -> None:
+        """Wait until the recordings hold what has come so far."""
+        if self._recorder:
+            self._recorder.flush()
+
+    def backlog(self, samples_sent: int) -> int:
+        """For a player that is this monitor's only sender: how much of what it sent is not yet analysed."""
+        refused = self._intake.rejections.count > 0 and self.engine.idle  # those samples will never come
+        duplicates = sum(
+            f.sequencer.duplicates for bed in self.ward.beds.values() for f in bed.feeds.values()
+        )
+        waiting = 0 if refused else samples_sent - self.engine.analysed - duplicates
+        return max(waiting, 0 if self.engine.idle else 1)
+
+    def readings(self, bed: str | None = None, waiting: bool = True) -> list[Reading]:
+        now = time.monotonic()
+        beds = [one for one in self.ward.beds.values() if bed in (None, one.name)]
+        return [reading for one in beds for reading in one.readings(now, waiting)]
+
+    def status(self) -> Status:
+        now = time.monotonic()
+        beds = list(self.ward.beds.values())
+        replay = self.replay.status() if self.replay else None
+        if replay and (replay.paused or replay.finished or replay.seeking is not None):
+            for bed in beds:
+                for feed in bed.feeds.values():
+                    feed.excuse(now)
+        return Status(
+            version=self._version,
+            notice=NOTICE,
+            time=time.time(),
+            listening=self.listening,
+            channels=[channel for bed in beds for channel in bed.channel_statuses(now)],
+            beds=[bed.status(self.alerts.revision(bed.name)) for bed in beds],
+            rejected=self._intake.rejections.count,
+            last_rejection=self._intake.rejections.last,
+            activity=self.engine.activity,
+            behind=self.engine.lag(),
+            recording=self._recorder.status() if self._recorder else RecordingStatus(state="off"),
+            sinks=self.alerts.sinks(),
+            unmatched_rules=self.alerts.unmatched_rules(),
+            replay=replay,
+        )
+
+    def _announce(self, alert: Alert) -> None:
+        self._broadcast.alert(alert)
+        for bed in self.ward.beds.values():
+            if bed.log and alert.bed in ("", bed.name):
+                bed.log.add_alert(alert)
+
+    def _review(self) -> None:
+        while not self._stopping.wait(_REVIEW_SECONDS):
+            try:
+                self.alerts.review(self.status(), self.readings())
+                self._broadcast.heartbeat(self.alerts.active())
+                for bed in self.ward.beds.values():
+                    keep_baseline_curves(bed, self.alerts)
+            except Exception:
+                log.exception("internal error while reviewing the monitor's health")

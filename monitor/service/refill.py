@@ -1,0 +1,128 @@
+"""Going on after a stop or a crash: the windows are filled again from the unfinished recordings."""
+
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from functools import partial
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from monitor.pipeline.track import CHUNK, Job
+from monitor.pipeline.wtmm_method import WtmmMethod
+from monitor.service.bed import Bed
+from monitor.service.engine import Engine
+from monitor.service.feed import Feed
+from monitor.service.ward import Ward
+from streams.errors import InputError
+from streams.limits import MAX_GAP_SECONDS
+from streams.messages import Block, Reading
+from streams.sequence import Placed, same_format
+from streams.store import Recording
+
+_SAME_CLOCK_SECONDS = 1e-4
+
+log = logging.getLogger(__name__)
+
+
+def resume_recordings(paths: Iterable[Path], ward: Ward, engine: Engine) -> None:
+    """Take up each channel's count at once; the windows follow on the engine, ahead of any new block."""
+    for path in paths:
+        try:
+            if _age(path) <= MAX_GAP_SECONDS:  # otherwise no window holds any of it
+                _resume(Recording(path), ward, engine)
+        except (InputError, OSError) as error:
+            log.warning("cannot refill from %s, so its windows start empty: %s", path.name, error)
+
+
+def _age(path: Path) -> float:
+    return time.time() - max(file.stat().st_mtime for file in path.parent.glob(f"{path.name}*"))
+
+
+def _resume(recording: Recording, ward: Ward, engine: Engine) -> None:
+    last = [Placed(block, position) for block, position in recording.last_blocks()]
+    if not last:
+        recording.close()
+        return
+    bed = ward.resume(recording.bed, recording.start)
+    bed.feeds = {placed.block.channel: Feed(time.monotonic(), placed) for placed in last}
+    bed.resumed = True
+    bed.marks.extend(recording.marks())
+    bed.source, bed.t = last[0].block.source, max(placed.block.last_time for placed in last)
+    log.info("Continuing the recording of bed %r in %s", bed.name, recording.path.name)
+    engine.run(partial(_refill, bed, recording, last, engine))
+
+
+def _refill(bed: Bed, recording: Recording, last: list[Placed], engine: Engine) -> None:
+    engine.refilling = bed.name
+    try:
+        for placed in last:
+            _refill_channel(bed, recording, placed)
+    except InputError as error:
+        log.warning("the windows of bed %r could not all be refilled: %s", bed.name, error)
+    finally:
+        recording.close()
+        engine.refilling = None
+        bed.revision += 1
+
+
+def _refill_channel(bed: Bed, recording: Recording, last: Placed) -> None:
+    key = (bed.name, last.block.channel)
+    bed.pipeline.process(Placed(last.block.cut(0, 1), last.position, fresh=True))
+    if key not in bed.pipeline.channels:
+        return
+    channel = bed.pipeline.channels[key]
+    stored = {
+        (name, method.name): found[-1]
+        for name, series in channel.series.items()
+        for method in series.methods
+        if (found := recording.sampled_readings(name, method.name, None, None, 2))
+    }
+    newest: dict[tuple[str, str], Reading] = dict(stored.items())
+    for placed in _joined(recording.tail(last.block.channel, channel.memory_seconds())):
+        for result in bed.pipeline.process(placed):
+            if isinstance(result, Job):
+                continue
+            # What was recorded but not yet analysed when the monitor stopped.
+            before = stored.get((result.series, result.method))
+            if bed.log and (before is None or result.t > before.t + _SAME_CLOCK_SECONDS):
+                bed.log.add_reading(result, msgspec.json.encode(result))
+            newest[result.series, result.method] = result
+    for reading in newest.values():
+        bed.remember(reading)
+        _restore_baseline(bed, reading)
+
+
+def _restore_baseline(bed: Bed, reading: Reading) -> None:
+    width, relative = reading.indices.get("wtmm_width"), reading.indices.get("wtmm_width_relative")
+    series = bed.pipeline.find(bed.name, reading.series) if width and relative else None
+    for method in series.methods if series else ():
+        if isinstance(method, WtmmMethod) and width and relative:
+            method.baseline = width / relative
+
+
+def _joined(tail: Iterator[tuple[Block, int]]) -> Iterator[Placed]:
+    """Unbroken blocks joined into long ones, which the pipeline takes many times faster."""
+    parts: list[Block] = []
+    start = stop = 0
+    fresh = True
+    for block, position in tail:
+        if parts:
+            first = parts[0]
+            restarts = position < stop or not same_format(block, first)
+            on_time = first.rate and abs(block.t - first.time_of(stop - start)) < _SAME_CLOCK_SECONDS
+            if restarts or position != stop or not on_time or stop - start >= CHUNK:
+                yield _join(parts, start, fresh)
+                parts, fresh = [], restarts
+        if not parts:
+            start = position
+        parts.append(block)
+        stop = position + len(block.values)
+    if parts:
+        yield _join(parts, start, fresh)
+
+
+def _join(parts: list[Block], position: int, fresh: bool) -> Placed:
+    values = np.concatenate([part.values for part in parts])
+    return Placed(msgspec.structs.replace(parts[0], values=values), position, fresh=fresh)

@@ -1,0 +1,40 @@
+"""A monitor with its API: what `run`, `demo` and `replay` each start."""
+
+from pathlib import Path
+
+from monitor.service.access import Addresses, resolve_access
+from monitor.service.config import Config
+from monitor.service.http.documents import Documents
+from monitor.service.http.server import Server, listen, make_app
+from monitor.service.monitor import Monitor
+
+
+class Service:
+    def __init__(
+        self,
+        config: Config,
+        addresses: Addresses,
+        folder: Path | None,
+        documents: Documents,
+        *,
+        insecure: bool = False,
+        deliver_replayed: bool = False,
+        warm_up: bool = True,
+    ) -> None:
+        """`folder` holds the recordings and the outbox; with None nothing is stored."""
+        self.access = resolve_access(config.access, addresses, insecure)
+        self.monitor = Monitor(
+            config, addresses, self.access, folder, deliver_replayed=deliver_replayed, warm_up=warm_up
+        )
+        try:
+            listener = listen(*addresses.host_and_port)
+            self.monitor.start()
+        except BaseException:
+            self.monitor.close()
+            raise
+        self._server = Server(make_app(self.monitor, self.access, documents), listener, self.access)
+        self.url = self._server.url
+
+    def close(self) -> bool:
+        """False if a thread could not be stopped in time; all that came is recorded regardless."""
+        return all([self._server.close(), self.monitor.close()])

@@ -1,0 +1,77 @@
+"""A thread with a queue of tasks, bounded by their weight."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+
+Task = Callable[[], None]
+
+log = logging.getLogger(__name__)
+
+
+class Worker:
+    def __init__(self, name: str, idle_tasks: Iterator[Task] | None = None) -> None:
+        """`idle_tasks` are run once each, when there is nothing else to do."""
+        self._tasks: deque[tuple[Task, int, float | None]] = deque()
+        self._idle_tasks = idle_tasks or iter(())
+        self._changed = threading.Condition(threading.Lock())
+        self._stopping = False
+        self.weight = 0  # of what waits or is running
+        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def add(self, task: Task, weight: int = 1, since: float | None = None) -> None:
+        """`since` is when the task arose, by the monotonic clock, if its waiting counts as lag."""
+        with self._changed:
+            self._tasks.append((task, weight, since))
+            self.weight += weight
+            self._changed.notify_all()
+
+    def wait_below(self, weight: int, timeout: float | None = None) -> bool:
+        """Wait for room; False if the time ran out."""
+        if self.weight < weight:
+            return True
+        with self._changed:
+            return self._changed.wait_for(lambda: self.weight < weight or self._stopping, timeout)
+
+    def lag(self) -> float:
+        with self._changed:
+            since = next((since for _, _, since in self._tasks if since is not None), None)
+        return 0.0 if since is None else max(time.monotonic() - since, 0.0)
+
+    def stop(self, patience: float) -> bool:
+        """Work on for up to `patience` seconds, then drop the rest. False if a task is still running."""
+        self.wait_below(1, patience)
+        with self._changed:
+            self._stopping = True
+            self._changed.notify_all()
+        if self._thread.is_alive():
+            self._thread.join(0.1)
+        return not self._thread.is_alive()
+
+    def _run(self) -> None:
+        weight = 0
+        while True:
+            with self._changed:
+                self.weight -= weight
+                self._changed.notify_all()
+                task, weight = self._next()
+            if task is None:
+                return
+            try:
+                task()
+            except Exception:
+                log.exception("internal error in the %s thread; monitoring goes on", self._thread.name)
+
+    def _next(self) -> tuple[Task | None, int]:
+        while not self._stopping:
+            if self._tasks:
+                return self._tasks.popleft()[:2]
+            if idle := next(self._idle_tasks, None):
+                return idle, 0
+            self._changed.wait()
+        return None, 0
