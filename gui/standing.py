@@ -1,12 +1,13 @@
 """Which numbers to show for a channel, and how far each can be trusted."""
 
+import math
 from dataclasses import dataclass
 
 from gui import words
 from gui.client.bed import Bed
 from streams.api import SeriesInfo
 from streams.times import format_duration
-from streams.vocabulary import INDICES, Kind, State
+from streams.vocabulary import INDICES, Kind, Method, State
 
 _PREFERRED_SERIES: dict[Kind, str] = {"abp": "dbp", "icp": "mean"}
 _PREFERRED_INDICES = ("hurst", "width", "higuchi", "katz_corrected", "wtmm_width", "wtmm_holder", "mean")
@@ -21,25 +22,28 @@ class Standing:
 
 
 def standing(bed: Bed, info: SeriesInfo, index: str) -> Standing:
-    if silence := why_silent(bed, info.channel):
-        return Standing(None, "invalid", silence)
-    reading = bed.reading(info.series, index)
-    if reading is None:
-        return Standing(None, "warming", "Warming up: collecting the first points")
+    whole, reading = method_standing(bed, info, INDICES[index][0]), bed.reading(info.series, index)
+    if reading is None or whole.state == "invalid":
+        return whole
     value = reading.indices.get(index)
-    reason = words.one_line(reading.reason or "")
-    if reading.state == "warming":
-        left = reading.ready_in
-        note = f"Warming up: {reason}" if left is None else f"Warming up: {format_duration(round(left))} left"
-        return Standing(value, "warming", note)
-    if reading.state == "invalid":
-        return Standing(None, "invalid", f"No value: {reason}")
-    if reading.state == "degraded":
-        return Standing(value, "degraded", f"Degraded: {reason}")
-    if value is None:
+    if value is None and whole.state == "ok":
         needs_baseline = index == "wtmm_width_relative"
         return Standing(None, "invalid", "Needs a baseline" if needs_baseline else "Not computable here")
-    return Standing(value, "ok")
+    return Standing(value, whole.state, whole.note)
+
+
+def method_standing(bed: Bed, info: SeriesInfo, method: Method) -> Standing:
+    """The state and note that all of a method's indices share."""
+    if silence := why_silent(bed, info.channel):
+        return Standing(None, "invalid", silence)
+    reading = bed.readings.get((info.series, method))
+    if reading is None:
+        return Standing(None, "warming", "Warming up: collecting the first points")
+    reason = words.one_line(reading.reason or "")
+    if reading.state == "warming" and reading.ready_in is not None:
+        reason = f"{format_duration(math.ceil(reading.ready_in))} left"
+    lead = {"ok": "", "warming": "Warming up", "degraded": "Degraded", "invalid": "No value"}[reading.state]
+    return Standing(None, reading.state, f"{lead}: {reason}" if lead and reason else lead)
 
 
 def why_silent(bed: Bed, channel: str) -> str | None:

@@ -1,6 +1,8 @@
 """Names, explanations, numbers and times as the user reads them."""
 
-from streams.api import SeriesInfo
+import re
+
+from streams.api import SeriesInfo, Status
 from streams.messages import Alert
 from streams.times import is_dated, local_datetime
 from streams.vocabulary import INDICES, PRIORITIES, Kind, Method
@@ -128,3 +130,26 @@ def stars(alert: Alert) -> str:
 def urgency(alert: Alert) -> tuple[bool, int, float]:
     """Sorts last the alert to show first: not yet acknowledged, then by priority, then the newest."""
     return alert.acknowledged is None, PRIORITIES.index(alert.priority), alert.started
+
+
+def natural(name: str) -> list[str]:
+    """Sorts bed-2 before bed-10."""
+    return [part.zfill(12) if part.isdigit() else part.casefold() for part in re.split(r"(\d+)", name)]
+
+
+def idle_state(url: str, status: Status | None, problem: str | None) -> tuple[str, str]:
+    """A title and a sentence for a monitor that has no bed to show."""
+    if problem:
+        return "Monitor lost" if status else "No monitor", f"{url}: {problem}. Trying again."
+    if status is None:
+        return "Connecting…", url
+    if status.activity:
+        return "Getting ready…", status.activity[:1].upper() + status.activity[1:]
+    if status.replay:
+        return "Waiting for the recording…", status.replay.file
+    where = [f"listening on {status.listening.bind}"] if status.listening.bind else []
+    where += [f"connected to {', '.join(status.listening.connect)}"] if status.listening.connect else []
+    text = f"The monitor at {url} is {' and '.join(where) or 'running'}."
+    if status.rejected:
+        text += f" It has refused {status.rejected:,} messages; the last: {status.last_rejection}"
+    return "Waiting for signals", text

@@ -1,0 +1,41 @@
+"""The system's file dialog, opened without blocking."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QFileDialog, QWidget
+
+from gui.preferences import Preferences
+
+
+def ask_path(
+    parent: QWidget,
+    preferences: Preferences,
+    title: str,
+    filters: list[str],
+    chosen: Callable[[Path], object],
+    save_as: str | None = None,
+) -> None:
+    """Ask for a file to open or, given a name to suggest, one to save. A filter reads "Name (*.suffix)"."""
+    dialog = QFileDialog(parent, title, preferences.folder)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.setNameFilters(filters)
+    if save_as is None:
+        dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    else:
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(_suffix(filters[0]))
+        dialog.filterSelected.connect(lambda text: dialog.setDefaultSuffix(_suffix(text)))
+        dialog.selectFile(f"{save_as}.{_suffix(filters[0])}")
+
+    def take(name: str) -> None:
+        preferences.folder = str(Path(name).parent)
+        chosen(Path(name))
+
+    dialog.fileSelected.connect(take)
+    dialog.open()
+
+
+def _suffix(name_filter: str) -> str:
+    return name_filter.rpartition(".")[2].rstrip(")")

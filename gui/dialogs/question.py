@@ -1,0 +1,72 @@
+"""The one shape of every dialog: words, fields, room for an objection, and two buttons."""
+
+from collections.abc import Callable
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QFormLayout, QLineEdit, QPushButton, QWidget
+
+from gui.widgets import down, label
+from streams.errors import InputError
+
+
+class Question(QDialog):
+    """`confirmed` runs when the user agrees. It calls `accept` once done, or `object_to` with the reason."""
+
+    def __init__(self, parent: QWidget, title: str, text: str, verb: str, *, cancel: bool = True) -> None:
+        super().__init__(parent)
+        self.confirmed: Callable[[], object] = self.accept
+        self.setWindowTitle(title)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setMinimumWidth(parent.fontMetrics().height() * 30)
+        self.form = QFormLayout()
+        self.form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        self.text = label(text, wrap=True)
+        self.objection = label(tone="warning", wrap=True)
+        self.objection.hide()
+        self.ok = QPushButton(verb)
+        self.buttons = QDialogButtonBox()
+        self.buttons.addButton(self.ok, QDialogButtonBox.ButtonRole.AcceptRole)
+        if cancel:
+            self.buttons.addButton("Cancel", QDialogButtonBox.ButtonRole.RejectRole)
+        self.ok.setDefault(True)
+        self.buttons.accepted.connect(self._confirm)
+        self.buttons.rejected.connect(self.reject)
+        self.setLayout(
+            down(self.text, (self.form, 1), self.objection, self.buttons, spacing=12, margins=(18, 16))
+        )
+
+    def field(self, name: str, hint: str = "") -> QLineEdit:
+        edit = QLineEdit()
+        edit.setPlaceholderText(hint)
+        self.form.addRow(name, edit)
+        return edit
+
+    def object_to(self, reason: str) -> None:
+        self.objection.setText(reason[:1].upper() + reason[1:] if not reason.startswith("-") else reason)
+        self.objection.show()
+        self.ok.setEnabled(True)
+        self.resize(self.width(), max(self.height(), self.heightForWidth(self.width())))
+
+    def _confirm(self) -> None:
+        self.ok.setEnabled(False)
+        try:
+            self.confirmed()
+        except InputError as error:
+            self.object_to(str(error))
+
+
+def tell(parent: QWidget, title: str, text: str) -> None:
+    Question(parent, title, text, "Close", cancel=False).open()
+
+
+def number_in(edit: QLineEdit, name: str) -> float | None:
+    """None for an empty field. A decimal comma is as good as a point."""
+    text = edit.text().strip().replace(",", ".").replace("−", "-")
+    if not text:
+        return None
+    try:
+        if abs(value := float(text)) < 1e12:
+            return value
+    except ValueError:
+        pass
+    raise InputError(f"{name} must be a number, like 1.25, not {edit.text()[:30]!r}")

@@ -1,0 +1,254 @@
+"""What the user can do, whether by key, menu or button."""
+
+import re
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+from urllib.parse import quote
+
+from PyQt6 import sip
+from PyQt6.QtCore import QObject
+from PyQt6.QtWidgets import QWidget
+
+from gui import words
+from gui.client.bed import Bed
+from gui.client.monitor import Monitor
+from gui.dialogs.channels import ChannelList
+from gui.dialogs.files import ask_path
+from gui.dialogs.limits import LimitsDialog
+from gui.dialogs.question import Question, tell
+from gui.opener import Opener
+from gui.playback import Playback
+from gui.scene import LOST_RULE, SPANS, Page, Raised, Scene
+from gui.widgets import Signal
+from streams import api
+from streams.errors import InputError
+from streams.messages import Alert, Mark
+
+T = TypeVar("T")
+
+_NEWS_SECONDS = 8.0
+
+
+class Operations(QObject):
+    changed = Signal()  # something that is on screen
+
+    def __init__(self, window: QWidget, scene: Scene, command: Sequence[str]) -> None:
+        super().__init__()
+        self.scene = scene
+        self.opener = Opener(window, scene, command)
+        self.playback = Playback(scene, self.changed.emit, partial(self._fail, "steer the replay"))
+        self._window = window
+        self._news, self._news_until = "", 0.0
+        self._downloads: list[str] = []
+
+    @property
+    def news(self) -> str:
+        """What the user's last action came to, or is busy with."""
+        if self.opener.starting:
+            return f"Opening {self.opener.starting}…"
+        return self._news if time.monotonic() < self._news_until else next(iter(self._downloads), "")
+
+    def show_page(self, page: Page) -> None:
+        self.scene.page = page
+
+    def show_detail(self, series: str) -> None:
+        self.scene.detail_series, self.scene.page = series, "detail"
+        self.changed.emit()
+
+    def step_detail(self, step: int) -> None:
+        if (bed := self.scene.shown) and (info := self.scene.detailed(bed)):
+            names = [each.series for each in self.scene.listed_series(bed)]
+            self.show_detail(names[(names.index(info.series) + step) % len(names)])
+
+    def toggle_freeze(self) -> None:
+        (self.scene.resume if self.scene.frozen else self.scene.freeze)()
+
+    def pan(self, spans: float) -> None:
+        self.scene.pan(spans)
+        self.changed.emit()
+
+    def step_span(self, step: int) -> None:
+        if bed := self.scene.shown:
+            now, _ = self.scene.trend_interval(bed)
+            further = [span for span in list(SPANS.values())[::step] if span * step > now * step]
+            self.scene.preferences.span = further[0] if further else self.scene.preferences.span
+            self.changed.emit()
+
+    def choose_channels(self) -> None:
+        if (bed := self.scene.bed) is None:
+            return
+        choices = self.scene.choices
+        text = "Tick the channels to show, and drag them into order. Hidden ones can still raise alerts."
+        question = Question(self._window, "Channels", text, "Apply")
+        kinds = {name: words.KIND_NAMES[bed.channels[name].kind] for name in self.scene.ordered_channels(bed)}
+        channels = ChannelList(kinds, choices.hidden, ordered=True)
+        question.form.addRow(channels)
+
+        def apply() -> None:
+            choices.order, ticked = channels.names(), channels.ticked()
+            choices.hidden = [name for name in choices.order if name not in ticked]
+            question.accept()
+            self.changed.emit()
+
+        question.confirmed = apply
+        question.open()
+
+    def acknowledge(self, raised: Raised | None = None) -> None:
+        """The given alert, or the most urgent on this page."""
+        raised = raised or next(iter(self.scene.alerts_here()), None)
+        if raised is None or raised.alert.acknowledged is not None:
+            return
+        monitor, path = raised.monitor, f"alerts/{quote(raised.alert.id, safe='')}/acknowledge"
+        if raised.alert.id == LOST_RULE:
+            self.scene.acknowledge_loss(monitor)
+            self.changed.emit()
+            return
+
+        def done(alert: Alert) -> None:
+            monitor.alerts = [a for a in monitor.alerts if a.id != alert.id] + [alert] * (alert.ended is None)
+            self.changed.emit()
+
+        monitor.connection.call(
+            lambda http: http.post(path, None, Alert), done, lambda why: self._say(f"Not acknowledged: {why}")
+        )
+
+    def mark(self, t: float | None = None) -> None:
+        """The mark's time is when it was asked for, not when the typing ends."""
+        if (bed := self.scene.shown) is None:
+            return
+        when = bed.status.t if t is None else t
+        question = Question(self._window, "Mark an event", f"What happened at {words.clock(when)}?", "Mark")
+        text = question.field("", "Drug given, patient turned, line flushed…")
+        text.setMaxLength(1000)
+        text.setFocus()
+
+        def request() -> api.Request:
+            return api.MarkRequest(bed=bed.name, text=text.text().strip() or "Event", t=when)
+
+        self._ask(
+            question, "marks", request, Mark, lambda mark: f"Marked at {words.clock(mark.t)}: {mark.text}"
+        )
+
+    def set_baseline(self) -> None:
+        if bed := self.scene.bed:
+            text = (
+                f"Take the present values of {bed.name} as its baseline? Shifts are then measured from them."
+            )
+            self._ask(
+                Question(self._window, "Set the baseline", text, "Set baseline"),
+                "baseline",
+                partial(api.BaselineRequest, bed=bed.name),
+                api.Done,
+                lambda done: "Baseline set" if done.count else "No baseline set: no value is ready yet",
+            )
+
+    def new_patient(self) -> None:
+        if bed := self.scene.bed:
+            text = (
+                f"Start a new patient in {bed.name}? Its trends, baselines and alerts are cleared. "
+                "Any recording so far is closed and kept."
+            )
+            question = Question(self._window, "New patient", text, "New patient")
+            request = partial(api.BedRequest, bed=bed.name)
+            self._ask(question, "new-patient", request, api.Done, lambda _: "New patient started")
+
+    def edit_limits(self, series: str | None = None, index: str = "hurst", rule: str | None = None) -> None:
+        if (bed := self.scene.bed) and (info := self.scene.detailed(bed)):
+            listed = self.scene.listed_series(bed)
+            dialog = LimitsDialog(self._window, bed, listed, series or info.series, index, rule)
+            self._ask(dialog, "limits", dialog.request, api.Done, lambda _: "Limit changed")
+
+    def resend(self, sink: str) -> None:
+        if monitor := self.scene.monitor:
+            monitor.connection.call(
+                lambda http: http.post("sinks/resend", api.ResendRequest(sink=sink), api.Done),
+                lambda done: self._say(f"{done.count} queued again for {sink}"),
+                partial(self._fail, "send again"),
+            )
+
+    def save_picture(self) -> None:
+        picture = self._window.grab()
+
+        def save(path: Path) -> None:
+            if picture.save(str(path), None if path.suffix.lower() in (".jpg", ".jpeg") else "PNG"):
+                self._say(f"Saved {path}")
+            else:
+                self._fail("save the picture", f"{path} cannot be written; choose another folder")
+
+        self._ask_where("Save a picture", ["PNG picture (*.png)"], save)
+
+    def export(self) -> None:
+        if (monitor := self.scene.monitor) and (bed := self.scene.bed):
+
+            def save(path: Path) -> None:
+                form = "edf" if path.suffix.lower() == ".edf" else "csv"
+                self._download(monitor, bed, "export", [("format", form)], path, "export the signals")
+
+            self._ask_where("Export the signals", ["CSV table (*.csv)", "EDF+ (*.edf)"], save)
+
+    def report(self) -> None:
+        if (monitor := self.scene.monitor) and (bed := self.scene.bed):
+            save = partial(self._download, monitor, bed, "report", [], what="make the report")
+            self._ask_where("Make a report", ["Web page (*.html)"], save)
+
+    def _ask_where(self, title: str, filters: list[str], chosen: Callable[[Path], object]) -> None:
+        bed = self.scene.shown if self.scene.page != "ward" else None
+        name = f"{bed.name[:60]} {words.clock(bed.status.t, date=True)}" if bed else "fracmon"
+        ask_path(
+            self._window, self.scene.preferences, title, filters, chosen, re.sub(r"\W+", "-", name).strip("-")
+        )
+
+    def _download(
+        self, monitor: Monitor, bed: Bed, path: str, query: list[tuple[str, str]], target: Path, what: str
+    ) -> None:
+        self._downloads.append(busy := f"Making {target.name}…")
+        self._say(busy)
+
+        def finish(report: Callable[[Any], None], outcome: object) -> None:
+            self._downloads.remove(busy)
+            report(outcome)
+
+        monitor.connection.call(
+            lambda http: http.download(path, [("bed", bed.name), *query], target),
+            partial(finish, lambda saved: self._say(f"Saved {saved}")),
+            partial(finish, partial(self._fail, what)),
+        )
+
+    def _ask(
+        self,
+        question: Question,
+        path: str,
+        request: Callable[[], api.Request],
+        kind: type[T],
+        outcome: Callable[[T], str],
+    ) -> None:
+        """The question stays open, with what was typed, until the monitor has accepted the request."""
+        monitor = self.scene.monitor
+
+        def done(answer: T) -> None:
+            if not sip.isdeleted(question):
+                question.accept()
+            self._say(outcome(answer))
+
+        def failed(why: str) -> None:
+            (self._say if sip.isdeleted(question) else question.object_to)(f"Not done: {why}")
+
+        def send() -> None:
+            if monitor is None or monitor not in self.scene.monitors:
+                raise InputError("that monitor has been closed")
+            body = request()
+            monitor.connection.call(lambda http: http.post(path, body, kind), done, failed)
+
+        question.confirmed = send
+        question.open()
+
+    def _say(self, news: str) -> None:
+        self._news, self._news_until = news, time.monotonic() + _NEWS_SECONDS
+        self.changed.emit()
+
+    def _fail(self, what: str, why: str) -> None:
+        self._say("")
+        tell(self._window, "Not done", f"Could not {what}: {why}")

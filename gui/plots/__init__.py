@@ -1,0 +1,1 @@
+"""The plots. Each draws what it is handed."""

@@ -1,0 +1,163 @@
+"""The trends of one series: a lane an index, with its baseline, limits, monofractal band and alerts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from PyQt6.QtCore import QLineF, QRectF, Qt
+from PyQt6.QtGui import QPainter
+
+from gui import words
+from gui.client.trends import Line
+from gui.client.waveform import Samples
+from gui.plots.base import Axis, Curve, Dots, SteadyRange, add, lone, pen, pixel_y
+from gui.plots.time_axis import Interval, TimeCanvas, time_ticks
+from gui.theme import Theme, blend, tint
+from gui.widgets import CENTRE, text_width, write
+from streams.api import SeriesInfo
+from streams.messages import Alert
+from streams.vocabulary import Priority
+
+BASELINE_STYLE = Qt.PenStyle.DashLine
+LIMIT_STYLE = Qt.PenStyle.DotLine
+BAND_OPACITY = 0.16
+
+
+@dataclass(frozen=True)
+class Guides:
+    baseline: float | None = None
+    band: tuple[float, float] | None = None
+    limits: tuple[tuple[float, Priority], ...] = ()
+    alerts: tuple[Alert, ...] = ()
+
+
+def guides_of(info: SeriesInfo, index: str, alerts: list[Alert]) -> Guides:
+    baseline = info.baseline.get(index)
+    levels = []
+    for limit in (each for each in info.limits if each.index == index):
+        sides = [limit.above, limit.below]
+        if sides == [None, None] and limit.shift is not None and baseline is not None:
+            sides = [baseline + limit.shift, baseline - limit.shift]
+        levels += [(side, limit.priority) for side in sides if side is not None]
+    own = tuple(alert for alert in alerts if (alert.series, alert.index) == (info.series, index))
+    return Guides(baseline, info.monofractal.get(index), tuple(levels), own)
+
+
+class Lane:
+    def __init__(self, plot: "TrendPlot", row: int, index: str, colour: str) -> None:
+        theme = plot.theme
+        self.index = index
+        self.box = plot.add_box(row, Axis("left", theme))
+        self.box.setXRange(-1, 0, padding=0)
+        self.doubtful = add(self.box, Curve(blend(colour, theme.panel, 0.55)))
+        self.trusted = add(self.box, Curve(colour, theme.em / 8))
+        self._dots = add(self.box, Dots(colour, 4))
+        self.range = SteadyRange(least=0.02 if index == "mf_index" else 0.1, margin=0.16)
+        self.line: Line | None = None
+        self.guides = Guides()
+        self._drawn: tuple[object, ...] = ()
+
+    def show(self, line: Line | None, guides: Guides, interval: Interval) -> bool:
+        step = interval.span / max(self.box.width(), 50)
+        state = (line, guides, step, round(interval.end / step))
+        if state == self._drawn:
+            return False
+        self._drawn, self.line, self.guides = state, line, guides
+        every = sound = Samples()
+        if line is not None:
+            every = Samples(line.t, line.values).between(interval.start, interval.end)
+            sound = Samples(line.t, np.where(line.trusted, line.values, np.nan))
+            sound = sound.between(interval.start, interval.end)
+        self._fit(every, sound)
+        size = self.range.high - self.range.low
+        doubted = np.isnan(sound.values)
+        doubted = np.convolve(doubted, [1, 1, 1])[1:-1] > 0 if len(doubted) else doubted
+        for item, samples in (
+            (self.doubtful, Samples(every.t, np.where(doubted, every.values, np.nan)).reduced(step)),
+            (self.trusted, sound.reduced(step)),
+            (self._dots, Samples(every.t, lone(every.values))),
+        ):
+            values = np.clip(samples.values, self.range.low - size, self.range.high + size)
+            item.draw((samples.t - interval.end) / interval.span, values)
+        return True
+
+    def _fit(self, every: Samples, sound: Samples) -> None:
+        """The wild first values of a warming window must not flatten the rest."""
+        known = every.values[np.isfinite(every.values)]
+        settled = known[len(known) // 10 :] if np.isfinite(sound.values).any() else known
+        levels = [self.guides.baseline, *(level for level, _ in self.guides.limits)]
+        if self.range.fit(settled, sound.values, levels, (self.guides.band or ())[1:]):
+            self.box.setYRange(self.range.low, self.range.high, padding=0)
+
+
+class TrendPlot(TimeCanvas):
+    def __init__(self, theme: Theme, colour: str, indices: list[str]) -> None:
+        super().__init__(theme)
+        self.lanes = [Lane(self, row, index, colour) for row, index in enumerate(indices)]
+        self.boxes = [lane.box for lane in self.lanes]
+        self.ci.layout.setVerticalSpacing(theme.px(0.55))
+
+    def show_lines(
+        self, info: SeriesInfo, lines: dict[tuple[str, str], Line], alerts: list[Alert], interval: Interval
+    ) -> None:
+        changed = [
+            lane.show(lines.get((info.series, lane.index)), guides_of(info, lane.index, alerts), interval)
+            for lane in self.lanes
+        ]
+        if any(changed) or (interval.cursor, interval.marks) != (self.interval.cursor, self.interval.marks):
+            self.interval = interval
+            self.viewport().update()
+
+    def readout(self, lane: Lane) -> str:
+        if self.interval.cursor is None or lane.line is None:
+            return ""
+        values, trusted = lane.line.at(np.array([self.interval.cursor]))
+        text = words.number(float(values[0]), lane.index)
+        return text if trusted[0] or np.isnan(values[0]) else f"({text})"
+
+    def underlay(self, painter: QPainter) -> None:
+        theme, interval = self.theme, self.interval
+        ticks = time_ticks(interval.start, interval.end, self.area().width() / theme.px(5.5))
+        for lane in self.lanes:
+            area = lane.box.geometry()
+            painter.save()
+            painter.setClipRect(area)
+            painter.fillRect(area, blend(theme.raised, theme.panel, 0.45))
+            if band := lane.guides.band:
+                top, bottom = pixel_y(lane.box, band[1]), pixel_y(lane.box, band[0])
+                shade = QRectF(area.left(), top, area.width(), bottom - top).intersected(area)
+                painter.fillRect(shade, tint(theme.muted, BAND_OPACITY))
+            painter.setPen(pen(tint(theme.line, 0.6)))
+            for t, _ in ticks:
+                painter.drawLine(QLineF(interval.x(t, area), area.top(), interval.x(t, area), area.bottom()))
+            for alert in lane.guides.alerts:
+                left = interval.x(max(alert.started, interval.start), area)
+                right = area.right() if alert.ended is None else interval.x(alert.ended, area)
+                if right >= left:
+                    shade = QRectF(left, area.top(), max(right - left, 2), area.height())
+                    painter.fillRect(shade, tint(theme.priorities[alert.priority], 0.2))
+            levels = [
+                (level, theme.priorities[priority], LIMIT_STYLE) for level, priority in lane.guides.limits
+            ]
+            if lane.guides.baseline is not None:
+                levels.append((lane.guides.baseline, theme.muted, BASELINE_STYLE))
+            for level, colour, style in levels:
+                painter.setPen(pen(colour, 1, style))
+                if area.top() <= (y := pixel_y(lane.box, level)) <= area.bottom():
+                    painter.drawLine(QLineF(area.left(), y, area.right(), y))
+            painter.restore()
+
+    def annotate(self, painter: QPainter) -> None:
+        theme = self.theme
+        self.draw_marks_and_cursor(painter)
+        font, bold = theme.font(0.8), theme.font(0.92, bold=True)
+        for lane in self.lanes:
+            area, name = lane.box.geometry(), words.index_name(lane.index)
+            box = QRectF(area.left() + 1, area.top(), text_width(name, font) + 8, theme.em)
+            painter.fillRect(box, tint(theme.panel, 0.7))
+            write(painter, box, name, font, theme.muted, CENTRE)
+            if (text := self.readout(lane)) and self.interval.cursor is not None:
+                x, width = self.interval.x(self.interval.cursor, area), text_width(text, bold) + 8
+                left = x + 4 if x + 4 + width < area.right() else x - 4 - width
+                box = QRectF(left, area.top() + 1, width, theme.px(1.25))
+                painter.fillRect(box, tint(theme.text, 0.92))
+                write(painter, box, text, bold, theme.panel, CENTRE)

@@ -1,0 +1,223 @@
+"""What the user is looking at: which bed of which monitor, on which page, over what time."""
+
+import time
+from dataclasses import dataclass
+from typing import Literal
+
+from msgspec import structs
+
+from gui import words
+from gui.client.address import Address
+from gui.client.bed import Bed
+from gui.client.monitor import Monitor
+from gui.preferences import BedChoices, Preferences
+from gui.standing import default_indices, default_series, indices_of, usual_order
+from streams.api import ReplayStatus, SeriesInfo
+from streams.messages import Alert
+
+Page = Literal["ward", "bedside", "detail", "alerts"]
+
+SPANS = {
+    "5 min": 300.0,
+    "15 min": 900.0,
+    "1 h": 3600.0,
+    "6 h": 21600.0,
+    "24 h": 86400.0,
+    "7 d": 604800.0,
+}
+_AUTOMATIC_SPANS = (
+    60.0,
+    150.0,
+    300.0,
+    600.0,
+    900.0,
+    1800.0,
+    3600.0,
+    7200.0,
+    10800.0,
+    21600.0,
+    43200.0,
+    86400.0,
+)
+LOST_RULE = "monitor-lost"
+
+
+@dataclass(frozen=True)
+class Raised:
+    monitor: Monitor
+    alert: Alert
+
+
+class Scene:
+    def __init__(self, addresses: list[Address], preferences: Preferences) -> None:
+        self.monitors = [Monitor(address) for address in addresses]
+        self.preferences = preferences
+        self.page: Page = "bedside"
+        self.monitor: Monitor | None = self.monitors[0] if len(self.monitors) == 1 else None
+        self.bed_name: str | None = None
+        self.detail_series: str | None = None
+        self.frozen: Bed | None = None
+        self.trend_end: float | None = None  # None follows the present
+        self.cursor: float | None = None
+        self._frozen_from: Bed | None = None
+        self._losses: dict[Monitor, Alert] = {}
+
+    @property
+    def bed(self) -> Bed | None:
+        return self.monitor.beds.get(self.bed_name) if self.monitor and self.bed_name is not None else None
+
+    @property
+    def shown(self) -> Bed | None:
+        """The bed as it is to be drawn."""
+        return self.frozen or self.bed
+
+    @property
+    def pinned_end(self) -> float | None:
+        """Where the trends end, unless that is the moving present."""
+        return self.frozen.status.t if self.frozen and self.trend_end is None else self.trend_end
+
+    @property
+    def choices(self) -> BedChoices:
+        return self.preferences.of_bed(self.bed_name or "")
+
+    @property
+    def replay(self) -> ReplayStatus | None:
+        return self.monitor.status.replay if self.monitor and self.monitor.status else None
+
+    @property
+    def has_ward(self) -> bool:
+        others = self.monitor is not None and any(name != self.bed_name for name in self.monitor.beds)
+        return len(self.monitors) > 1 or others
+
+    def poll(self) -> None:
+        for monitor in self.monitors:
+            monitor.poll()
+            if not monitor.lost:
+                self._losses.pop(monitor, None)
+            elif monitor not in self._losses:
+                self._losses[monitor] = _loss(monitor)
+        if self.frozen and self._frozen_from is not self.bed:
+            self.resume()
+        if self.trend_end is not None and (self.bed is None or self.trend_end > self.bed.status.t):
+            self.trend_end = None
+        self._settle()
+
+    def _settle(self) -> None:
+        """Open the only bed that there is. Never slip from one patient to another unasked."""
+        if self.monitor is None:
+            self.page = "ward"
+        elif self.bed is None and self.monitor.beds and self.page != "ward":
+            if self.bed_name is None and len(self.monitor.beds) == 1:
+                self.bed_name = next(iter(self.monitor.beds))
+            elif self.page != "alerts":
+                self.page = "ward"
+
+    def open_bed(self, monitor: Monitor | None, name: str | None) -> None:
+        self.monitor, self.bed_name, self.page = monitor, name, "bedside"
+        self.detail_series = self.cursor = None
+        self.resume()
+
+    def add(self, address: Address) -> Monitor:
+        self.monitors.append(monitor := Monitor(address))
+        self.open_bed(monitor, None)
+        return monitor
+
+    def remove(self, monitor: Monitor) -> None:
+        monitor.close()
+        self.monitors.remove(monitor)
+        self._losses.pop(monitor, None)
+        if self.monitor in (monitor, None):
+            self.open_bed(self.monitors[0] if len(self.monitors) == 1 else None, None)
+
+    def close(self) -> None:
+        for monitor in self.monitors:
+            monitor.close()
+
+    def freeze(self) -> None:
+        if bed := self.bed:
+            self.frozen, self._frozen_from = bed.snapshot(), bed
+
+    def resume(self) -> None:
+        self.frozen = self._frozen_from = self.trend_end = None
+
+    def trend_interval(self, bed: Bed) -> tuple[float, float]:
+        """The span of the trends in seconds, and the time at their right edge."""
+        span = self.preferences.span
+        if not span:
+            held = bed.status.t - bed.status.started
+            span = next((each for each in _AUTOMATIC_SPANS if each >= held), _AUTOMATIC_SPANS[-1])
+        return span, bed.status.t if self.trend_end is None else self.trend_end
+
+    def pan(self, spans: float) -> None:
+        """Move the trends in time by a part of their span, as far as the recording goes."""
+        if bed := self.shown:
+            span, end = self.trend_interval(bed)
+            end = max(end + spans * span, bed.status.started + span / 10)
+            self.trend_end = end if end < bed.status.t else None
+
+    def ordered_channels(self, bed: Bed) -> list[str]:
+        placed = [name for name in self.preferences.of_bed(bed.name).order if name in bed.channels]
+        return list(dict.fromkeys([*placed, *usual_order(bed)]))
+
+    def channels(self, bed: Bed) -> list[str]:
+        hidden = set(self.preferences.of_bed(bed.name).hidden)
+        return [name for name in self.ordered_channels(bed) if name not in hidden]
+
+    def series(self, bed: Bed, channel: str) -> SeriesInfo | None:
+        chosen = bed.series.get(self.preferences.of_bed(bed.name).series.get(channel, ""))
+        return chosen if chosen and chosen.methods else default_series(bed, channel)
+
+    def listed_series(self, bed: Bed) -> list[SeriesInfo]:
+        """Every series with indices, in the order of the channels."""
+        place = {name: number for number, name in enumerate(self.ordered_channels(bed))}
+        listed = (info for info in bed.series.values() if info.methods and info.channel in place)
+        return sorted(listed, key=lambda info: place[info.channel])
+
+    def detailed(self, bed: Bed) -> SeriesInfo | None:
+        """The series of the detail page: the one chosen there, or else the one in view at the bedside."""
+        if (chosen := bed.series.get(self.detail_series or "")) and chosen.methods:
+            return chosen
+        channels = [self.choices.map_channel, *self.channels(bed), *bed.channels]
+        return next(filter(None, (self.series(bed, channel) for channel in channels)), None)
+
+    def indices(self, info: SeriesInfo) -> list[str]:
+        chosen = self.preferences.of_bed(info.bed).indices.get(info.series, [])
+        return [index for index in chosen if index in indices_of(info)] or default_indices(info)
+
+    def all_alerts(self) -> list[Raised]:
+        """Every active alert of every monitor, the most urgent first."""
+        raised = [Raised(monitor, alert) for monitor in self.monitors for alert in monitor.alerts]
+        raised += [Raised(monitor, alert) for monitor, alert in self._losses.items()]
+        return sorted(raised, key=lambda each: words.urgency(each.alert), reverse=True)
+
+    def alerts_here(self) -> list[Raised]:
+        """Those that concern the page on screen."""
+        if self.page == "ward":
+            return self.all_alerts()
+        return [
+            each
+            for each in self.all_alerts()
+            if each.monitor is self.monitor
+            and (self.bed_name is None or each.alert.bed in (self.bed_name, ""))
+        ]
+
+    def acknowledge_loss(self, monitor: Monitor) -> None:
+        if alert := self._losses.get(monitor):
+            self._losses[monitor] = structs.replace(alert, acknowledged=time.time())
+
+
+def _loss(monitor: Monitor) -> Alert:
+    """The one alert that the window raises itself, since the monitor cannot."""
+    now = time.time()
+    return Alert(
+        id=LOST_RULE,
+        event_id=LOST_RULE,
+        phase="started",
+        t=now,
+        started=now,
+        bed="",
+        category="technical",
+        rule=LOST_RULE,
+        priority="high",
+        text=f"Monitor {monitor.address.name} lost at {words.clock(now)}: {monitor.problem}. Reconnecting",
+    )

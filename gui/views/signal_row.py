@@ -1,0 +1,118 @@
+"""One signal at the bedside: waveform, trends, spectrum and values."""
+
+from functools import partial
+
+from PyQt6.QtWidgets import QMenu, QSizePolicy, QWidget
+
+from gui import words
+from gui.client.bed import Bed
+from gui.client.trends import TrendFeed
+from gui.operations import Operations
+from gui.plots.curves import CurvePlot
+from gui.plots.time_axis import Interval
+from gui.plots.trend import TrendPlot
+from gui.plots.waveform import WaveformPlot
+from gui.standing import indices_of, why_silent
+from gui.theme import Theme
+from gui.views.spectra import show_spectrum, spectrum_method
+from gui.views.values import ValuePanel, values_of
+from gui.widgets import Caption, Card, across, add_item, down, menu_button, menu_text, tooltip
+from streams.api import SeriesInfo
+from streams.messages import Alert
+from streams.times import format_duration
+from streams.vocabulary import INDICES
+
+# The shares of a row's width.
+WAVEFORM, TREND, SPECTRUM, VALUES = 28, 34, 10, 28
+_MOST_INDICES = 3
+
+
+class SignalRow(Card):
+    def __init__(
+        self,
+        operations: Operations,
+        theme: Theme,
+        bed: Bed,
+        channel: str,
+        info: SeriesInfo | None,
+        indices: list[str],
+    ) -> None:
+        super().__init__()
+        self.channel, self.indices = channel, indices
+        self.series = info.series if info else None
+        self._operations, self._scene = operations, operations.scene
+        status = bed.channels[channel]
+        colour = theme.kinds[status.kind]
+        self._method = spectrum_method(info) if info else None
+        self.waveform = WaveformPlot(theme, colour)
+        self.trend = TrendPlot(theme, colour, indices)
+        name = {"mfdfa": "f(α)", "wtmm": "D(h)", None: ""}[self._method]
+        self.spectrum = CurvePlot(theme, colour, name, spectrum=True, small=True)
+        self.values = ValuePanel(theme, colour)
+        self.menu = menu_button(self._fill_menu)
+        self.menu.setText(f"{menu_text(words.series_name(info)) if info else 'Options'} ▾")
+        self.menu.setToolTip("Choose the series and the indices of this row")
+        title = Caption(theme.font(1.3, bold=True), colour, channel)
+        rate = f"{status.rate:.5g} Hz" if status.rate else "irregular"
+        title.setToolTip(tooltip(f"{channel}: {words.KIND_NAMES[status.kind]}, {rate}"))
+        self._scale = Caption(theme.font(0.85), theme.muted)
+        left = QWidget()
+        left.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        heading = across(title, self._scale, None, self.menu, spacing=8)
+        heading.setContentsMargins(theme.px(0.6), 3, 0, 0)
+        left.setLayout(down(heading, (self.waveform, 1), spacing=0))
+        parts = (left, WAVEFORM), (self.trend, TREND), (self.spectrum, SPECTRUM), (self.values, VALUES)
+        self.setLayout(across(*parts, spacing=2, margins=(3, 1)))
+        self.setMinimumHeight(theme.px(8.6))
+
+    def animate(self, bed: Bed) -> None:
+        sweep, still = self._scene.preferences.sweep, self._scene.frozen is not None
+        status = bed.channels.get(self.channel)
+        silence = None if bed.reachable and status and not status.stale else why_silent(bed, self.channel)
+        self.waveform.show_series(bed, self.channel, sweep, silence, still=still)
+
+    def refresh(self, bed: Bed, feed: TrendFeed, interval: Interval, history: list[Alert]) -> None:
+        seconds = self.waveform.seconds
+        scale = [bed.channels[self.channel].unit, f"last {format_duration(seconds)}" if seconds else ""]
+        self._scale.say(" · ".join(filter(None, scale)))
+        info = bed.series.get(self.series or "")
+        if info is None:
+            self.values.show_values([], why_silent(bed, self.channel) or "No indices yet")
+            return
+        active = self._scene.monitor.alerts if self._scene.monitor and not self._scene.frozen else []
+        self.values.show_values(values_of(bed, info, self.indices, active))
+        self.trend.show_lines(info, feed.lines, history, interval)
+        self.trend.explain(feed.why_empty([(info.series, index) for index in self.indices], interval.start))
+        if self._method:
+            show_spectrum(self.spectrum, bed, info, self._method, brief=True)
+        else:
+            self.spectrum.show_curves(None, None, "No spectrum for this series", trusted=False)
+
+    def _fill_menu(self, menu: QMenu) -> None:
+        bed, operations = self._scene.shown, self._operations
+        if bed is None:
+            return
+        for each in bed.series_of(self.channel):
+            add_item(menu, words.series_name(each), partial(self._choose, each), each.series == self.series)
+        if info := bed.series.get(self.series or ""):
+            menu.addSeparator()
+            shown = QMenu("Indices shown", menu)
+            menu.addMenu(shown)
+            menu.aboutToShow.connect(shown.deleteLater)
+            for index in indices_of(info):
+                add_item(shown, INDICES[index][1], partial(self._toggle, info, index), index in self.indices)
+            add_item(menu, "Detail", partial(operations.show_detail, info.series))
+            add_item(menu, "Limits…", partial(operations.edit_limits, info.series))
+        menu.addSeparator()
+        add_item(menu, "Choose and order channels…", operations.choose_channels)
+
+    def _choose(self, info: SeriesInfo) -> None:
+        self._scene.choices.series[self.channel] = info.series
+        self._operations.changed.emit()
+
+    def _toggle(self, info: SeriesInfo, index: str) -> None:
+        """A fourth index takes the place of the last."""
+        others = [each for each in self.indices if each != index]
+        chosen = others if index in self.indices else [*others[: _MOST_INDICES - 1], index]
+        self._scene.choices.indices[info.series] = chosen
+        self._operations.changed.emit()
