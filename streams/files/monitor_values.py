@@ -1,6 +1,6 @@
 """The habits of bedside monitors: 0 for "no value", and a cuff reading repeated until the next."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +10,15 @@ from streams.files.sources import Piece, Source
 _FASTEST_CUFF = 30.0  # s between readings; equal values that come faster are one reading on display
 
 
-def without_zeros(source: Source) -> Source:
+def without_zeros(source: Source, on_zero: Callable[[], None]) -> Source:
     def pieces() -> Iterator[Piece]:
         for piece in source.pieces():
-            yield piece._replace(values=np.where(piece.values == 0, np.nan, piece.values))
+            is_zero = piece.values == 0
+            if is_zero.any():
+                on_zero()
+            yield piece._replace(values=np.where(is_zero, np.nan, piece.values))
 
-    return replace(source, pieces=pieces)
+    return replace(source, pieces=pieces, extent=None)
 
 
 def as_readings(source: Source) -> Source:

@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 
@@ -43,8 +44,11 @@ class ParsedFile(SignalFile):
         self.bed = clean_text(options.bed or stem) or "file"
         self.notes = list(parsed.notes)
         self._release = parsed.close
+        self._had_zeros: set[str] = set()
         self._sources = self._prepare(parsed.sources, options)
         extents = self._measure()
+        if zeroed := [like.channel for like, _ in self._sources if like.channel in self._had_zeros]:
+            self.notes.append(f"A value of 0 counts as missing in {listing(zeroed)}.")
         if empty := [like.channel for like, _ in self._sources if like.channel not in extents]:
             self.notes.append(f"Left out, as they hold no value: {listing(empty)}.")
         self._sources = [(like, source) for like, source in self._sources if like.channel in extents]
@@ -74,7 +78,7 @@ class ParsedFile(SignalFile):
     def _prepare(self, sources: list[Source], options: ReadOptions) -> list[tuple[Block, Source]]:
         """Each chosen channel, with an empty block that describes it."""
         names = channel_names(source.label for source in sources)
-        prepared, zeroed, thinned = [], [], []
+        prepared, thinned = [], []
         for position in select(names, options.channels) if sources else ():
             name, source = names[position], sources[position]
             if source.rate is not None and not RATES[0] <= source.rate <= RATES[1]:
@@ -83,8 +87,7 @@ class ParsedFile(SignalFile):
             kind = options.kind or source.kind or guess_kind(name, unit, source.rate, source.spacing)
             is_slow = source.rate is None or source.rate <= FASTEST_NUMERIC
             if is_slow and (kind == "cuff" or zero_is_missing(name, unit)):
-                source = without_zeros(source)
-                zeroed.append(name)
+                source = without_zeros(source, partial(self._had_zeros.add, name))
             if kind == "cuff" and is_slow:
                 if source.rate is not None:
                     thinned.append(name)
@@ -103,8 +106,6 @@ class ParsedFile(SignalFile):
                 source="replay",
             )
             prepared.append((like, source))
-        if zeroed:
-            self.notes.append(f"A value of 0 counts as missing in {listing(zeroed)}.")
         if thinned:
             self.notes.append(f"Only the cuff readings themselves are kept of {listing(thinned)}.")
         return prepared

@@ -16,7 +16,7 @@ from streams.messages import Floats
 
 MAX_ANNOTATION_BYTES = 32 * 1024 * 1024
 _BEAT_CODES = frozenset([*range(1, 14), 25, 30, 34, 35, 38, 41])
-_LAST_CODE, _SKIP, _AUX = 49, 59, 63
+_NOTE, _LAST_CODE, _SKIP, _AUX = 22, 49, 59, 63
 _TIME_RESOLUTION = re.compile(r"## time resolution: (\d{1,9}(?:\.\d+)?)")
 
 
@@ -46,8 +46,12 @@ def read_annotations(path: Path, rate: float) -> Annotations | None:
             tick += (high << 16) + low
             at += 4
         elif kind == _AUX:
-            if code not in _BEAT_CODES and len(texts) <= MAX_MARKS:
-                texts.append((tick, data[at : at + number].partition(b"\0")[0].decode(errors="replace")))
+            text = data[at : at + number].partition(b"\0")[0].decode(errors="replace")
+            if code == _NOTE and tick == 0:  # about the file, not the patient
+                if stated := _TIME_RESOLUTION.match(text):
+                    rate = float(stated[1]) or rate
+            elif code not in _BEAT_CODES and len(texts) <= MAX_MARKS:
+                texts.append((tick, text))
             at += number + number % 2
         elif kind <= _LAST_CODE:
             code, tick = kind, tick + number
@@ -57,15 +61,7 @@ def read_annotations(path: Path, rate: float) -> Annotations | None:
             return None
     if at != len(data) - 2:
         return None
-    events = []
-    defining = False
-    for tick, text in texts:
-        if tick == 0 and text.startswith("## "):
-            defining = text.startswith("## annotation type definitions")
-            if stated := _TIME_RESOLUTION.match(text):
-                rate = float(stated[1]) or rate
-        elif not defining:
-            events.append(Event(tick / rate, text))
+    events = [Event(tick / rate, text) for tick, text in texts]
     return Annotations(np.unique(np.array(beats)) / rate, events)
 
 

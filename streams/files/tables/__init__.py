@@ -1,0 +1,1 @@
+"""CSV, text and spreadsheets, as people really save them."""

@@ -1,0 +1,117 @@
+"""The time of each row, in seconds: from a column of numbers, or from dates and clock times."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from streams.files.options import MissingOption, ReadOptions
+from streams.files.tables.frames import Frame
+from streams.files.tables.layout import Column
+from streams.files.tables.stamps import LocalZone, clock_seconds, evident_order, midnights, split_fields
+from streams.messages import Floats
+
+_HOUR, _DAY = 3600.0, 86_400.0
+SPREADSHEET_EPOCH = -25_569 * _DAY  # 30 December 1899
+
+
+@dataclass
+class NumberClock:
+    column: Column
+    unit: float  # seconds
+    origin: float = 0.0
+    zone: LocalZone | None = None  # for a spreadsheet's day numbers, which are local
+
+    def seconds(self, frame: Frame) -> Floats:
+        numbers = frame.numbers(self.column)
+        numbers = np.where(np.abs(numbers) < 1e11 / self.unit, numbers, np.nan)
+        # Dividing keeps 8 ms the very number that 0.008 s is.
+        seconds = self.origin + (numbers * self.unit if self.unit >= 1 else numbers / round(1 / self.unit))
+        return self.zone.unix(np.where(seconds > 0, np.round(seconds, 3), np.nan)) if self.zone else seconds
+
+
+class DateClock:
+    """Dates, with the time of day in the same column or in `clock`."""
+
+    def __init__(self, column: Column, clock: Column | None, order: str) -> None:
+        self.column = column
+        self._clock = clock
+        self._order = order
+        self._zone = LocalZone()
+        self._last_midnight = np.nan
+
+    def seconds(self, frame: Frame) -> Floats:
+        cells = frame.cells(self.column)
+        dates = split_fields(cells)
+        days = midnights(dates, self._order)
+        if self._clock is None:
+            clocks = dates
+            of_day = np.where(dates.has_clock, clock_seconds(dates), 0.0)  # a spreadsheet leaves out 00:00
+        else:
+            clocks = split_fields(frame.cells(self._clock))
+            of_day = clock_seconds(clocks)
+            # The date may be written only where it changes.
+            written = np.maximum.accumulate(np.where(cells != "", np.arange(1, len(cells) + 1), 0))
+            days = np.append(self._last_midnight, days)[written]
+            self._last_midnight = days[-1]
+        local = days + np.where(of_day <= _DAY, of_day, np.nan)
+        has_zone = ~np.isnan(clocks.zone)
+        return np.where(has_zone, local - clocks.zone, self._zone.unix(np.where(has_zone, np.nan, local)))
+
+
+class DayClock:
+    """Clock times with no date, counted from the first; they may pass midnight."""
+
+    def __init__(self, column: Column, minutes_first: bool) -> None:
+        self.column = column
+        self._minutes_first = minutes_first
+        self._last = np.nan
+        self._offset = np.nan
+
+    def seconds(self, frame: Frame) -> Floats:
+        found = split_fields(frame.cells(self.column))
+        seconds = clock_seconds(found, self._minutes_first)
+        known = ~np.isnan(seconds)
+        times = seconds[known]
+        if not len(times):
+            return seconds
+        if np.isnan(self._offset):
+            self._offset = -times[0]
+        before = np.append(self._last, times[:-1])
+        turns = np.select(
+            [
+                (before // _HOUR == 12) & (times // _HOUR == 1),  # a 12-hour clock
+                (before < _HOUR) & (before - times > 0.9 * _HOUR) & np.isnan(found.second[known]),  # mm:ss
+                before - times > 2 * _HOUR,
+            ],
+            [_DAY / 2, _HOUR, _DAY],
+        )
+        offsets = self._offset + np.cumsum(turns)
+        self._last, self._offset = times[-1], offsets[-1]
+        seconds[known] += offsets
+        return seconds
+
+
+Clock = NumberClock | DateClock | DayClock
+
+
+def date_order(column: Column, frames: Callable[[], Iterator[Frame]], options: ReadOptions) -> str:
+    """The order of day and month, read from as much of the file as it takes."""
+    if options.date_order is not None:
+        return options.date_order
+    example = ""
+    for frame in frames():
+        cells = frame.cells(column)
+        found = split_fields(cells)
+        order = evident_order(found)
+        if order or np.isnan(found.first).all():
+            return order or "dmy"
+        if order is None and not example:
+            example = str(cells[np.argmax(np.abs(found.first - found.middle) > 0)]).strip()
+    if not example:
+        return "dmy"
+    raise MissingOption(
+        f"the date {example!r} may have the day or the month first; give --date-order dmy or --date-order mdy",
+        "date_order",
+        ("dmy", "mdy", "ymd"),
+    )

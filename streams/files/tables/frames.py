@@ -1,0 +1,186 @@
+"""A table's rows, a stretch at a time, as columns of numbers or text. pandas does the splitting."""
+
+import io
+import re
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from streams.errors import InputError
+from streams.files.tables.cells import NO_VALUE, bare, decimal_mark, number_text
+from streams.files.tables.layout import COMMENT, Column, Layout, ambiguous_number, split_cells
+from streams.messages import Floats
+
+_LINES_IN_A_CELL = 20
+_CELLS_A_FRAME = 2_000_000
+_BLANK_LINE = re.compile(r"^[ \t]+$", re.MULTILINE)
+_MISSING = ["", "NA", "NaN", "nan", "N/A", "#N/A", "NULL", "null"]
+
+
+@dataclass
+class Unreadable:
+    """Cells of one column that hold neither a number nor a sign for "no value"."""
+
+    count: int = 0
+    first: str = ""  # with its line
+    words: set[str] = field(default_factory=set)  # the first few
+
+
+class Frame:
+    def __init__(self, text: str, first_line: int, layout: Layout, as_text: set[int]) -> None:
+        self._text = text
+        self._first_line = first_line
+        self._layout = layout
+        self._numbers: dict[int, Floats] = {}
+        self.unreadable: dict[int, Unreadable] = {}
+        self._table = self._parse(as_text)
+        self.blank_lines = text.count("\n") - len(self)
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def line_of(self, row: int) -> int:
+        return next(islice(self._lines(), row, None), (self._first_line + 1, ""))[0]
+
+    def _lines(self) -> Iterator[tuple[int, str]]:
+        return ((self._first_line + i, line) for i, line in enumerate(self._text.split("\n"), 1) if line)
+
+    def _parse(self, as_text: set[int]) -> Any:
+        layout = self._layout
+        width = len(layout.columns)
+        is_spaced = layout.separator == " "
+        # A first row of the full width, and one more cell, keeps pandas from guessing the shape by the data.
+        ruler = layout.separator.join(["0"] * (width + 1)) + "\n"
+        # The quick conversion is exact up to 15 digits.
+        is_precise = re.search(
+            r"[\d.,]{17}|\d[eE]" if layout.decimal == "," else r"[\d.]{17}|\d[eE]", self._sample()
+        )
+        try:
+            table = pd.read_csv(
+                io.BytesIO((ruler + self._text).encode(errors="replace")),
+                sep=r"\s+" if is_spaced else layout.separator,
+                header=None,
+                decimal=layout.decimal,
+                dtype=dict.fromkeys(as_text, object),
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values=_MISSING,
+                float_precision="round_trip" if is_precise else None,
+                low_memory=False,
+            ).iloc[1:]
+        except (ValueError, OverflowError):
+            return self._parse_plainly()
+        if table[width].notna().any() or (is_spaced and table[width - 1].isna().any()):
+            return self._parse_plainly()
+        return table
+
+    def _sample(self) -> str:
+        return self._text[:4000] + self._text[-4000:]
+
+    def _parse_plainly(self) -> Any:
+        """Line by line, for rows of another width than the table's."""
+        width, separator = len(self._layout.columns), self._layout.separator
+        rows = []
+        for number, line in self._lines():
+            cells = split_cells(line, separator)
+            numeric = [number_text(cell) is not None for cell in cells[: width + 100]]
+            is_short = separator == " " and len(cells) < width and self._layout.columns[-1].type == "number"
+            is_cut_last = is_short and self._text.endswith(line + "\n")
+            if numeric[:1] == [True] or self._layout.columns[0].type != "number":
+                if any(numeric[width:]) or (is_short and any(numeric) and not is_cut_last):
+                    raise InputError(
+                        f"line {number} has {len(cells)} cells where the table has {width} columns: "
+                        f"{line[:60]!r}. Mend or remove that line"
+                    )
+            rows.append(cells[:width] + [""] * (width - len(cells)))
+        return pd.DataFrame(rows, columns=range(width), dtype=object)
+
+    def cells(self, column: Column) -> Any:
+        """As text; empty where there is nothing."""
+        return self._table[column.number].to_numpy(dtype=object, na_value="")
+
+    def numbers(self, column: Column) -> Floats:
+        """NaN where there is none."""
+        if column.number not in self._numbers:
+            series = self._table[column.number]
+            values = series.to_numpy(np.float64) if series.dtype.kind in "iuf" else self._convert(column)
+            self._numbers[column.number] = np.where(np.isfinite(values), values, np.nan)
+        return self._numbers[column.number]
+
+    def _convert(self, column: Column) -> Floats:
+        codes, distinct = pd.factorize(self.cells(column))
+        texts = [str(cell) for cell in distinct]
+        numbers = [number_text(text) for text in texts]
+        marks = [decimal_mark(number) if number else "" for number in numbers]
+        shown, decimal = Counter(marks), self._layout.decimal
+        other = "." if decimal == "," else ","
+        values = np.full(len(texts), np.nan)
+        for place, (number, mark) in enumerate(zip(numbers, marks, strict=True)):
+            if number is None:
+                continue
+            if mark == "?":
+                mark = other if shown[other] and not shown[decimal] else decimal
+                if mark == decimal and other in number and not self._layout.is_decimal_sure:
+                    raise ambiguous_number(
+                        number, f"in line {self.line_of(int(np.argmax(codes == place)))}, "
+                    )
+            values[place] = float(number.replace("." if mark == "," else ",", "").replace(",", "."))
+        is_word = np.array(
+            [n is None and bare(t).lower() not in NO_VALUE for n, t in zip(numbers, texts, strict=True)]
+        )
+        if is_word.any():
+            rows = np.flatnonzero(is_word[codes])
+            first = f"{texts[codes[rows[0]]].strip()[:40]!r} in line {self.line_of(int(rows[0]))}"
+            words = {texts[place] for place in np.flatnonzero(is_word)[:10]}
+            self.unreadable[column.number] = Unreadable(len(rows), first, words)
+        return values[codes]
+
+
+def frames(chunks: Iterable[str], layout: Layout, as_text: set[int]) -> Iterator[Frame]:
+    line = 0
+    for chunk in chunks:
+        if line < layout.first_line:
+            chunk, line = chunk.split("\n", layout.first_line)[-1], layout.first_line
+        for text in _parts(chunk, _CELLS_A_FRAME // (len(layout.columns) + 1)):
+            lines = text.count("\n")
+            if text.strip():
+                yield Frame(_tidied(text, layout.separator), line, layout, as_text)
+            line += lines
+
+
+def _parts(chunk: str, most_lines: int) -> Iterator[str]:
+    """Short lines under a wide header swell into full rows, so a frame is bounded in cells too."""
+    if chunk.count("\n") <= most_lines:
+        yield chunk
+        return
+    lines = chunk.split("\n")[:-1]
+    for first in range(0, len(lines), most_lines):
+        yield "\n".join(lines[first : first + most_lines]) + "\n"
+
+
+def _tidied(text: str, separator: str) -> str:
+    """Comments become empty lines and each row lies on one line, with every line keeping its number."""
+    if "#" in text or "%" in text or "//" in text:
+        text = COMMENT.sub("", text)
+    if " \n" in text or "\t\n" in text:
+        text = _BLANK_LINE.sub(lambda line: line[0] if separator == "\t" and "\t" in line[0] else "", text)
+    if '"' not in text:
+        return text
+    lines = text.split("\n")
+    odd = deque(number for number, line in enumerate(lines) if line.count('"') % 2)
+    while odd:
+        first = odd.popleft()
+        last = odd[0] if odd else first
+        opens = lines[first].rpartition('"')[0][-1:] in ("", separator) or '""' in lines[first]
+        closes = lines[last].partition('"')[2][:1] in ("", separator, '"')
+        if first < last <= first + _LINES_IN_A_CELL and opens and closes:
+            lines[first : last + 1] = [" ".join(lines[first : last + 1])] + [""] * (last - first)
+            odd.popleft()
+        else:
+            lines[first] = lines[first].replace('"', "")  # a stray quote would swallow the rows after it
+    return "\n".join(lines)

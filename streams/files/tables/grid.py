@@ -1,0 +1,170 @@
+"""Whether time stamps lie on a steady grid, and where they leave it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from streams.channel_kinds import LONGEST_BEAT
+from streams.messages import Floats
+
+SHORTEST_BEAT = 0.07  # s; whatever comes faster is a waveform, however uneven its stamps
+_USUAL_RATES = (
+    10,
+    20,
+    25,
+    32,
+    40,
+    50,
+    60,
+    62.5,
+    64,
+    75,
+    80,
+    100,
+    120,
+    125,
+    128,
+    160,
+    200,
+    240,
+    250,
+    256,
+    300,
+)
+_USUAL_RATES += (360, 400, 500, 512, 1000, 1024, 2000, 2048)  # type: ignore[assignment]
+_USUAL_PERIODS = np.array([1 / 12, 0.1, 0.125, 0.2, 0.25, 1 / 3, 0.5, 1.0, 1.024, 2.0, 2.048])
+
+
+@dataclass(frozen=True)
+class Grid:
+    period: float
+    wobble: float  # how far a stamp may lie from its place
+    longest: float  # step that is no gap
+
+    @property
+    def is_exact(self) -> bool:
+        return self.wobble < 0.05 * self.period
+
+    @property
+    def is_bunched(self) -> bool:
+        return self.wobble > 1.5 * self.period
+
+    @property
+    def reach(self) -> int:
+        """Rows on either side of a step that show whether time has truly moved on."""
+        return min(16 + 4 * round(self.wobble / self.period), 4096)
+
+
+def find_grid(times: Floats) -> Grid | None:
+    """The grid that the first stamps suggest; None for beats and other irregular series."""
+    steps = np.diff(times)
+    if not len(steps) or not steps.max() > 0:
+        return None
+    usual = max(float(np.percentile(steps, 50, method="lower")), 0.0)
+    grid = _bunched(steps, usual) or (_steady(times, steps, usual) if usual > 0 else None)
+    if grid is None or not grid.period > 1e-9:
+        return None
+    if grid.period < SHORTEST_BEAT:
+        return grid
+    if np.mean(np.abs(steps) <= grid.longest) < 0.7:
+        return None
+    if grid.wobble < 0.003 * grid.period and np.mean(np.abs(steps / grid.period - 1) < 0.003) > 0.6:
+        return grid
+    # Jitter leaves each stamp near its place, whereas the unevenness of beats adds up.
+    lag = min(32, len(steps) // 4 + 1)
+    spans = times[lag:] - times[:-lag]
+    inside = np.clip(steps, 0, grid.longest) == steps
+    sums = np.convolve(np.where(inside, steps - grid.period, 0), np.ones(lag), "valid")
+    is_bounded = len(spans) > 12 and np.median(np.abs(sums)) < 0.8 * grid.wobble
+    is_usual = grid.period > LONGEST_BEAT or np.abs(_USUAL_PERIODS / grid.period - 1).min() < 0.01
+    return grid if is_usual and (is_bounded or grid.wobble < 0.03 * grid.period) else None
+
+
+def _bunched(steps: Floats, usual: float) -> Grid | None:
+    """Rows stamped as they arrived, many at once, or by a clock coarser than the samples."""
+    jumps = steps[steps > 4 * usual]
+    if len(jumps) < 2:
+        return None
+    jump = float(np.median(jumps))
+    if len(jumps) * jump < 2 * usual * len(steps) or (usual > 2e-4 and jump > 0.25):
+        return None
+    longest = max(1.6 * jump, 1.2 * float(np.percentile(jumps, 90)) if len(jumps) > 20 else 0)
+    edges = np.flatnonzero(steps > 4 * usual)
+    whole = steps[edges[0] + 1 : edges[-1] + 1]
+    period = float(np.minimum(np.where(whole > longest, jump, whole), longest).clip(0).mean())
+    return Grid(period, max(jump, 1.6 * period), longest)
+
+
+def _steady(times: Floats, steps: Floats, usual: float) -> Grid:
+    near = steps[(steps < 1.55 * usual) & (steps > -usual)]
+    low, high = np.percentile(near, [2, 98], method="nearest")
+    wobble = float(max(usual - low, high - usual))
+    if (
+        usual < SHORTEST_BEAT
+        and np.mean(np.abs(steps / usual - 2) < 0.1) > 0.05
+        and _is_straight(times[:500], usual)
+    ):
+        wobble = usual  # the stamps are rounded to about one step
+    if wobble < 0.05 * usual:
+        return Grid(float(near[np.abs(near - usual) <= wobble * 1.001].mean()), wobble, 1.1 * usual + wobble)
+    longest = max(1.55 * usual, usual + 1.3 * wobble)
+    period = float(steps[np.abs(steps) <= longest].mean())
+    return Grid(period, max(wobble, 0.05 * period), longest)
+
+
+def _is_straight(times: Floats, step: float) -> bool:
+    return bool(np.ptp(times - np.linspace(times[0], times[-1], len(times))) < 1.6 * step)
+
+
+@dataclass
+class Departures:
+    """For each step between rows, how it departs from the grid."""
+
+    shift: Floats  # seconds that pass beyond one period
+    repeated: Any  # the row is the one before, over again
+    backward: Any
+
+
+def departures(times: Floats, grid: Grid) -> Departures:
+    steps = np.diff(times)
+    period = grid.period
+    backward = steps < -max(grid.longest - period, 0.5 * period)
+    long = steps > grid.longest
+    odd = long | (grid.is_exact & (steps < 2 * period - grid.longest) & (steps > 0.5 * period))
+    repeated = np.zeros(len(steps), bool)
+    if grid.is_exact and not (steps <= 0.5 * period).any():
+        return Departures(np.where(odd, steps - period, 0.0), repeated, backward)
+    if grid.is_exact:
+        # Equal stamps just after a long step are rows that were held up, not repeats.
+        rows = np.arange(len(steps))
+        last_long = np.maximum.accumulate(np.where(long, rows, -len(steps) - 64))
+        held_up = rows - last_long <= np.minimum(steps[np.maximum(last_long, 0)] / period, 64)
+        repeated = (np.abs(steps) < 0.05 * period) & ~held_up
+    # A late stamp is no gap if the next ones are back on the grid.
+    places = np.append(0, np.cumsum(~repeated))
+    lateness = times - times[0] - places * period
+    shift = np.zeros(len(steps))
+    bounds = [-1, *np.flatnonzero(odd).tolist(), len(steps)]
+    for before, at, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
+        earlier = lateness[max(before + 1, at + 1 - grid.reach) : at + 1]
+        later = lateness[at + 1 : min(after, at + grid.reach) + 1]
+        moved = _middle(later) - _middle(earlier)
+        if not grid.is_exact:
+            moved = round(moved / period) * period if moved > max(0.5 * period, 0.5 * grid.wobble) else 0.0
+        shift[at] = moved if moved > -0.5 * period else 0.0
+    return Departures(shift, repeated, backward)
+
+
+def _middle(values: Floats) -> float:
+    return sorted(values.tolist())[(len(values) - 1) // 2]
+
+
+def round_rate(rate: float, tolerance: float) -> float:
+    """The simplest rate within a relative `tolerance`: a usual one, or one with few digits in it or its period."""
+    tolerance = min(tolerance, 0.03)
+    nearest = min(_USUAL_RATES, key=lambda usual: abs(usual - rate))
+    candidates = [float(nearest)]
+    for digits in range(10):
+        candidates += [float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{digits}e}")]
+    return next((each for each in candidates if abs(each / rate - 1) <= tolerance), rate)

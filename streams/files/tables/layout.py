@@ -1,0 +1,328 @@
+"""How a table is laid out, told from its first lines: separator, decimal mark, titles, header and units."""
+
+import csv
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from streams.errors import InputError
+from streams.files.options import DECIMALS, SEPARATORS, MissingOption, ReadOptions
+from streams.files.sources import MAX_FILE_CHANNELS
+from streams.files.tables.cells import (
+    CellType,
+    bare,
+    cell_type,
+    decimal_mark,
+    is_unit,
+    number_text,
+    split_unit,
+    unescaped,
+)
+
+COMMENT = re.compile(r"^(?:#(?!N/?A\b|NV\b|[A-Z/0]{3,5}[!?])|//|%).*", re.MULTILINE)
+ONE_COLUMN = "\x1f"  # a separator that no file has
+_HEAD_LINES, _HEAD_CHARACTERS = 1000, 100_000
+_VALUES = ("number", "stamp")
+_STATED_RATE = re.compile(
+    r"(?:sampl\w{0,5}[ _]?(?:rate|freq\w{0,6})|\bfs\b|^\W{0,3}rate)\W{0,4}(hz)?\W{0,4}"
+    r"(\d{1,7}(?:\.\d{1,9}|,\d{1,9}(?= ?k?hz))?)\W{0,2}(k?hz|[a-z/]*)",
+    re.IGNORECASE,
+)
+
+
+@dataclass
+class Column:
+    number: int  # from 0
+    label: str  # empty if the file gives none
+    unit: str
+    type: CellType  # of most of its first cells
+
+    @property
+    def name(self) -> str:
+        return self.label or f"column{self.number + 1}"
+
+
+@dataclass
+class Layout:
+    separator: str
+    decimal: str
+    is_decimal_sure: bool
+    first_line: int  # of the data, from 0
+    columns: list[Column]
+    has_header: bool
+    stated_rate: float | None  # in a title line
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    if '"' not in line:
+        return line.split() if separator == " " else line.split(separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+def find_layout(text: str, options: ReadOptions, notes: list[str]) -> Layout:
+    all_lines = text.split("\n", 20 * _HEAD_LINES)[:-1]
+    lines, size = [], 0
+    for number, line in enumerate(all_lines):
+        if line.strip(' \t,;"') and not COMMENT.match(line):
+            lines.append((number, line))
+            size += len(line)
+            if len(lines) >= _HEAD_LINES or (size > _HEAD_CHARACTERS and len(lines) >= 20):
+                break
+    separator = _separator([line for _, line in lines], options)
+    rows = [split_cells(line, separator) for _, line in lines]
+    if max(map(len, rows), default=0) > MAX_FILE_CHANNELS:
+        raise InputError(f"has more than {MAX_FILE_CHANNELS} columns; give each sample its own line")
+    first = _first_data_row([[cell_type(cell) for cell in row] for row in rows])
+    body = rows[first:]
+    if _is_numbering(body):
+        first, body = first + 1, body[1:]
+    first_line = lines[first][0]
+    above = [line for line in all_lines[:first_line] if line.strip(' \t,;"')]
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    labels, units, titles = _headings(above, separator, width, body[0])
+    if labels:
+        _check_width(labels, body, lines[first:], separator)
+    width = max(len(labels), *(len(_trimmed(row)) for row in body))
+    columns = []
+    for number in range(width):
+        label, unit = split_unit(unescaped(labels[number])) if number < len(labels) else ("", "")
+        unit = unit or (units[number].strip("()[]- ") if number < len(units) else "")
+        columns.append(
+            Column(number, label, unit, _column_type([r[number] for r in body if number < len(r)]))
+        )
+    if titles and any(cell_type(cell) in _VALUES for cell in split_cells(titles[-1], separator)):
+        notes.append(f"The table is taken to begin at line {first_line + 1}; what is above it is no data.")
+    if width > 1 or "" not in (line.strip() for line in all_lines[:first_line]):
+        first_line = _with_empty_rows(all_lines, first_line, separator)
+    decimal, is_sure = _decimal(body, columns, separator, options)
+    return Layout(separator, decimal, is_sure, first_line, columns, bool(labels), _stated_rate(titles))
+
+
+def _with_empty_rows(lines: list[str], first: int, separator: str) -> int:
+    """Take in the rows of empty cells that lead the data: without times, each is a missing sample."""
+    start = first
+    while start and lines[start - 1].strip() and not lines[start - 1].strip(f' "{separator}'):
+        start -= 1
+    return start if start else first
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    end = len(row)
+    while end and not row[end - 1].strip():
+        end -= 1
+    return row[:end]
+
+
+def _separator(lines: list[str], options: ReadOptions) -> str:
+    if options.separator is not None:
+        return SEPARATORS.get(options.separator, options.separator)
+    if lines and (declared := re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', lines[0])):
+        return declared[1]
+    sample = lines[-min(60, max(len(lines) * 2 // 3, 1)) :]
+    scores = {each: _share_understood(sample, each) for each in ("\t", ";", "|", ONE_COLUMN, ",", " ")}
+    best = max(scores, key=scores.__getitem__)
+    if not scores[best]:
+        raise InputError("holds no table of numbers that can be made out; if it is one, give --separator")
+    has_commas = any("," in line and '"' not in line for line in sample)
+    if best == ONE_COLUMN and has_commas and scores[","] == scores[best]:
+        return _one_column_or_two(lines, sample, options)
+    return best
+
+
+def _share_understood(lines: list[str], separator: str) -> float:
+    """The share of the lines' characters that this separator leaves in numbers and dates."""
+    rows = [split_cells(line, separator) for line in lines]
+    if separator != ONE_COLUMN and 2 * sum(len(row) > 1 for row in rows) <= len(rows):
+        return 0.0
+    cells = [(cell_type(cell), len(re.sub(r"[\s,]", "", cell))) for row in rows for cell in row]
+    understood = sum(size for kind, size in cells if kind in _VALUES)
+    # "62 125" is two numbers far more often than it is one.
+    if separator == ONE_COLUMN and all(re.fullmatch(r"\s*[\d+-]+ \d{3}(\.\d*)?\s*", line) for line in lines):
+        understood //= 2
+    # Spaces also part a date from its time, and words from each other: they win only by a margin.
+    margin = 0.7 if separator == " " and all(re.search("[;|]|\\S,\\S*,|:.*,", line) for line in lines) else 1
+    return margin * understood / max(sum(size for kind, size in cells if kind != "blank"), 1)
+
+
+def _one_column_or_two(lines: list[str], sample: list[str], options: ReadOptions) -> str:
+    """Whether "62,5" is one number or two."""
+    if options.decimal is not None:
+        return ONE_COLUMN if DECIMALS[options.decimal] == "," else ","
+    headings = [line for line in lines[:-1] if cell_type(line) == "text" and not re.match(r"\s*[\d+-]", line)]
+    if headings and len(_trimmed(split_cells(headings[-1], ","))) > 1:
+        return ","
+    if any(re.search(r",0\d", line) for line in lines) or any("," not in line for line in sample):
+        return ONE_COLUMN
+    if any("." in line or line.rstrip().endswith(",") for line in sample):
+        return ","
+    wholes = [line.partition(",")[0].strip() for line in sample]
+    if headings or set(wholes) == {"0"}:
+        return ONE_COLUMN
+    if len(wholes) > 2 and all(map(str.isdecimal, wholes)) and sorted(set(wholes), key=int) == wholes:
+        return ","  # rising times
+    raise MissingOption(
+        f"{sample[0].strip()!r} may be one number or two; give --decimal comma for one, --decimal point for two",
+        "decimal",
+        ("comma", "point"),
+    )
+
+
+def _first_data_row(types: list[list[CellType]]) -> int:
+    later = [row for row in types[len(types) // 2 :] if set(row) & set(_VALUES)]
+    if not later:
+        raise InputError("holds no table of numbers")
+    width = Counter(map(len, later)).most_common(1)[0][0]
+    valued = [
+        number
+        for number in range(width)
+        if 2 * sum(row[number] in _VALUES for row in later if number < len(row)) > len(later)
+    ] or list(range(width))
+
+    def own(row: list[CellType]) -> set[CellType]:
+        return {row[number] for number in valued if number < len(row)}
+
+    def is_data(row: list[CellType]) -> bool:
+        if own(row) == {"blank"}:
+            return len(row) == width and ("text" not in row or width > len(valued))
+        if "text" in own(row):  # a row with a word such as OFF in it, if it starts as the others do
+            return row[valued[0]] in _VALUES and len(row) == width
+        return bool(own(row)) and (len(row) > 1 or width == 1)
+
+    for number, row in enumerate(types):
+        is_heading_ahead = any(
+            own(each) - {"blank"} == {"text"} and (width > 1 or number == 0)
+            for each in types[number + 1 : min(number + 4, len(types) // 2 + 1)]
+        )
+        has_header = number > 0 and own(types[number - 1]) == {"text"} and len(types[number - 1]) >= width
+        if is_data(row) and (has_header or not is_heading_ahead):
+            return number
+    raise InputError("holds no table of numbers")
+
+
+def _is_numbering(body: list[list[str]]) -> bool:
+    """Whether the first row is the header 0,1,2 that pandas gives to columns with no names."""
+    cells = [cell.strip() for cell in body[0]]
+    numbers = cells[1:] if cells[:1] == [""] else cells
+    return len(body) > 1 and len(cells) > 2 and numbers == [str(i) for i in range(len(numbers))]
+
+
+def _heading_cells(line: str, separator: str, width: int) -> list[str]:
+    line = re.sub(r"^(?:#|//|%)\s*(?=[\w\"'(\[])", "", line)
+    cells = split_cells(line, separator)
+    if separator == " " and len(cells) > width:
+        for pattern in (r"\s{2,}|\t", r"\s+(?![(\[\s])", ","):
+            if len(parts := re.split(pattern, line.strip())) == width:
+                cells = parts
+                break
+    return [bare(cell[:500]) for cell in cells]
+
+
+def _headings(
+    above: list[str], separator: str, width: int, first_row: list[str]
+) -> tuple[list[str], list[str], list[str]]:
+    """The labels, the units, and the lines that are left as titles."""
+
+    def is_header(place: int) -> bool:
+        cells = rows[place]
+        filled = [cell for cell in cells if cell]
+        if above[place].lstrip('"').startswith("sep=") or _stated_rate([above[place]]):
+            return False
+        if COMMENT.match(above[place]) or separator == " ":
+            is_prose = width == 1 and COMMENT.match(above[place]) and len(cells[0].split()) > 2
+            return len(cells) in (width, width - 1) and 2 * len(cells) > width and not is_prose
+        return 2 * len(filled) >= len(_trimmed(first_row)) and (
+            len(cells) > 1 or len(_trimmed(first_row)) < 2
+        )
+
+    def is_units(cells: list[str]) -> bool:
+        known = [is_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in cells if cell]
+        return 2 * sum(known) >= len(known) > 0 and any(known)
+
+    above = [line for line in above if re.search(r"[^-=_+|#*\s,;]", line)]  # without rules
+    rows = {place: _heading_cells(above[place], separator, width) for place in range(len(above))[-8:]}
+    units: list[str] = []
+    for place in reversed(rows):
+        if not units and place - 1 in rows and is_units(rows[place]) and is_header(place - 1):
+            if not is_units(rows[place - 1]) or len(rows[place - 1]) == len(rows[place]):
+                units = rows[place]
+                continue
+        if is_header(place):
+            labels = rows[place]
+            if len(labels) == width - 1 and first_row[-1].strip():
+                types = [cell_type(cell) for cell in first_row[:2]]
+                if types == ["stamp", "stamp"]:
+                    labels, units = [labels[0], *labels], ["", *units]  # one heading over date and time
+                elif first_row[0].strip() == "1" and '"' in above[place]:
+                    labels, units = ["", *labels], ["", *units]  # R's row names
+            return labels, units, above[:place] + above[place + 1 + bool(any(units)) :]
+        if not COMMENT.match(above[place]) and len(_trimmed(rows[place])) > 1:
+            break
+    return [], [], above
+
+
+def _check_width(
+    labels: list[str], body: list[list[str]], lines: list[tuple[int, str]], separator: str
+) -> None:
+    for row, (number, _) in zip(body, lines, strict=True):
+        if separator == "," and any(cell.strip().isdecimal() for cell in row[len(labels) :]):
+            raise InputError(
+                f"line {number + 1} has {len(_trimmed(row))} cells under {len(labels)} headings. If commas mark "
+                "both decimals and columns, save it with semicolons; otherwise give each column a heading"
+            )
+
+
+def _column_type(cells: list[str]) -> CellType:
+    types = Counter(cell_type(cell) for cell in cells)
+    del types["blank"]
+    return types.most_common(1)[0][0] if types else "blank"
+
+
+def _decimal(
+    body: list[list[str]], columns: list[Column], separator: str, options: ReadOptions
+) -> tuple[str, bool]:
+    if options.decimal is not None:
+        return DECIMALS[options.decimal], True
+    shown: Counter[str] = Counter()
+    doubtful: list[str] = []
+    for column in columns:
+        if column.type != "number":
+            continue
+        cells = [row[column.number] for row in body if column.number < len(row)]
+        numbers = [(number, decimal_mark(number)) for number in map(number_text, cells) if number]
+        marks = Counter(mark for _, mark in numbers)
+        shown += marks
+        either = [number for number, mark in numbers if mark == "?"]
+        # As in 987, 1.012, 995: whole numbers just below a thousand, and none of them small.
+        wholes = [abs(float(number)) for number, mark in numbers if not mark]
+        if either and wholes and min(wholes) > 10 * min(abs(float(number[:-4])) for number in either):
+            doubtful.append(either[0])
+        elif either:
+            shown[either[0][-4] + "?"] += 1
+    if shown["."] or shown[","]:
+        return ("," if shown[","] > shown["."] else "."), True
+    if doubtful or (shown[",?"] and shown[".?"]):
+        raise ambiguous_number(doubtful[0] if doubtful else "1,234")
+    if shown[",?"]:
+        return ",", True
+    return ".", False
+
+
+def ambiguous_number(number: str, where: str = "") -> MissingOption:
+    return MissingOption(
+        f"{where}{number!r} may have a decimal mark or a thousands mark; give --decimal point or --decimal comma",
+        "decimal",
+        ("point", "comma"),
+    )
+
+
+def _stated_rate(titles: list[str]) -> float | None:
+    for title in titles:
+        match = _STATED_RATE.search(title[:500])
+        if match and match[3].lower() in ("", "hz", "khz", "sps", "samples/s", "/s"):
+            return float(match[2].replace(",", ".")) * (1000 if match[3].lower() == "khz" else 1) or None
+    return None

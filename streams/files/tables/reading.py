@@ -1,0 +1,213 @@
+"""A table, from text or a workbook, to channels."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from streams.channel_kinds import LONGEST_BEAT
+from streams.errors import InputError
+from streams.files.names import listing
+from streams.files.options import MissingOption, ReadOptions
+from streams.files.sources import Parsed, Piece, Source
+from streams.files.spool import Spool
+from streams.files.tables.frames import Frame, frames
+from streams.files.tables.gathering import Gatherer, Group
+from streams.files.tables.layout import Column, find_layout
+from streams.files.tables.periods import exported_marks, read_periods
+from streams.files.tables.roles import Roles, find_roles, is_value_column, key_columns, name_columns
+from streams.files.tables.series import Rows, timed_source
+from streams.files.tables.text import find_encoding, text_chunks
+from streams.files.tables.timing import Timing, fit_timing
+from streams.files.tables.workbook import sheet_chunks
+
+_MOST_NOTES = 50
+
+
+def parse_text(path: Path, stem: str, options: ReadOptions) -> Parsed:
+    parsed = Parsed(format="text", sources=[])
+    encoding = find_encoding(path, options.encoding, parsed.notes)
+    _parse(lambda: text_chunks(path, encoding), stem, options, parsed)
+    parsed.events += exported_marks(path.with_name(f"{stem}.marks.csv"), parsed.notes)
+    return parsed
+
+
+def parse_workbook(path: Path, stem: str, options: ReadOptions) -> Parsed:
+    parsed = Parsed(format="xlsx", sources=[])
+    _parse(sheet_chunks(path, options.sheet, parsed.notes), stem, replace(options, separator="tab"), parsed)
+    return parsed
+
+
+def _parse(chunks: Callable[[], Iterator[str]], stem: str, options: ReadOptions, parsed: Parsed) -> None:
+    notes = parsed.notes
+    layout = find_layout(next(chunks(), ""), options, notes)
+    picked = {name.casefold() for name in name_columns(layout, options.columns)}
+    as_text = {c.number for c in layout.columns if c.type == "stamp"} | {
+        c.number for c in key_columns(layout)
+    }
+
+    def all_frames() -> Iterator[Frame]:
+        return frames(chunks(), layout, as_text)
+
+    upcoming = all_frames()
+    first = next(upcoming, None)
+    if first is None or not len(first):
+        raise InputError("holds no table of numbers")
+    if (periods := read_periods(layout, chain([first], upcoming))) is not None:
+        parsed.events, parsed.why_empty = periods, "It is a list of periods."
+        return
+    roles = find_roles(layout, first, all_frames, stem, options, notes)
+    spool = Spool()
+    parsed.close = spool.close
+    gatherer = Gatherer(roles, spool)
+    for frame in chain([first], upcoming):
+        gatherer.add(frame)
+    gatherer.finish(notes)
+    parsed.events = gatherer.events
+    places = _places_of_signals(roles, gatherer, notes)
+    places = [place for place in places if roles.signals[place].label.casefold() in picked] or places
+    failures: list[InputError] = []
+    for group in gatherer.groups.values():
+        maker = _SourceMaker(roles, group, spool, options, notes)
+        if not roles.signals:
+            parsed.sources += maker.from_event_times()
+        for place in places:
+            if not group.present[place]:
+                continue
+            label = _label(roles.signals[place], group, roles, len(gatherer.groups) > 1)
+            try:
+                parsed.sources.append(maker.source(place, label))
+            except MissingOption as error:
+                failures.append(error)
+                notes.append(f"{label} is left out: {error}.")
+    if failures and not parsed.sources:
+        raise failures[0]
+    parsed.why_empty = "It has times, but no column of values."
+    parsed.notes = list(dict.fromkeys(notes))[:_MOST_NOTES]
+
+
+def _places_of_signals(roles: Roles, gatherer: Gatherer, notes: list[str]) -> list[int]:
+    """The columns that proved to hold numbers."""
+    places, texts, empty = [], [], []
+    for place, column in enumerate(roles.signals):
+        present = sum(int(group.present[place]) for group in gatherer.groups.values())
+        words = gatherer.unreadable.get(column.number)
+        if words is None:
+            if present:
+                places.append(place)
+            elif column.label:
+                empty.append(column.name)
+        elif present >= words.count or (present >= 10 and len(words.words) <= 3):
+            places.append(place)
+            notes.append(
+                f"{words.count} cells of {column.name} hold no number and count as missing: {words.first}."
+            )
+        else:
+            texts.append(column.name)
+    if texts:
+        notes.append(f"Left out, as text: {listing(texts)}.")
+    if empty:
+        notes.append(f"Left out, as they hold no value: {listing(empty)}.")
+    return places
+
+
+def _label(column: Column, group: Group, roles: Roles, has_groups: bool) -> str:
+    if group.key and is_value_column(column):
+        return group.key
+    own = column.label or ("RR" if column.number in roles.intervals else column.name)
+    return f"{group.key} {own}" if has_groups else own
+
+
+class _SourceMaker:
+    def __init__(
+        self, roles: Roles, group: Group, spool: Spool, options: ReadOptions, notes: list[str]
+    ) -> None:
+        self._roles = roles
+        self._group = group
+        self._spool = spool
+        self._options = options
+        self._notes = notes
+        self._shared: Timing | MissingOption | None = None
+
+    def source(self, place: int, label: str) -> Source:
+        column, group = self._roles.signals[place], self._group
+        rows = group.signal(place, self._spool)
+        unit = column.unit or group.unit
+        if column.number in self._roles.intervals:
+            unit = "ms" if self._roles.intervals[column.number] == 0.001 else "s"
+        if self._roles.rate is not None:
+            return self._at_rate(label, unit, rows, self._roles.rate)
+        has_holes = group.present[place] < group.rows and not self._roles.is_beats
+        if has_holes and rows.keeps_own_time():
+            rows = rows.present()
+            timing = fit_timing(rows.times, self._spool, self._notes)
+        else:
+            given = None if self._roles.is_beats else self._options.rate
+            try:
+                timing = self._shared_timing(rows)
+            except MissingOption:
+                if given is None:
+                    raise
+                return self._overriding(label, unit, rows, given, "no steady rate")
+            if given is not None and abs((timing.rate or 0) / given - 1) > 0.001:
+                return self._overriding(
+                    label, unit, rows, given, f"{timing.rate:.6g} Hz" if timing.rate else "no rate"
+                )
+        source = timed_source(label, unit, rows, timing, self._spool)
+        if self._roles.is_beats:
+            source.kind = "beats"
+        elif timing.rate is None and not unit and label.upper() == "RR":
+            source.unit = "/min"  # its values are not those of intervals
+        return source
+
+    def _shared_timing(self, rows: Rows) -> Timing:
+        if self._shared is None:
+            try:
+                self._shared = fit_timing(
+                    rows.times, self._spool, self._notes, irregular=self._roles.is_beats
+                )
+            except MissingOption as error:
+                self._shared = error
+        if isinstance(self._shared, MissingOption):
+            raise self._shared
+        return self._shared
+
+    def _overriding(self, label: str, unit: str, rows: Rows, rate: float, own: str) -> Source:
+        self._notes.append(
+            f"The file's times give {own}; they are disregarded for --rate {rate:g}, gaps and all."
+        )
+        return self._at_rate(label, unit, rows, rate)
+
+    def _at_rate(self, label: str, unit: str, rows: Rows, rate: float) -> Source:
+        def pieces() -> Iterator[Piece]:
+            start, count = None, 0
+            for times, values in rows.chunks():
+                start = float(times[0]) if start is None else start
+                yield Piece(start + count / rate, values)
+                count += len(values)
+
+        return Source(label=label, unit=unit, rate=rate, pieces=pieces)
+
+    def from_event_times(self) -> list[Source]:
+        """A lone column of times, if they are those of beats, gives the intervals between them."""
+        rows = Rows(self._spool, [(times, times) for times, _ in self._group.stored])
+        if self._roles.clock is None or self._roles.marks or self._group.rows < 3:
+            return []
+        timing = fit_timing(rows.times, self._spool, self._notes, irregular=True)
+        if not 0.04 <= (timing.spacing or 0) <= LONGEST_BEAT or np.ptp(np.diff(next(rows.times()))) < 1e-4:
+            return []
+
+        def pieces() -> Iterator[Piece]:
+            last = np.empty(0)
+            for stored in timing.times:
+                times = np.append(last, self._spool.get(stored))
+                last = times[-1:]
+                yield Piece(float(times[1]), np.diff(times), times[1:])
+
+        self._notes.append(
+            f"No signal: RR is the intervals between the {self._group.rows} times in the file."
+        )
+        label = f"{self._group.key} RR".strip()
+        return [Source(label=label, unit="s", rate=None, pieces=pieces, spacing=timing.spacing, kind="beats")]

@@ -1,0 +1,153 @@
+"""What a column of bare numbers counts: its times, or its beat intervals."""
+
+import numpy as np
+
+from streams.channel_kinds import label_words, names_biopotential, names_interval, names_monitor_value
+from streams.files.options import SECONDS_IN, MissingOption, ReadOptions, interval_seconds
+from streams.files.tables.cells import TIME_UNITS
+from streams.files.tables.clocks import SPREADSHEET_EPOCH, NumberClock
+from streams.files.tables.frames import Frame
+from streams.files.tables.layout import Column
+from streams.files.tables.stamps import LocalZone
+from streams.messages import Floats
+from streams.times import FIRST_DATED
+
+_SHOWN_UNITS = ("s", "ms", "us", "min", "h")
+
+
+def stated_unit(column: Column) -> str | None:
+    """The unit of time in "time (ms)" or "time_ms"."""
+    words = [column.unit.lower(), *sorted(label_words(column.label), key=len, reverse=True)]
+    return next((TIME_UNITS[word] for word in words if word in TIME_UNITS), None)
+
+
+def finite(values: Floats) -> Floats:
+    return values[np.abs(values) < 1e30]
+
+
+def usual_step(times: Floats) -> float:
+    """The mean step, without gaps; 0 if time stands still."""
+    steps = np.abs(np.diff(finite(times)))
+    if not steps.any():
+        return 0.0
+    return float(steps[steps <= 3 * np.percentile(steps[steps > 0], 75)].mean())
+
+
+def steps_ratio(times: Floats, intervals: Floats) -> float | None:
+    """How many units of an interval make one of time, if the intervals are the steps between the times."""
+    times, intervals = (np.where(np.abs(each) < 1e30, each, np.nan) for each in (times, intervals))
+    steps = np.diff(times)
+    for own in (intervals[1:], intervals[:-1]):
+        known = (steps > 0) & (own > 0)
+        if known.sum() < 2 or not np.ptp(own[known]) > 0:
+            continue
+        for ratio in (1.0, 1000.0, 0.001):
+            errors = np.abs(steps[known] * ratio - own[known])
+            spread = np.percentile(np.abs(own[known] - np.median(own[known])), 75)
+            if np.percentile(errors, 75) < min(0.03 * np.median(own[known]), 0.5 * spread + 1e-9):
+                return ratio
+    return None
+
+
+def number_clock(
+    column: Column, signals: list[Column], frame: Frame, options: ReadOptions, notes: list[str]
+) -> NumberClock | None:
+    """None if the column only counts the rows of a file whose rate is given."""
+    unit = options.time_unit or stated_unit(column)
+    times = finite(frame.numbers(column))
+    size = float(np.median(times)) if len(times) else 0.0
+    step = usual_step(times)
+    if unit in (None, "d") and 29_000 < size < 75_000 and label_words(column.label) & {"date", "datetime"}:
+        notes.append(f"{column.name} is read as a spreadsheet's day numbers.")
+        return NumberClock(column, SECONDS_IN["d"], SPREADSHEET_EPOCH, LocalZone())
+    if unit is None and size >= FIRST_DATED:
+        unit = next((u for u in ("s", "ms", "us", "ns") if size * SECONDS_IN[u] < 1e11), "ns")
+        if unit == "s" and step >= 1 and not (times % 1).any() and _has_waveform(signals, frame):
+            unit = None  # a device's own count of milliseconds or microseconds
+        else:
+            return NumberClock(column, SECONDS_IN[unit])
+    if unit is None and options.rate is not None:
+        unit = next((u for u in SECONDS_IN if abs(step * SECONDS_IN[u] * options.rate - 1) < 0.05), None)
+        if unit is None:
+            return None
+    if unit is None:
+        unit = _guess_unit(column, step, signals, frame, options)
+        if step >= 1:
+            notes.append(f"{column.name} has no unit, and is read as {unit}; --time-unit says otherwise.")
+    return NumberClock(column, SECONDS_IN[unit])
+
+
+def _guess_unit(
+    column: Column, step: float, signals: list[Column], frame: Frame, options: ReadOptions
+) -> str:
+    times = frame.numbers(column)
+    is_whole = not (finite(times) % 1).any()
+    for signal in signals:
+        if steps_ratio(times, frame.numbers(signal)):
+            return "ms" if step > 30 else "s"
+    if not signals or options.kind == "beats":
+        return "ms" if step > 30 else "s"
+    is_waveform = options.kind in ("eeg", "abp", "icp") or (
+        options.kind not in ("numeric", "cuff") and _has_waveform(signals, frame)
+    )
+    if step < 0.9 or (not is_whole and not is_waveform and step < 30):
+        return "s"
+    if is_waveform and 1.5 < step <= 50:
+        return "ms"
+    is_whole_minutes = step >= 30 and abs(step / 30 - round(step / 30)) < 0.02 * step / 30 and step % 500 > 1
+    if not is_waveform and (step <= 30 or is_whole_minutes) and (column.label or step > 1.5):
+        return "s"
+    if abs(step - 1) < 0.01:
+        raise MissingOption(
+            f"{column.name} goes up by 1, which may count samples, seconds or milliseconds; "
+            "give --rate HZ, or --time-unit s or ms",
+            "rate",
+        )
+    raise MissingOption(
+        f"{column.name} goes up by about {step:.4g}, with no unit; give --time-unit s, ms, us, min or h",
+        "time_unit",
+        _SHOWN_UNITS,
+    )
+
+
+def _has_waveform(signals: list[Column], frame: Frame) -> bool:
+    """Whether a column is named as a waveform, or moves smoothly to and fro as one does and no trend does."""
+    for signal in signals[:16]:
+        if names_biopotential(signal.label) and not names_monitor_value(signal.label):
+            return True
+        values = finite(frame.numbers(signal)[:5000])
+        if names_monitor_value(signal.label) or len(values) < 100:
+            continue
+        moved = {lag: np.mean(np.abs(values[lag:] - values[:-lag])) for lag in (1, 2, 4, 8)}
+        swings = np.abs(np.diff(values[::4])).sum() > 3 * np.ptp(values)
+        if swings and moved[4] > 3 * moved[1] and moved[8] > 1.5 * moved[4]:
+            return True
+    return False
+
+
+def interval_unit(column: Column, frame: Frame, options: ReadOptions, notes: list[str]) -> float | None:
+    """Seconds in one unit of a column of beat intervals; None if its values cannot be that."""
+    if options.interval_unit is not None:
+        return interval_seconds(options.interval_unit)
+    if (unit := stated_unit(column)) in ("s", "ms"):
+        return SECONDS_IN[unit or "s"]
+    values = finite(frame.numbers(column))
+    values = values[values > 0]
+    if column.unit or not len(values):
+        return None
+    usual = float(np.median(values))
+    if 0.04 <= usual <= 3:
+        notes.append(f"{column.name} has no unit, and is read as beat intervals in s.")
+        return 1.0
+    if 250 <= usual <= 3000:
+        notes.append(f"{column.name} has no unit, and is read as beat intervals in ms.")
+        return 0.001
+    # "RR" of this size beside other columns is more likely a rate of breathing.
+    if 50 <= usual < 250 or (options.kind == "beats" and not names_interval(column.label) and usual > 3):
+        notes.append(
+            f"The unit of {column.name} is ambiguous. It is assumed to hold beat intervals in ms, which makes "
+            f"{60_000 / usual:.0f} beats a minute. If they count samples, give the sampling period, as in "
+            f"--interval-unit 1/128 ({60 * 128 / usual:.0f} beats a minute)."
+        )
+        return 0.001
+    return None
