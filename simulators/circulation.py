@@ -82,7 +82,7 @@ class Circulation:
         }
         self._breathing = Rhythm(seed / "breathing", breaths / 60, cycles=8)
         self._slow_waves = Rhythm(seed / "slow waves", 1 / 60, cycles=3)
-        self._ripple = {name: Wander(seed / name / "ripple", 4 / rest.heart_rate) for name in ("abp", "icp")}
+        self._ripple = {name: Wander(seed / name / "ripple", 8 / rest.heart_rate) for name in ("abp", "icp")}
         self._made = 0
         self._next_onset = -_MARGIN - 2.0
         self._beats = np.empty((6, 0))
@@ -107,7 +107,7 @@ class Circulation:
         """What a bedside monitor shows: the mean of the last four beats, held until the next."""
         onset, _, diastolic, _, _, _ = self._around(times)
         beat = np.searchsorted(onset, times, side="right") - 1
-        return sum(diastolic[beat - back] for back in range(4)) / np.float64(4)
+        return diastolic[np.subtract.outer(beat, np.arange(4))].mean(axis=1)
 
     def _around(self, times: Floats) -> Floats:
         while self._next_onset < times[-1] + _MARGIN:

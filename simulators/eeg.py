@@ -6,7 +6,8 @@ from simulators.endless import Rhythm, Scaling, Seed, scaling_noise
 from simulators.episodes import Episodes, blend, blend_noise
 from streams.messages import Floats
 
-_MEMORY_SECONDS = 8
+_MEMORY_SECONDS = 4
+_AMPLIFIER_HZ = 50.0
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class Eeg:
     ) -> None:
         self._rate, self._rest, self._episode, self._episodes = rate, rest, episode, episodes
         memory = round(_MEMORY_SECONDS * rate)
-        self._at_rest = scaling_noise(seed / "rest", rest.scaling, memory)
-        self._in_episode = scaling_noise(seed / "episode", episode.scaling, memory)
+        self._at_rest = scaling_noise(seed / "rest", rest.scaling, memory, _AMPLIFIER_HZ / rate)
+        self._in_episode = scaling_noise(seed / "episode", episode.scaling, memory, _AMPLIFIER_HZ / rate)
         self._alpha = Rhythm(seed / "alpha", 10.2, cycles=7)
         self._beta = Rhythm(seed / "beta", 20.0, cycles=3)
 

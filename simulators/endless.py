@@ -3,6 +3,7 @@
 So any stretch can be asked for in any order, in bounded memory, and block lengths change nothing.
 """
 
+import math
 import zlib
 from dataclasses import dataclass
 from functools import cache
@@ -71,15 +72,18 @@ class FramedNoise:
         return self._frames[number]
 
 
-def scaling_noise(seed: Seed, scaling: Scaling, memory: int) -> FramedNoise:
-    """Noise that scales up to about `memory` samples and is stationary beyond."""
-    return FramedNoise(seed, _power_law(scaling.hurst, memory), scaling.intermittency)
+def scaling_noise(seed: Seed, scaling: Scaling, memory: int, cutoff: float = math.inf) -> FramedNoise:
+    """Noise that scales up to about `memory` samples and is stationary beyond.
+
+    `cutoff`, in cycles a sample, is an amplifier's low-pass.
+    """
+    return FramedNoise(seed, _power_law(scaling.hurst, memory, cutoff), scaling.intermittency)
 
 
 class Wander:
     """Smooth unit-variance noise, at any rising times, that forgets its value in about `seconds`."""
 
-    _POINTS = 16  # in `seconds`
+    _POINTS = 8  # in `seconds`
 
     def __init__(self, seed: Seed, seconds: float) -> None:
         self._rate = self._POINTS / seconds
@@ -102,9 +106,19 @@ class Rhythm:
 
     def at(self, times: Floats, depth: float | Floats) -> Floats:
         """Unit mean square. `depth` is the SD of the amplitude's logarithm, whose peaks are softened."""
-        swell = self._swell.at(times)
-        envelope = np.exp(depth * (np.minimum(swell, 1 + 0.4 * (swell - 1)) - 0.8 * depth))
+        envelope = np.exp(depth * _softened(self._swell.at(times)) - np.interp(depth, *_log_rms_by_depth()))
         return np.sqrt(2) * envelope * np.sin(2 * np.pi * self._hz * times + 1.5 * self._phase.at(times))
+
+
+def _softened(swell: Floats) -> Floats:
+    return np.minimum(swell, 0.6 + 0.4 * swell)
+
+
+@cache
+def _log_rms_by_depth() -> tuple[Floats, Floats]:
+    depths, swell = np.linspace(0, 2, 41), np.linspace(-6, 6, 241)
+    squares = np.exp(2 * np.outer(depths, _softened(swell)))
+    return depths, np.log(np.average(squares, axis=1, weights=np.exp(-(swell**2) / 2))) / 2
 
 
 def _white_spectrum(random: np.random.Generator, size: int) -> np.ndarray:
@@ -121,9 +135,10 @@ def _volatility(random: np.random.Generator, size: int, intermittency: float) ->
 
 
 @cache
-def _power_law(hurst: float, memory: int) -> Floats:
+def _power_law(hurst: float, memory: int, cutoff: float) -> Floats:
     frequency = np.fft.rfftfreq(1 << (4 * memory - 1).bit_length())
-    return _unit(np.hypot(np.sin(np.pi * frequency), np.pi / (2 * memory)) ** (0.5 - hurst))
+    gain = np.hypot(np.sin(np.pi * frequency), np.pi / (2 * memory)) ** (0.5 - hurst)
+    return _unit(gain / np.sqrt(1 + (frequency / cutoff) ** 4))
 
 
 def _unit(gain: Floats) -> Floats:

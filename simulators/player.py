@@ -38,6 +38,11 @@ class Clock:
         wake.wait(seconds)
 
 
+def check_block_seconds(block_seconds: float | None) -> None:
+    if block_seconds is not None and not 0.001 <= block_seconds <= 3600:
+        raise InputError(f"a block must last from 1 ms to 1 h, not {block_seconds:g} s")
+
+
 class Player:
     """`run` plays; `stop`, `control` and `status` may be called from any thread.
 
@@ -68,8 +73,7 @@ class Player:
     ) -> None:
         if speed is not None and not 0 < speed < math.inf:
             raise InputError(f'the speed must be a number above 0, or "max", not {speed:g}')
-        if block_seconds is not None and not 0.001 <= block_seconds <= 3600:
-            raise InputError(f"a block must last from 1 ms to 1 h, not {block_seconds:g} s")
+        check_block_seconds(block_seconds)
         self._source, self._publisher, self._name, self._loop = source, publisher, name, loop
         self._backlog = backlog or (lambda _: 0)
         self._rewind = rewind

@@ -8,11 +8,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from simulators import patients
+from simulators import patients, studies
 from simulators.endless import Seed
 from simulators.faults import Faults, Injector
+from simulators.player import check_block_seconds
 from simulators.tracks import Recipe, Track
 from streams.errors import InputError
+from streams.limits import MAX_NAME_LENGTH
 from streams.messages import Block, Mark
 
 SCENARIOS: dict[str, Recipe] = {
@@ -20,6 +22,11 @@ SCENARIOS: dict[str, Recipe] = {
     "patient": patients.PATIENT,
     "hurst-step": patients.HURST_STEP,
     "eeg-64": patients.EEG_64,
+    "rat-stress": studies.RAT_STRESS,
+    "head-injury-day": studies.HEAD_INJURY_DAY,
+    "hand-movement": studies.HAND_MOVEMENT,
+    "cuff-day": studies.CUFF_DAY,
+    "blood-flow": studies.BLOOD_FLOW,
 }
 MAX_CHANNELS = 256
 _BLOCK_SAMPLES = 131_072  # over all channels
@@ -93,8 +100,9 @@ def build(
         raise InputError(f"the seed must be 0 or more, not {seed}")
     if duration is not None and not duration > 0:
         raise InputError("the duration must be more than 0 s")
-    if block_seconds is not None and not 0.001 <= block_seconds <= 3600:
-        raise InputError(f"a block must last from 1 ms to 1 h, not {block_seconds:g} s")
+    check_block_seconds(block_seconds)
+    if bed is not None and not (1 <= len(bed) <= MAX_NAME_LENGTH and bed.isprintable()):
+        raise InputError(f"a bed's name must be 1 to {MAX_NAME_LENGTH} printable characters")
     if channels is not None and recipe.channels is None:
         raise InputError(f"{name} has a fixed set of channels; only eeg-64 takes a count")
     if channels is not None and not 1 <= channels <= MAX_CHANNELS:

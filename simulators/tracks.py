@@ -12,6 +12,22 @@ from streams.vocabulary import Kind, Species
 
 
 @dataclass(frozen=True)
+class Schedule:
+    """Irregular sampling that repeats: the rising `moments` within each `period`."""
+
+    moments: Floats
+    period: float
+
+    def count_before(self, t: float) -> int:
+        periods, rest = divmod(t, self.period)
+        return int(periods) * len(self.moments) + int(np.searchsorted(self.moments, rest))
+
+    def times(self, numbers: np.ndarray) -> Floats:
+        periods, place = np.divmod(numbers, len(self.moments))
+        return periods * self.period + self.moments[place]
+
+
+@dataclass(frozen=True)
 class Track:
     """Times are seconds from the scenario's start."""
 
@@ -21,21 +37,27 @@ class Track:
     resolution: float
     signal: Callable[[Floats], Floats]
     rate: float | None = None
-    # For an irregular series: the count of samples before a span, and the times within it.
-    schedule: Callable[[float, float], tuple[int, Floats]] | None = None
+    schedule: Schedule | None = None  # in place of a rate
     species: Species | None = None
     begins: float = 0.0
 
+    @property
+    def _rate(self) -> float:
+        assert self.rate is not None
+        return self.rate
+
+    def count_before(self, t: float) -> int:
+        if self.schedule:
+            return self.schedule.count_before(t)
+        return max(math.ceil((t - self.begins) * self._rate - 1e-6), 0)
+
     def block(self, bed: str, start: float, since: float, until: float) -> Block | None:
         """The samples in [since, until), for a scenario that began at the Unix time `start`."""
-        if self.schedule is not None:
-            index, times = self.schedule(since, until)
-        else:
-            assert self.rate is not None
-            zero, first, stop = (math.ceil(t * self.rate - 1e-6) for t in (self.begins, since, until))
-            index, times = max(first - zero, 0), np.arange(max(first, zero), stop) / self.rate
-        if not len(times):
+        index = self.count_before(since)
+        numbers = np.arange(index, self.count_before(until))
+        if not len(numbers):
             return None
+        times = self.schedule.times(numbers) if self.schedule else self.begins + numbers / self._rate
         steps = round(1 / self.resolution)
         return Block(
             bed=bed,
