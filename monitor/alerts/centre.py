@@ -96,6 +96,11 @@ class AlertCentre:
             alerts = [alert for alert in reversed(self._ledger.active.values()) if bed in (None, alert.bed)]
         return sorted(alerts, key=lambda alert: -PRIORITIES.index(alert.priority))
 
+    def snapshot(self) -> tuple[str | None, list[Alert]]:
+        """The newest event id and the alerts active just after it, for a stream to start from."""
+        with self._lock:
+            return self._journal.newest_event(), self.active()
+
     def history(
         self, bed: str | None = None, start: float | None = None, end: float | None = None, limit: int = 500
     ) -> list[Alert]:

@@ -20,7 +20,6 @@ DEFAULT_RULES = (
         index="hurst",
         shift="auto",
         min_shift=0.3,
-        hold="15 s",
         group=True,
         text=_NOTE,
     ),

@@ -11,9 +11,9 @@ from streams.vocabulary import Source
 
 # (to raise, to stay raised)
 BEHIND_SECONDS = (5.0, 1.0)
-FLAT_SHARE = (0.9, 0.7)
+FLAT_SHARE = (0.5, 0.3)
 REPAIRED_SHARE = (0.1, 0.05)
-COVERAGE = (0.5, 0.6)
+COVERAGE = (0.5, 0.8)
 # Compiling and refilling make samples wait by design.
 BEHIND_WHILE_BUSY = 120.0
 
@@ -92,9 +92,9 @@ def _signal_fault(channel: ChannelStatus, readings: list[Reading], raised: set[C
         (poor, "coverage", COVERAGE[poor in raised], -1),
     ):
         value = reading.quality.get(measure)
-        if reading.state != "ok" and value is not None and sign * value > sign * limit:
-            detail = reading.reason if reading.state != "warming" else f"{measure} {value:.0%}"
+        if value is not None and sign * value > sign * limit:
+            detail = reading.reason if reading.state in ("degraded", "invalid") else f"{measure} {value:.0%}"
             return Fault(cause, channel.channel, detail, value, limit, reading.quality)
-    if reading.state == "invalid":
-        return Fault(poor, channel.channel, reading.reason, quality=reading.quality)
-    return None
+    if reading.state in ("ok", "warming"):
+        return None
+    return Fault(poor, channel.channel, reading.reason, quality=reading.quality)

@@ -25,6 +25,9 @@ class Journal:
             changes += self._forget([oldest] if oldest else [])
         return changes
 
+    def newest_event(self) -> str | None:
+        return next(reversed(self._events), None)
+
     def forget_bed(self, bed: str) -> list[Change]:
         return self._forget([alert.id for alert in self.alerts.values() if alert.bed == bed])
 

@@ -133,7 +133,7 @@ class SignalRules:
             before = watch.side
             if value is None or not math.isfinite(value):
                 watch.interrupt()
-            elif watch.step(value, elapsed) and (side := watch.side or before):
+            elif watch.step(value, elapsed, reading) and (side := watch.side or before):
                 evidence = watch.evidence(reading, side)
                 text = watch.describe(evidence) if watch.side else ""
                 group = self._group(watch.rule, stream.state)

@@ -3,7 +3,8 @@
 import math
 
 from monitor.alerts.config import Rule, seconds
-from monitor.alerts.noise import SHIFT_IN_SD, noise_sd, noise_unit
+from monitor.alerts.jumps import JUMP_IN_SD, Jumps
+from monitor.alerts.noise import SHIFT_IN_SD, reading_noise
 from monitor.alerts.series_state import SeriesState, Side
 from streams.api import Limit
 from streams.messages import Evidence, Reading
@@ -11,30 +12,28 @@ from streams.times import format_duration
 from streams.vocabulary import INDICES
 
 LEVEL_HOLD = 10.0
+SHORTEST_SHIFT_HOLD = 15.0
 SHIFT_HOLD_IN_WINDOWS = 1 / 8
 # Sample times near 2e9 s are rounded to a fraction of a microsecond.
 _TIME_TOLERANCE = 1e-4
 
 
 class Watch:
-    __slots__ = (
-        "_heading", "_held", "baseline", "high", "hold", "low", "margin", "rule", "shift", "side", "state",
-    )  # fmt: skip
-
     def __init__(self, rule: Rule, state: SeriesState) -> None:
         self.rule = rule
         self.state = state
         self.side: Side | None = state.raised.get(rule.name)
+        # A hold that the user has written is taken at its word.
+        self._jumps = Jumps() if rule.hold is None else None
         self.interrupt()
         self.place(None)
 
     def place(self, reading: Reading | None) -> None:
         """Set the limits for the present baseline and for the window of a trustworthy reading, if any."""
         rule = self.rule
-        noise = None
-        if reading is not None:
-            unit = noise_unit(rule.index, self.state.baselines, reading)
-            noise = unit * noise_sd(rule.index, reading.points, reading.scales)
+        noise = None if reading is None else reading_noise(rule.index, reading, self.state.baselines)
+        if self._jumps is not None:
+            self._jumps.size = JUMP_IN_SD * (noise or math.inf)
         self.baseline = self.state.baselines.get(rule.index)
         self.shift: float | None = None
         high, low, hold = rule.above, rule.below, LEVEL_HOLD
@@ -50,7 +49,7 @@ class Watch:
             if self.shift is not None and self.baseline is not None:
                 high = None if rule.direction == "below" else self.baseline + self.shift
                 low = None if rule.direction == "above" else self.baseline - self.shift
-            hold = SHIFT_HOLD_IN_WINDOWS * (reading.window if reading else 0.0) or LEVEL_HOLD
+            hold = max(SHIFT_HOLD_IN_WINDOWS * (reading.window if reading else 0.0), SHORTEST_SHIFT_HOLD)
             margin = (self.shift or 0.0) / 2
         self.high = math.inf if high is None else high
         self.low = -math.inf if low is None else low
@@ -63,9 +62,11 @@ class Watch:
         self._heading: Side | None = self.side
         self._held = 0.0
 
-    def step(self, value: float, elapsed: float) -> bool:
+    def step(self, value: float, elapsed: float, reading: Reading) -> bool:
         """Take a trustworthy value, `elapsed` seconds after the one before; true if `side` changed."""
-        side = self.side
+        side, jumps = self.side, self._jumps
+        if jumps is not None:
+            jumps.step(value, elapsed, reading.window)
         heading: Side | None
         if side is None:
             heading = "above" if value > self.high else "below" if value < self.low else None
@@ -78,6 +79,9 @@ class Watch:
         else:
             self._heading, self._held = heading, 0.0
         if heading == side or self._held < self.hold - _TIME_TOLERANCE:
+            return False
+        rising = heading == "above" or side == "below"
+        if jumps is not None and not jumps.have_passed(rising, reading):
             return False
         self.side = heading
         return True
@@ -94,7 +98,7 @@ class Watch:
         )
 
     def describe(self, evidence: Evidence) -> str:
-        text = f"{INDICES[self.rule.index][1]} of {self.state.series} is {evidence.value:.3g}, "
+        text = f"{INDICES[self.rule.index][1]} of {self.state.series} reached {evidence.value:.3g}, "
         text += f"{evidence.direction} {evidence.limit:.3g}"
         if self.hold:
             text += f" for {format_duration(self.hold)}"
