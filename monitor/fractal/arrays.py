@@ -20,8 +20,8 @@ def as_series(values: ArrayLike, name: str = "x") -> Floats:
         return values if values.flags.carray else values.copy()
     try:
         array = np.asarray(values)
-        if array.dtype.kind not in "biufO":
-            raise TypeError(f"its type is {array.dtype}")
+        if values is None or array.dtype.kind not in "biufO":
+            raise TypeError("it is None" if values is None else f"its type is {array.dtype}")
         series = np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be a sequence of real numbers ({error})") from None
@@ -34,8 +34,13 @@ def as_series(values: ArrayLike, name: str = "x") -> Floats:
 
 def whole_number(value: object, name: str, least: int) -> int:
     """A setting that counts something, checked."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+    if (
+        isinstance(value, numbers.Real)
+        and not isinstance(value, bool)
+        and not value < least
+        and value < 2**53
+    ):
         number = float(value)
-        if number.is_integer() and least <= number < 2**53:
+        if number.is_integer():
             return int(number)
     raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from monitor.fractal.arrays import Floats, as_series
+from monitor.fractal.compiled import kernel
 
 _LN2 = math.log(2)
 
@@ -52,7 +52,7 @@ def fit_cascade(q: ArrayLike, h: ArrayLike) -> CascadeFit:
     return CascadeFit(*_fit(moments[known], exponents[known]))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _bend(q: float, spread: float) -> float:
     """ln cosh(q·spread)/q. With ln a, ln b = centre ± spread, the model is -h ln 2 = centre + this."""
     size = abs(q * spread)
@@ -61,7 +61,7 @@ def _bend(q: float, spread: float) -> float:
     return (size + math.log1p(math.expm1(-2 * size) / 2)) / q
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _regress(q: Floats, h: Floats, spread: float) -> tuple[float, float, float, float, float]:
     """At one spread: the best centre, the squared misfit, and the sums that a Gauss-Newton step needs."""
     rests, rests_squared, slopes, slopes_squared, products = 0.0, 0.0, 0.0, 0.0, 0.0
@@ -79,7 +79,7 @@ def _regress(q: Floats, h: Floats, spread: float) -> tuple[float, float, float, 
     return rests / n - h[0] * _LN2, misfit, products - rests * slopes / n, curvature, slopes / n
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _fit(q: Floats, h: Floats) -> tuple[float, float, float, float]:
     n = len(q)
     if n < 3:

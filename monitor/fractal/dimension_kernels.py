@@ -2,9 +2,8 @@
 
 import math
 
-from numba import njit
-
 from monitor.fractal.arrays import Floats
+from monitor.fractal.compiled import kernel
 
 SHORTEST_WINDOW = 8  # of the corrected Katz dimension
 LONGEST_WHOLE = 96  # longer series are corrected block by block
@@ -13,7 +12,7 @@ BLOCK = 48
 _TIE = 1e-7  # whole numbers land exactly on thresholds, where the unit must not decide
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def katz_dimension(moves: float, length: float, extent: float) -> float:
     """For a curve of so many moves; infinite if it only goes to and fro, and NaN if it stays still."""
     if not (moves >= 2 and 0 < length < math.inf):
@@ -22,7 +21,7 @@ def katz_dimension(moves: float, length: float, extent: float) -> float:
     return math.log(moves) / math.log(span) if span > 1 + _TIE else math.inf
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def short_corrected_katz(x: Floats, scratch: Floats) -> float:
     """The corrected Katz dimension of a few points; `scratch` has four rows at least as long as they."""
     n = len(x)
@@ -88,7 +87,7 @@ def short_corrected_katz(x: Floats, scratch: Floats) -> float:
     return median if median < math.inf else math.nan
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def add_lag_sums(x: Floats, starts: int, position: int, kmax: int, sums: Floats) -> None:
     """Add Σ|x[i + k] - x[i]|, and the number of its terms, over i < `starts`, to `sums`.
 
@@ -110,7 +109,7 @@ def add_lag_sums(x: Floats, starts: int, position: int, kmax: int, sums: Floats)
             subseries = subseries + 1 if subseries + 1 < k else 0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def higuchi_slope(sums: Floats, kmax: int) -> float:
     """Higuchi's dimension from what `add_lag_sums` has gathered."""
     sum_x, sum_y, sum_xx, sum_xy, first = 0.0, 0.0, 0.0, 0.0, 0.0

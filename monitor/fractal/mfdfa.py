@@ -1,12 +1,12 @@
 """Multifractal detrended fluctuation analysis of a whole series."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
-from monitor.fractal.arrays import Floats, as_series
+from monitor.fractal.arrays import Floats, Integers, as_series
+from monitor.fractal.compiled import kernel
 from monitor.fractal.mfdfa_settings import checked_moments, checked_order, checked_scales
-from monitor.fractal.power_sums import LOWEST, SUMS, fluctuations, join, single
+from monitor.fractal.power_sums import LOG_FQ, SUMS, clear, fluctuations, join, single
 from monitor.fractal.resolution import whole_series_steps
 from monitor.fractal.segments import fill_basis, segment_variance
 from monitor.fractal.spectrum import CURVES, SUMMARY, MFDFAResult, as_result, fit_spectrum
@@ -43,35 +43,55 @@ def mfdfa(
     steps = whole_series_steps(series, resolution)
 
     computed = moments.computed
-    curves = np.empty((len(lengths), LOWEST + 2 * len(computed)))
-    basis, profile = np.empty(order * lengths[-1]), np.empty(lengths[-1])
-    segment = np.ones(SUMS + len(computed))
-    for curve, scale in zip(curves, lengths.tolist(), strict=True):
-        total = np.zeros(len(segment))
-        fill_basis(basis, scale, order)
-        _sum_segments(series, steps, scale, order, basis, profile, computed, moments.gaps, segment, total)
-        fluctuations(total, computed, curve)
-
+    step_changes = np.append(np.flatnonzero(steps[1:] != steps[:-1]) + 1, len(steps))
+    curves = np.empty((len(lengths), LOG_FQ + 2 * len(moments.q)))
+    tables, rows = np.empty((2, order * lengths[-1])), np.ones((2, SUMS + len(computed)))
+    _fill_curves(
+        series,
+        steps,
+        step_changes,
+        lengths,
+        order,
+        computed,
+        moments.gaps,
+        moments.negatives,
+        moments.added,
+        tables,
+        rows,
+        curves,
+    )
     sheet, summary = np.empty((CURVES + len(lengths), len(moments.q))), np.empty(SUMMARY)
     fit_spectrum(curves, np.log(lengths), len(lengths), computed, moments.added, sheet, summary)
     return as_result(moments.q, lengths, sheet, summary.tolist(), 1.0, len(series))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _sum_segments(
+@kernel
+def _fill_curves(
     series: Floats,
     steps: Floats,
-    scale: int,
+    step_changes: Integers,
+    scales: Integers,
     order: int,
-    basis: Floats,
-    profile: Floats,
     q: Floats,
     gaps: Floats,
-    segment: Floats,
-    total: Floats,
+    negatives: int,
+    added: int,
+    tables: Floats,
+    rows: Floats,
+    curves: Floats,
 ) -> None:
-    for first in (0, len(series) % scale):
-        for start in range(first, len(series) - scale + 1, scale):
-            stop = start + scale
-            single(segment, segment_variance(series[start:stop], steps[start:stop], basis, order, profile))
-            join(total, segment, q, gaps)
+    basis, profile, segment, total = tables[0], tables[1], rows[0], rows[1]
+    for k in range(len(scales)):
+        scale = scales[k]
+        fill_basis(basis, scale, order)
+        clear(total)
+        for first in (0, len(series) % scale):
+            change = 0
+            for start in range(first, len(series) - scale + 1, scale):
+                stop = start + scale
+                while step_changes[change] <= start:
+                    change += 1
+                its_steps = steps[start : stop if step_changes[change] < stop else start + 1]
+                single(segment, segment_variance(series[start:stop], its_steps, basis, order, profile))
+                join(total, segment, gaps, negatives)
+        fluctuations(total, q, added, curves[k])

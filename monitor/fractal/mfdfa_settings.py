@@ -1,5 +1,6 @@
 """The scales, q and order of an MFDFA: their defaults, and the refusal of what cannot work."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ class Moments:
     q: Floats
     computed: Floats
     gaps: Floats  # from each computed q to its neighbour towards zero, or to zero
+    negatives: int  # how many computed q are below zero
     added: int  # where 2 was added, or -1
 
 
@@ -36,7 +38,9 @@ def log_scales(smallest: float, largest: float, count: int = 20) -> Integers:
     >>> log_scales(16, 256, 5).tolist()
     [16, 32, 64, 128, 256]
     """
-    return np.unique(np.rint(np.geomspace(smallest, largest, count)).astype(np.int64))
+    return np.unique(
+        np.rint(smallest * (largest / smallest) ** (np.arange(count) / max(count - 1, 1))).astype(np.int64)
+    )
 
 
 def checked_scales(scales: ArrayLike | None, points: int, order: int) -> Integers:
@@ -66,9 +70,15 @@ def checked_scales(scales: ArrayLike | None, points: int, order: int) -> Integer
 
 def checked_moments(q: ArrayLike | None) -> Moments:
     """The q in rising order, each once; by default -5 to 5 in steps of 0.5."""
-    given = np.linspace(-5, 5, 21) if q is None else as_series(q, "q")
+    given = np.arange(-5, 5.5, 0.5) if q is None else as_series(q, "q")
     if not 1 <= len(given) <= MAX_COUNT or not (np.abs(given) <= MAX_Q).all():
         raise ValueError(f"q must hold 1 to {MAX_COUNT} numbers between -{MAX_Q} and {MAX_Q}")
+    return _moments(tuple(given.tolist()))
+
+
+@functools.lru_cache(maxsize=16)
+def _moments(q: tuple[float, ...]) -> Moments:
+    given = np.array(q)
     # np.arange misses 0 and 2 by a rounding error, and 1/q would magnify the first.
     given = np.unique(np.where(np.abs(given - np.rint(given)) < 1e-9, np.rint(given) + 0.0, given))
     computed = np.union1d(given, [2.0])
@@ -81,4 +91,5 @@ def checked_moments(q: ArrayLike | None) -> Moments:
         if abs(gaps[j] - gaps[j - 1]) < 1e-14:
             gaps[j] = gaps[j - 1]
     given.flags.writeable = False  # every result shares it
-    return Moments(given, computed, gaps, -1 if 2.0 in given else int(np.searchsorted(computed, 2.0)))
+    added = -1 if 2.0 in given else int(np.searchsorted(computed, 2.0))
+    return Moments(given, computed, gaps, int((computed < 0).sum()), added)

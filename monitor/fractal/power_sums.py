@@ -6,15 +6,18 @@ negative q, so each lies between 1 and the number of segments, whatever the unit
 
 import math
 
-from numba import njit
+import numpy as np
 
 from monitor.fractal.arrays import Floats
+from monitor.fractal.compiled import kernel
 
 # Counts of segments; the smallest, the largest and the sum of ln F; then one sum for each q.
 USED, FLAT, MISSING, LOWEST, HIGHEST, LOG_SUM, SUMS = range(7)
+# A curve: the same three counts, ln Fq at q = 2, then ln Fq and Fq, each for every q asked for.
+LOG_F2, LOG_FQ = range(3, 5)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def single(row: Floats, variance: float) -> None:
     """Make `row`, whose sums must be ones, the set of one segment, given its `segment_variance`."""
     row[USED] = variance > 0
@@ -24,14 +27,14 @@ def single(row: Floats, variance: float) -> None:
         row[LOWEST] = row[HIGHEST] = row[LOG_SUM] = 0.5 * math.log(variance)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def clear(row: Floats) -> None:
     row[USED] = row[FLAT] = row[MISSING] = 0.0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def join(row: Floats, other: Floats, q: Floats, gaps: Floats) -> None:
-    """Add the set `other` to `row`. `gaps` are those of `Moments`."""
+@kernel
+def join(row: Floats, other: Floats, gaps: Floats, negatives: int) -> None:
+    """Add the set `other` to `row`. `gaps` and `negatives` are those of `Moments`."""
     row[FLAT] += other[FLAT]
     row[MISSING] += other[MISSING]
     if other[USED] == 0:
@@ -43,36 +46,42 @@ def join(row: Floats, other: Floats, q: Floats, gaps: Floats) -> None:
         return
     row[USED] += other[USED]
     row[LOG_SUM] += other[LOG_SUM]
-    for extreme, direction in ((LOWEST, -1), (HIGHEST, 1)):
-        beyond = direction * (other[extreme] - row[extreme])
-        if beyond > 0:
-            row[extreme] = other[extreme]
-        # Outwards from q = 0, the weight of the lesser set shrinks by one factor for each equal gap.
+    below, above = row[LOWEST] - other[LOWEST], other[HIGHEST] - row[HIGHEST]
+    if below > 0:
+        row[LOWEST] = other[LOWEST]
+    if above > 0:
+        row[HIGHEST] = other[HIGHEST]
+    # Outwards from q = 0, the weight of the lesser set shrinks by one factor for each equal gap.
+    sums, others = row[SUMS:], other[SUMS:]
+    for beyond, first, stop, direction in ((below, negatives - 1, -1, -1), (above, negatives, len(gaps), 1)):
+        greater, lesser = (others, sums) if beyond > 0 else (sums, others)
         weight, factor, gap = 1.0, 1.0, 0.0
-        for k in range(len(q)):
-            j = k if direction > 0 else len(q) - 1 - k
-            if q[j] * direction > 0:
-                if gaps[j] != gap:
-                    gap = gaps[j]
-                    factor = math.exp(-abs(beyond) * gap)
-                weight *= factor
-                if beyond > 0:
-                    row[SUMS + j] = other[SUMS + j] + weight * row[SUMS + j]
-                else:
-                    row[SUMS + j] += weight * other[SUMS + j]
+        while first != stop:
+            j = np.uint64(first)  # spares the test for a negative index
+            if gaps[j] != gap:
+                gap = gaps[j]
+                factor = math.exp(-abs(beyond) * gap)
+            weight *= factor
+            sums[j] = greater[j] + weight * lesser[j]
+            first += direction
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def fluctuations(row: Floats, q: Floats, curve: Floats) -> None:
-    """Write a set's three counts, then ln Fq for each q, then Fq for each q, to `curve`."""
-    for j in range(LOWEST):
-        curve[j] = row[j]
+@kernel
+def fluctuations(row: Floats, q: Floats, added: int, curve: Floats) -> None:
+    """Write the curve of a set. `q` and `added` are `Moments.computed` and `Moments.added`."""
+    curve[USED], curve[FLAT], curve[MISSING] = row[USED], row[FLAT], row[MISSING]
+    if row[USED] == 0:
+        return
+    asked, share = len(q) - (added >= 0), 1 / row[USED]
+    log_fq, fq = curve[LOG_FQ:], curve[LOG_FQ + asked :]
     for j in range(len(q)):
-        if row[USED] == 0:
-            log_fq = math.nan
-        elif q[j] == 0:
-            log_fq = row[LOG_SUM] / row[USED]
+        if q[j] == 0:
+            value = row[LOG_SUM] * share
         else:
-            log_fq = row[HIGHEST if q[j] > 0 else LOWEST] + math.log(row[SUMS + j] / row[USED]) / q[j]
-        curve[LOWEST + j] = log_fq
-        curve[LOWEST + len(q) + j] = math.exp(log_fq)
+            value = row[HIGHEST if q[j] > 0 else LOWEST] + math.log(row[SUMS + j] * share) / q[j]
+        if q[j] == 2:
+            curve[LOG_F2] = value
+        if j != added:
+            log_fq[j - (0 <= added < j)] = value
+    for j in range(asked):
+        fq[j] = math.exp(log_fq[j])

@@ -4,10 +4,10 @@ import math
 import numbers
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from monitor.fractal.arrays import Floats, as_series
+from monitor.fractal.compiled import kernel
 
 HELD = math.inf  # the step of a sample that was held or interpolated: it says nothing of the signal
 
@@ -21,7 +21,7 @@ _OFF_LATTICE = math.exp(-2.3)
 _SLIGHT_BESIDE_VALUE = math.exp(-7.0)
 _SLIGHT_BESIDE_BENDS = math.exp(-4.6)
 
-# The tracker's memory is one array: these numbers, the latest changes, and room to sort them.
+# The tracker's memory is one array: these numbers, then a ring of the latest changes.
 _LAST, _SLOPE, _STEP, _CHANGES, _AGE, _BEND, _BENDS, _SHARE, _SEEN, _RUN, _LIMIT, _RING = range(12)
 
 
@@ -40,7 +40,7 @@ class ResolutionTracker:
         resolution = checked_resolution(resolution)
         self._infer = resolution is None
         self._off = resolution == 0
-        self._memory = np.zeros(_RING + 2 * _KEPT)
+        self._memory = np.zeros(_RING + _KEPT)
         self._memory[[_LAST, _SLOPE, _STEP, _SHARE, _SEEN]] = np.nan, np.nan, resolution or 0.0, 0.45, 2
 
     @property
@@ -80,84 +80,83 @@ def checked_steps(steps: ArrayLike, count: int) -> Floats:
     return series
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _track(values: Floats, memory: Floats, infer: bool, steps: Floats) -> None:
+    last, last_slope, step, usual_bend = memory[_LAST], memory[_SLOPE], memory[_STEP], memory[_BEND]
+    share, seen, run, limit = memory[_SHARE], memory[_SEEN], memory[_RUN], memory[_LIMIT]
+    changes, age, bends = int(memory[_CHANGES]), int(memory[_AGE]), int(memory[_BENDS])
     for i in range(len(values)):
-        value = values[i]
-        slope = value - memory[_LAST]
-        bend = abs(slope - memory[_SLOPE])
-        size = abs(value) + abs(slope)
-        memory[_LAST] = value
-        memory[_SLOPE] = slope
-        memory[_AGE] += 1
-        held = False
-        if math.isfinite(bend):
-            straight = _is_straight(memory, bend, size)
-            held = _is_held(memory, straight)
-            # A line counts as one change, so that an interpolated stretch cannot pose as a finer step.
-            if infer and not straight and abs(slope) > _ROUNDING * size:
-                memory[_RING + int(memory[_CHANGES]) % _KEPT] = abs(slope)
-                memory[_CHANGES] += 1
-                if memory[_CHANGES] <= 16 or memory[_AGE] >= _KEPT:
-                    memory[_AGE] = 0
-                    memory[_STEP] = _judge_step(memory)
-        steps[i] = HELD if held else memory[_STEP]
+        slope = values[i] - last
+        bend, size = abs(slope - last_slope), abs(values[i]) + abs(slope)
+        last, last_slope, age = values[i], slope, age + 1
+        steps[i] = step
+        if not bend < math.inf:
+            continue
+
+        # A sample is straight if it continues the line of the last two, allowing for float32 or few decimals.
+        straight = bend <= _ROUNDING * size
+        if not straight:
+            if bends < 16:  # start low, so that an early spike cannot make all the rest look straight
+                usual_bend = bend if bends == 0 or bend < usual_bend else usual_bend
+                bends += 1
+            elif bend < _SLIGHT_BESIDE_BENDS * usual_bend and bend < _SLIGHT_BESIDE_VALUE * size:
+                straight = True
+                usual_bend *= 0.999
+            else:  # walks to the median
+                usual_bend *= 1 + math.copysign(0.02, bend - 1.0001 * usual_bend)
+
+        # A straight run is held once it is longer than this signal makes by itself.
+        if straight and run == 0:
+            limit = _LOG_CHANCE / math.log(share) if share < 0.5 else math.inf
+        run = run + 1 if straight else 0.0
+        if run >= limit and run >= _SHORTEST_RUN:
+            steps[i] = HELD
+            continue
+        seen += seen < _MEMORY
+        weight = 1 / seen
+        share = share * (1 - weight) + weight * (1.0 if straight else 1e-9)
+
+        # A line counts as one change, so that an interpolated stretch cannot pose as a finer step.
+        if infer and not straight and abs(slope) > _ROUNDING * size:
+            memory[_RING + changes % _KEPT] = abs(slope)
+            changes += 1
+            if changes <= 16 or age >= _KEPT:
+                age = 0
+                latest = memory[_RING : _RING + (changes if changes < _KEPT else _KEPT)]
+                step = steps[i] = _judge_step(latest, step, share)
+    memory[_LAST], memory[_SLOPE], memory[_STEP], memory[_BEND] = last, last_slope, step, usual_bend
+    memory[_SHARE], memory[_SEEN], memory[_RUN], memory[_LIMIT] = share, seen, run, limit
+    memory[_CHANGES], memory[_AGE], memory[_BENDS] = changes, age, bends
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def _is_straight(memory: Floats, bend: float, size: float) -> bool:
-    """Whether a sample continues the line of the last two, allowing for float32 or a few decimals."""
-    if bend <= _ROUNDING * size:
-        return True
-    usual = memory[_BEND]
-    if memory[_BENDS] < 16:  # start low, so that an early spike cannot make all the rest look straight
-        memory[_BEND] = bend if usual == 0 or bend < usual else usual
-        memory[_BENDS] += 1
-        return False
-    if bend < _SLIGHT_BESIDE_BENDS * usual and bend < _SLIGHT_BESIDE_VALUE * size:
-        memory[_BEND] = usual * 0.999
-        return True
-    memory[_BEND] = usual * (1.02 if bend > usual * 1.0001 else 0.98)  # walks to the median
-    return False
-
-
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def _is_held(memory: Floats, straight: bool) -> bool:
-    """Whether the present straight run is longer than this signal makes by itself."""
-    share = memory[_SHARE]
-    if straight:
-        if memory[_RUN] == 0:
-            by_chance = _LOG_CHANCE / math.log(share) if share < 0.5 else math.inf
-            memory[_LIMIT] = by_chance if by_chance > _SHORTEST_RUN else _SHORTEST_RUN
-        memory[_RUN] += 1
-        if memory[_RUN] >= memory[_LIMIT]:
-            return True
-    else:
-        memory[_RUN] = 0
-    if memory[_SEEN] < _MEMORY:
-        memory[_SEEN] += 1
-    memory[_SHARE] = share + ((1.0 if straight else 1e-9) - share) / memory[_SEEN]
-    return False
-
-
-@njit(cache=True, nogil=True, error_model="numpy")
-def _judge_step(memory: Floats) -> float:
-    count = _KEPT if memory[_CHANGES] > _KEPT else int(memory[_CHANGES])
-    changes = memory[_RING : _RING + count]
-    # Not the very smallest: an odd value makes two odd changes.
-    smallest = memory[_RING + _KEPT : _RING + _KEPT + count // 16 + 1]
-    for i in range(len(smallest)):
-        smallest[i] = math.inf
+@kernel
+def _judge_step(changes: Floats, step: float, straight_share: float) -> float:
+    # Not the very smallest change, once there are enough: an odd value makes two odd changes.
+    first = second = third = fourth = fifth = math.inf
     for change in changes:
-        for i in range(len(smallest)):
-            if change < smallest[i]:
-                change, smallest[i] = smallest[i], change
-    candidate = smallest[-1]
-    for step in (candidate, memory[_STEP]):
-        multiples = 0
-        for change in changes:
-            ratio = change / step
-            multiples += ratio > 0.6 and abs(ratio - np.rint(ratio)) < _OFF_LATTICE
-        if 4 * multiples >= 3 * count and (count >= 8 or step == memory[_STEP]):
-            return step
-    return candidate if memory[_SHARE] > 0.5 else 0.0
+        first, change = _in_order(first, change)
+        second, change = _in_order(second, change)
+        third, change = _in_order(third, change)
+        fourth, change = _in_order(fourth, change)
+        fifth, change = _in_order(fifth, change)
+    candidate = first if len(changes) < 16 else third if len(changes) < 48 else fifth
+    if len(changes) >= 8 and _are_multiples(changes, candidate):
+        return step if abs(candidate - step) < 1e-6 * step else candidate
+    if step > 0 and _are_multiples(changes, step):
+        return step
+    return candidate if straight_share > 0.5 else 0.0
+
+
+@kernel
+def _in_order(a: float, b: float) -> tuple[float, float]:
+    return a if a < b else b, a if a > b else b
+
+
+@kernel
+def _are_multiples(changes: Floats, step: float) -> bool:
+    """Whether three quarters of the changes are whole numbers of steps."""
+    multiples = 0
+    for i in range(len(changes)):
+        ratio = changes[i] / step
+        multiples += (ratio > 0.6) & (abs(ratio - np.rint(ratio)) < _OFF_LATTICE)
+    return 4 * multiples >= 3 * len(changes)

@@ -7,9 +7,8 @@ its last. The blocks' corrected Katz dimensions are kept in order, for their med
 
 import math
 
-from numba import njit
-
 from monitor.fractal.arrays import Floats, Integers
+from monitor.fractal.compiled import kernel
 from monitor.fractal.dimension_kernels import (
     BLOCK,
     LONGEST_WHOLE,
@@ -35,7 +34,7 @@ NEWER_ROW, WINDOW_ROW, RING = range(3)
 SUMMARY = 5
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def advance(
     values: Floats,
     steps: Floats,
@@ -83,7 +82,8 @@ def advance(
         while (stream[NEXT] + 1) * BLOCK + reach <= position:
             pane = panes[RING + stream[NEXT] % capacity]
             _clear(pane)
-            _add_samples(pane, buffer, length, stream[NEXT] * BLOCK, BLOCK, BLOCK + reach, kmax)
+            first = stream[NEXT] * BLOCK
+            _add_samples(pane, buffer, length, first, first + BLOCK, first + BLOCK + reach, kmax)
             _join(panes[NEWER_ROW], pane)
             stream[NEXT] += 1
         while stream[OLDEST] * BLOCK < begin and stream[OLDEST] < stream[NEXT]:
@@ -99,13 +99,13 @@ def advance(
         _clear(total)
         tail = begin
         if stream[OLDEST] < stream[NEXT]:
-            head = stream[OLDEST] * BLOCK - begin
+            head = stream[OLDEST] * BLOCK
             _add_samples(total, buffer, length, begin, head, head + reach, kmax)
             _join(total, panes[NEWER_ROW])
             if stream[OLDEST] < stream[SPLIT]:
                 _join(total, panes[RING + stream[OLDEST] % capacity])
             tail = stream[NEXT] * BLOCK
-        _add_samples(total, buffer, length, tail, position - tail, position - tail, kmax)
+        _add_samples(total, buffer, length, tail, position, position, kmax)
 
         summary = summaries[readings]
         readings += 1
@@ -124,12 +124,12 @@ def advance(
         )
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _add_samples(
-    pane: Floats, buffer: Floats, length: int, position: int, count: int, seen: int, kmax: int
+    pane: Floats, buffer: Floats, length: int, start: int, stop: int, limit: int, kmax: int
 ) -> None:
-    """Add `count` samples from `position` on, and the moves from them that end within `seen` samples."""
-    first = position % length
+    """Add the samples at positions [start, stop), and the moves from them that end before `limit`."""
+    first, count, seen = start % length, stop - start, limit - start
     x, held = buffer[0][first : first + seen], buffer[1][first : first + seen]
     low, high, present, flat, run = pane[LOW], pane[HIGH], 0, 0, 0
     following = math.nan
@@ -145,17 +145,17 @@ def _add_samples(
     pane[LOW], pane[HIGH] = low, high
     pane[PRESENT] += present
     pane[FLAT] += flat
-    add_lag_sums(x, count, position, kmax, pane[LAG_SUMS:])
+    add_lag_sums(x, count, start, kmax, pane[LAG_SUMS:])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _clear(pane: Floats) -> None:
     for j in range(len(pane)):
         pane[j] = 0.0
     pane[LOW], pane[HIGH] = math.inf, -math.inf
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _join(pane: Floats, other: Floats) -> None:
     pane[LOW] = other[LOW] if other[LOW] < pane[LOW] else pane[LOW]
     pane[HIGH] = other[HIGH] if other[HIGH] > pane[HIGH] else pane[HIGH]
@@ -163,7 +163,7 @@ def _join(pane: Floats, other: Floats) -> None:
         pane[j] += other[j]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _insert(ranked: Floats, count: int, value: float) -> int:
     """Put `value`, unless NaN, among the first `count` of `ranked`, which rise; return their new number."""
     if math.isnan(value):
@@ -175,7 +175,7 @@ def _insert(ranked: Floats, count: int, value: float) -> int:
     return count + 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _remove(ranked: Floats, count: int, value: float) -> int:
     if math.isnan(value):
         return count
@@ -185,7 +185,7 @@ def _remove(ranked: Floats, count: int, value: float) -> int:
     return count - 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _rank(ranked: Floats, count: int, value: float) -> int:
     low, high = 0, count
     while low < high:

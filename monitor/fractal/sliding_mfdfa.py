@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from monitor.fractal import sliding_mfdfa_kernel as kernel
 from monitor.fractal.arrays import Floats, Integers, as_series, whole_number
 from monitor.fractal.mfdfa_settings import checked_moments, checked_order, checked_scales
-from monitor.fractal.power_sums import LOWEST, SUMS
+from monitor.fractal.power_sums import LOG_FQ, SUMS
 from monitor.fractal.resolution import ResolutionTracker, checked_resolution, checked_steps
 from monitor.fractal.segments import fill_basis
 from monitor.fractal.spectrum import CURVES, SUMMARY, MFDFAResult, as_result
@@ -121,16 +121,16 @@ class SlidingMFDFA:
     def _allocate(self) -> tuple[np.ndarray, ...]:
         """The arguments of the kernel that last from one push to the next."""
         moments, start = self._moments, self._start
-        stream = [self.window, self.hop, self.order, moments.added, start, self._first_reading, start, start]
+        settings = [self.window, self.hop, self.order, moments.negatives, moments.added, self._first_reading]
         panes = np.zeros((self._pane_count, SUMS + len(moments.computed)))
         panes[kernel.SEGMENT_ROW] = 1.0
         self._state = (
-            np.array(stream, dtype=np.int64),
+            np.array([*settings, start, start, start, start], dtype=np.int64),
             np.zeros((3, self._buffer_length)),
             self._queues,
             panes,
             np.zeros(self._pane_count, dtype=np.int64),
-            np.zeros((len(self.scales), LOWEST + 2 * len(moments.computed))),
+            np.zeros((len(self.scales), LOG_FQ + 2 * len(self.q))),
             _bases(tuple(self.scales.tolist()), self.order),
             np.log(self.scales),
             moments.computed,

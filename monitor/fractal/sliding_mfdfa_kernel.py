@@ -3,27 +3,30 @@
 Each F² is computed once, when its segment ends. The segments of a scale that will leave the window at the
 same hop share a pane, which is one row of power sums. The panes form a queue of two stacks in one ring: each
 in the older stack also holds all the later ones of that stack, and one more row holds the whole newer stack.
-The window is thus the join of two rows, and nothing is ever subtracted.
+The window is thus the join of three rows, and nothing is ever subtracted.
 """
 
-from numba import njit
-
 from monitor.fractal.arrays import Floats, Integers
+from monitor.fractal.compiled import kernel
 from monitor.fractal.mfdfa_settings import SEGMENTS_AT_LARGEST_SCALE
 from monitor.fractal.power_sums import clear, fluctuations, join, single
 from monitor.fractal.segments import segment_variance
 from monitor.fractal.spectrum import fit_spectrum
 
-# The stream's settings and place: ORIGIN is the position of the first sample in the buffer.
-WINDOW, HOP, ORDER, ADDED, START, FIRST_READING, POSITION, ORIGIN = range(8)
+# The stream's settings, then positions in it. ORIGIN is that of the first sample in the buffer, and the
+# resolution has not changed after STEADY_FROM.
+WINDOW, HOP, ORDER, NEGATIVES, ADDED, FIRST_READING, START, POSITION, ORIGIN, STEADY_FROM = range(10)
 # One row a scale. Its panes are CAPACITY rows from RING on, and the row before is the newer stack's total.
 # Panes are numbered from the first ever: the older stack is [OLDEST, SPLIT), the newer [SPLIT, NEXT).
-SCALE, STRIDE, BASIS, RING, CAPACITY, SEGMENT_END, OLDEST, SPLIT, NEXT, CHANGED, QUEUE_FIELDS = range(11)
+# OPEN is the row of the newest pane, which still takes segments and is not yet in the total.
+SCALE, STRIDE, BASIS, RING, CAPACITY, SEGMENT_END, OLDEST, SPLIT, NEXT, OPEN, CHANGED, QUEUE_FIELDS = range(
+    12
+)
 # Rows of the pane table before the rings.
 SEGMENT_ROW, WINDOW_ROW, SCRATCH_ROWS = range(3)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def advance(
     values: Floats,
     steps: Floats,
@@ -42,7 +45,7 @@ def advance(
 ) -> None:
     """Take in `values`, and write a sheet and a summary for each reading due. One step may stand for all."""
     samples, sample_steps, profile = buffer[0], buffer[1], buffer[2]
-    window, hop, order = stream[WINDOW], stream[HOP], stream[ORDER]
+    window, hop, order, negatives = stream[WINDOW], stream[HOP], stream[ORDER], stream[NEGATIVES]
     segment = panes[SEGMENT_ROW]
     taken, readings = 0, 0
     while taken < len(values):
@@ -58,6 +61,8 @@ def advance(
         for i in range(count):
             samples[held + i] = values[taken + i]
             sample_steps[held + i] = steps[taken + i if len(steps) > 1 else 0]
+            if sample_steps[held + i] != sample_steps[held + i - 1]:
+                stream[STEADY_FROM] = stream[POSITION] + i
         taken += count
         stream[POSITION] += count
         position = stream[POSITION]
@@ -67,24 +72,24 @@ def advance(
                 queue = queues[k]
                 stop = queue[SEGMENT_END] - stream[ORIGIN]
                 start = stop - queue[SCALE]
-                variance = segment_variance(
-                    samples[start:stop], sample_steps[start:stop], bases[queue[BASIS] :], order, profile
-                )
-                single(segment, variance)
-                leaves = ((stream[ORIGIN] + start + window) // hop + 1) * hop
-                pane = queue[RING] + (queue[NEXT] - 1) % queue[CAPACITY]
-                if queue[NEXT] == queue[SPLIT] or leaves_at[pane] != leaves:
-                    pane = queue[RING] + queue[NEXT] % queue[CAPACITY]
+                steady = stream[ORIGIN] + start >= stream[STEADY_FROM]
+                its_steps = sample_steps[start : start + 1 if steady else stop]
+                basis = bases[queue[BASIS] :]
+                single(segment, segment_variance(samples[start:stop], its_steps, basis, order, profile))
+                expiry = stream[ORIGIN] + start + window  # the last position whose window holds the segment
+                if queue[NEXT] == queue[SPLIT] or expiry >= leaves_at[queue[OPEN]]:
+                    if queue[NEXT] > queue[SPLIT]:
+                        join(panes[queue[RING] - 1], panes[queue[OPEN]], gaps, negatives)
+                    queue[OPEN] = queue[RING] + queue[NEXT] % queue[CAPACITY]
                     queue[NEXT] += 1
-                    leaves_at[pane] = leaves
-                    clear(panes[pane])
-                join(panes[pane], segment, q, gaps)
-                join(panes[queue[RING] - 1], segment, q, gaps)
+                    leaves_at[queue[OPEN]] = (expiry // hop + 1) * hop
+                    clear(panes[queue[OPEN]])
+                join(panes[queue[OPEN]], segment, gaps, negatives)
                 queue[SEGMENT_END] += queue[STRIDE]
                 queue[CHANGED] = 1
 
         if position % hop == 0:
-            _slide(position, queues, panes, leaves_at, curves, q, gaps)
+            _slide(stream, queues, panes, leaves_at, curves, q, gaps)
             if position >= stream[FIRST_READING]:
                 arrived = position - stream[START]
                 tried = len(queues)
@@ -100,9 +105,9 @@ def advance(
                 readings += 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _slide(
-    position: int,
+    stream: Integers,
     queues: Integers,
     panes: Floats,
     leaves_at: Integers,
@@ -111,6 +116,7 @@ def _slide(
     gaps: Floats,
 ) -> None:
     """Drop the panes that have left the window, and renew Fq at the scales whose segments have changed."""
+    position, negatives = stream[POSITION], stream[NEGATIVES]
     for k in range(len(queues)):
         ring, capacity = queues[k, RING], queues[k, CAPACITY]
         while (
@@ -118,7 +124,7 @@ def _slide(
         ):
             if queues[k, OLDEST] == queues[k, SPLIT]:  # the newer stack becomes the older
                 for pane in range(queues[k, NEXT] - 2, queues[k, OLDEST], -1):
-                    join(panes[ring + pane % capacity], panes[ring + (pane + 1) % capacity], q, gaps)
+                    join(panes[ring + pane % capacity], panes[ring + (pane + 1) % capacity], gaps, negatives)
                 queues[k, SPLIT] = queues[k, NEXT]
                 clear(panes[ring - 1])
             queues[k, OLDEST] += 1
@@ -127,7 +133,9 @@ def _slide(
             queues[k, CHANGED] = 0
             total = panes[WINDOW_ROW]
             clear(total)
-            join(total, panes[ring - 1], q, gaps)
+            join(total, panes[ring - 1], gaps, negatives)
+            if queues[k, SPLIT] < queues[k, NEXT]:
+                join(total, panes[queues[k, OPEN]], gaps, negatives)
             if queues[k, OLDEST] < queues[k, SPLIT]:
-                join(total, panes[ring + queues[k, OLDEST] % capacity], q, gaps)
-            fluctuations(total, q, curves[k])
+                join(total, panes[ring + queues[k, OLDEST] % capacity], gaps, negatives)
+            fluctuations(total, q, stream[ADDED], curves[k])

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from monitor.fractal.arrays import Floats, Integers
-from monitor.fractal.power_sums import FLAT, LOWEST, MISSING, USED
+from monitor.fractal.compiled import kernel
+from monitor.fractal.power_sums import FLAT, LOG_F2, LOG_FQ, MISSING, USED
 from monitor.fractal.standing import State, standing
 
 # How far α may rise with q. Estimator noise alone folds the ends of most spectra a little.
@@ -97,14 +97,11 @@ def as_result(
     return result
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def fit_spectrum(
     curves: Floats, log_scales: Floats, tried: int, q: Floats, added: int, sheet: Floats, summary: Floats
 ) -> None:
-    """Fit the first `tried` rows of `curves`, one a scale as `fluctuations` writes them.
-
-    `q` and `added` are `Moments.computed` and `Moments.added`.
-    """
+    """Fit the first `tried` rows of `curves`, one a scale, as `fluctuations` wrote them."""
     used, flat, missing, worst_flat, fitted, centre = 0.0, 0.0, 0.0, 0.0, 0, 0.0
     for k in range(len(curves)):
         used += curves[k, USED]
@@ -122,43 +119,40 @@ def fit_spectrum(
     summary[10], summary[11], summary[12] = worst_flat, fitted, tried
 
     columns = sheet.shape[1]
-    two = 0
-    while q[two] != 2:
-        two += 1
+    h, intercept = sheet[_H], sheet[_INTERCEPT]
     for j in range(columns):
-        sheet[_H, j] = sheet[_INTERCEPT, j] = 0.0
+        h[j] = intercept[j] = 0.0
     spread, covariance, total, squares, origin = 0.0, 0.0, 0.0, 0.0, math.nan
     for k in range(len(curves)):
         if k >= tried or curves[k, USED] == 0:
-            for j in range(columns):
-                sheet[CURVES + k, j] = math.nan
+            sheet[CURVES + k, 0] = math.nan  # marks a row to be left out
             continue
         x = log_scales[k] - centre
+        log_fq, fq, copy = curves[k, LOG_FQ:], curves[k, LOG_FQ + columns :], sheet[CURVES + k]
         for j in range(columns):
-            source = LOWEST + j + (0 <= added <= j)
-            sheet[_H, j] += x * curves[k, source]
-            sheet[_INTERCEPT, j] += curves[k, source]
-            sheet[CURVES + k, j] = curves[k, source + len(q)]
+            h[j] += x * log_fq[j]
+            intercept[j] += log_fq[j]
+            copy[j] = fq[j]
         if math.isnan(origin):
-            origin = curves[k, LOWEST + two]
-        y = curves[k, LOWEST + two] - origin
+            origin = curves[k, LOG_F2]
+        y = curves[k, LOG_F2] - origin
         spread += x * x
         covariance += x * y
         total += y
         squares += y * y
     if fitted < 3 and fitted < len(curves):
         spread = math.nan
+    summary[0] = covariance / spread
     for j in range(columns):
-        sheet[_H, j] /= spread
-        sheet[_INTERCEPT, j] = sheet[_INTERCEPT, j] / fitted - sheet[_H, j] * centre
-        sheet[_F, j] = q[j + (0 <= added <= j)]
-        sheet[_TAU, j] = sheet[_F, j] * sheet[_H, j] - 1
-    summary[0] = covariance / spread if added >= 0 else sheet[_H, two]
+        moment = q[j + (0 <= added <= j)]
+        h[j] = summary[0] if moment == 2 else h[j] / spread
+        intercept[j] = intercept[j] / fitted - h[j] * centre
+        sheet[_F, j], sheet[_TAU, j] = moment, moment * h[j] - 1
     summary[6] = covariance * covariance / (spread * (squares - total * total / fitted))
     _legendre(sheet, summary)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _legendre(sheet: Floats, summary: Floats) -> None:
     """α = dτ/dq and f = qα - τ, with the indices of their shape. The row of f holds q on entry."""
     q, tau, alpha = sheet[_F], sheet[_TAU], sheet[_ALPHA]

@@ -1,0 +1,16 @@
+"""How the kernels are compiled.
+
+A kernel allocates nothing and returns no array, so it can do without numba's reference counts, which would
+cost more than the arithmetic on a short segment. numba renews its cache only when a kernel's own file
+changes: after editing a kernel that another file calls, delete the `__pycache__` folder.
+"""
+
+from numba import njit
+
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+kernel = njit(**_OPTIONS)
+# In both of these, NaN and infinity keep their meaning. The first may fuse a product with a sum; the second
+# may also reorder sums, so that they vectorise.
+fusing_kernel = njit(**_OPTIONS, fastmath={"contract"})
+summing_kernel = njit(**_OPTIONS, fastmath={"contract", "reassoc"})
