@@ -47,7 +47,8 @@ def analyze(
 
     settings = load_config(config)
     preview = partial(AlertPreview, settings.rule, settings.default_rules) if alerts else None
-    logging.getLogger("monitor.pipeline.pipeline").disabled = True  # the run reports the same faults itself
+    pipeline_log = logging.getLogger("monitor.pipeline.pipeline")
+    pipeline_log.disabled = True  # the run reports the same faults itself
     try:
         failed = run_analysis(
             files, Analysis(options, settings.channel, preview), out, summary, jobs, scheduler
@@ -56,5 +57,7 @@ def analyze(
         # The reader has had enough, as `head` does. Python's last flush must not complain either.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return
+    finally:
+        pipeline_log.disabled = False
     if failed:
         raise typer.Exit(1)

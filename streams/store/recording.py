@@ -171,7 +171,7 @@ class Recording:
     def sampled_readings(
         self, series: str, method: str, start: float | None, end: float | None, points: int
     ) -> list[Reading]:
-        """All the readings in the range or, if they are more than `points`, that many evenly over time."""
+        """The readings in the range or, if they are more than `points`, up to that many, evenly over time."""
         low, high = _bounds(start, end)
         with self._db.checked():
             # One row of text instead of thousands of rows, each of which would give up the GIL.

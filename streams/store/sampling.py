@@ -12,8 +12,8 @@ from streams.store.chunks import ReadingChunk
 def plan_chunks(
     t_min: Floats, t_max: Floats, start: float, end: float, step: float
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The chunks whose first reading is enough, and those to unpack, for one reading every `step`."""
-    whole = t_max - t_min > step
+    """The chunks whose first reading is enough, and those to unpack, for a reading every `step` or two."""
+    whole = t_max - t_min > 2 * step
     whole[[t_min.argmin(), t_max.argmax()]] = True  # for the two ends of the range
     brief = np.flatnonzero(~whole & (t_min >= start) & (t_min <= end))
     _, firsts = np.unique((t_min[brief] - start) // step, return_index=True)

@@ -163,7 +163,7 @@ def long_trend(tmp_path_factory):
     return record(tmp_path_factory.mktemp("trend"), *(reading(t) for t in times.tolist())), times
 
 
-@pytest.mark.parametrize("points", [1, 2, 40, 500, 5000, 50_000])
+@pytest.mark.parametrize("points", [1, 2, 40, 500, 900, 5000, 50_000])
 @pytest.mark.parametrize("span", [(None, None), (1050.0, 25_020.0), (11_900.0, 12_500.0)])
 def test_sampled_readings_are_even_and_reach_both_ends(long_trend, points, span):
     path, times = long_trend
@@ -179,7 +179,7 @@ def test_sampled_readings_are_even_and_reach_both_ends(long_trend, points, span)
         assert got[0] == times[0]
         before = got[got.searchsorted(times, "right") - 1]
         across_gap = (before < T0 + 12_000) & (times >= T0 + 20_000)
-        assert (times - before)[~across_gap].max() <= 2 * np.ptp(times) / (points - 1)
+        assert (times - before)[~across_gap].max() <= 3 * np.ptp(times) / (points - 1)
 
 
 def test_a_reader_keeps_its_moment_while_the_writer_packs(tmp_path, monkeypatch):
