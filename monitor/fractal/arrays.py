@@ -1,6 +1,7 @@
 """Turning what a caller gives into what the kernels take, or into a clear error."""
 
 import numbers
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -32,15 +33,15 @@ def as_series(values: ArrayLike, name: str = "x") -> Floats:
     return series.reshape(-1)
 
 
-def whole_number(value: object, name: str, least: int) -> int:
+def number_between(value: object, least: float, most: float) -> bool:
+    """Whether a setting is a real number within two limits; NaN is not."""
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        return False
+    return bool(value <= most and not value < least)
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
     """A setting that counts something, checked."""
-    if (
-        isinstance(value, numbers.Real)
-        and not isinstance(value, bool)
-        and not value < least
-        and value < 2**53
-    ):
-        number = float(value)
-        if number.is_integer():
-            return int(number)
+    if number_between(value, least, 2**53) and value == int(value):
+        return int(value)
     raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")

@@ -7,7 +7,7 @@ from monitor.fractal.arrays import Floats, Integers, as_series
 from monitor.fractal.compiled import kernel
 from monitor.fractal.mfdfa_settings import checked_moments, checked_order, checked_scales
 from monitor.fractal.power_sums import LOG_FQ, SUMS, clear, fluctuations, join, single
-from monitor.fractal.resolution import whole_series_steps
+from monitor.fractal.resolution import checked_steps, whole_series_steps
 from monitor.fractal.segments import fill_basis, segment_variance
 from monitor.fractal.spectrum import CURVES, SUMMARY, MFDFAResult, as_result, fit_spectrum
 
@@ -18,6 +18,8 @@ def mfdfa(
     q: ArrayLike | None = None,
     order: int = 2,
     resolution: float | None = None,
+    *,
+    steps: ArrayLike | None = None,
 ) -> MFDFAResult:
     """The multifractal spectrum of a series.
 
@@ -30,6 +32,7 @@ def mfdfa(
     Segments that touch a NaN are left out, as are those no rougher than rounding to `resolution` would make
     them. None infers that step and also finds held stretches; 0 leaves out only what is zero to rounding
     error.
+    For a filtered series, `steps` gives the resolution at each sample of the raw one instead.
 
     >>> noise = np.random.default_rng(0).standard_normal(20_000)
     >>> result = mfdfa(noise)
@@ -40,7 +43,7 @@ def mfdfa(
     order = checked_order(order)
     lengths = checked_scales(scales, len(series), order)
     moments = checked_moments(q)
-    steps = whole_series_steps(series, resolution)
+    steps = whole_series_steps(series, resolution) if steps is None else checked_steps(steps, len(series))
 
     computed = moments.computed
     step_changes = np.append(np.flatnonzero(steps[1:] != steps[:-1]) + 1, len(steps))

@@ -57,12 +57,12 @@ def join(row: Floats, other: Floats, gaps: Floats, negatives: int) -> None:
         greater, lesser = (others, sums) if beyond > 0 else (sums, others)
         weight, factor, gap = 1.0, 1.0, 0.0
         while first != stop:
-            j = np.uint64(first)  # spares the test for a negative index
-            if gaps[j] != gap:
-                gap = gaps[j]
+            at = np.uint64(first)  # spares the test for a negative index
+            if gaps[at] != gap:
+                gap = gaps[at]
                 factor = math.exp(-abs(beyond) * gap)
             weight *= factor
-            sums[j] = greater[j] + weight * lesser[j]
+            sums[at] = greater[at] + weight * lesser[at]
             first += direction
 
 

@@ -1,12 +1,11 @@
 """The step of a signal's converter or display at each sample, and the stretches where it was held."""
 
 import math
-import numbers
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.fractal.arrays import Floats, as_series
+from monitor.fractal.arrays import Floats, as_series, number_between
 from monitor.fractal.compiled import kernel
 
 HELD = math.inf  # the step of a sample that was held or interpolated: it says nothing of the signal
@@ -59,7 +58,7 @@ class ResolutionTracker:
 def checked_resolution(resolution: float | None) -> float | None:
     if resolution is None:
         return None
-    if not isinstance(resolution, numbers.Real) or not 0 <= float(resolution) < math.inf:
+    if not number_between(resolution, 0, 1e150):
         raise ValueError(f"resolution must be a step of 0 or more, or None to infer it, not {resolution!r}")
     return float(resolution)
 

@@ -2,13 +2,12 @@
 
 import functools
 import math
-import numbers
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.fractal import sliding_mfdfa_kernel as kernel
-from monitor.fractal.arrays import Floats, Integers, as_series, whole_number
+from monitor.fractal.arrays import Floats, Integers, as_series, number_between, whole_number
 from monitor.fractal.mfdfa_settings import checked_moments, checked_order, checked_scales
 from monitor.fractal.power_sums import LOG_FQ, SUMS
 from monitor.fractal.resolution import ResolutionTracker, checked_resolution, checked_steps
@@ -17,6 +16,7 @@ from monitor.fractal.spectrum import CURVES, SUMMARY, MFDFAResult, as_result
 from monitor.fractal.standing import FIRST_READING, readings_due
 
 MAX_BYTES = 512 * 2**20
+_READINGS_AT_ONCE = 1024  # bounds what a long push holds beside its results
 
 
 class SlidingMFDFA:
@@ -54,7 +54,7 @@ class SlidingMFDFA:
         self.scales.flags.writeable = False  # every result shares it
         self._moments = checked_moments(q)
         self.q = self._moments.q
-        if not isinstance(overlap, numbers.Real) or not 0 <= float(overlap) <= 1:
+        if not number_between(overlap, 0, 1):
             raise ValueError(f"overlap must lie between 0 and 1, not {overlap!r}")
         self._tracker = ResolutionTracker(None) if checked_resolution(resolution) is None else None
         self._step = np.array([resolution or 0], dtype=np.float64)
@@ -84,7 +84,13 @@ class SlidingMFDFA:
         count = len(series)
         if steps is not None:
             steps = checked_steps(steps, count)
-        else:
+        piece = _READINGS_AT_ONCE * self.hop
+        if count > piece:
+            pieces = [slice(first, first + piece) for first in range(0, count, piece)]
+            return [
+                r for part in pieces for r in self.push(series[part], None if steps is None else steps[part])
+            ]
+        if steps is None:
             steps = self._tracker.push(series) if self._tracker else self._step
         state = self._state or self._allocate()
         due = readings_due(self._position, count, self._first_reading, self.hop)
@@ -98,11 +104,10 @@ class SlidingMFDFA:
         end = (self._position // self.hop - due) * self.hop
         for i, summary in enumerate(summaries.tolist()):
             end += self.hop
+            filled = (end - self._start) / self.window
             # A copy, or one result that is kept would keep all of its push alive.
             sheet = sheets[i] if due == 1 else sheets[i].copy()
-            results.append(
-                as_result(self.q, self.scales, sheet, summary, (end - self._start) / self.window, end)
-            )
+            results.append(as_result(self.q, self.scales, sheet, summary, filled, end))
         return results
 
     def _plan_queues(self, overlap: float) -> Integers:
