@@ -105,18 +105,20 @@ class Opener:
             if sip.isdeleted(asked) or not asked.isVisible():
                 return
             if error and not further:
-                asked.object_to(str(error))
+                asked.object_to(_naming(path, error))
                 return
             asked.accept()
         if further and isinstance(error, MissingOption):
             self._ask_option(path, given, error)
         elif error:
-            tell(self._parent, "Cannot open", f"Cannot open {path.name}: {error}")
+            tell(self._parent, "Cannot open", _naming(path, error))
         else:
             self._ask_channels(path, given, read.result())
 
     def _ask_option(self, path: Path, given: dict[str, Any], missing: MissingOption) -> None:
-        question = Question(self._parent, f"Open {path.name}", str(missing), "Continue")
+        # The message ends by naming a flag, which is this very question.
+        text = _naming(path, missing).partition("; give --")[0]
+        question = Question(self._parent, f"Open {path.name}", text, "Continue")
         name = _OPTION_NAMES.get(missing.option, missing.option.replace("_", " ").capitalize())
         answer: Callable[[], object]
         if missing.choices:
@@ -127,7 +129,7 @@ class Opener:
         else:
             edit = question.field(name)
             edit.setFocus()
-            answer = (lambda: number_in(edit, "the rate")) if missing.option == "rate" else edit.text
+            answer = (lambda: number_in(edit, "The rate")) if missing.option == "rate" else edit.text
         question.confirmed = lambda: self._read(path, {**given, missing.option: answer()}, question)
         question.open()
 
@@ -150,7 +152,7 @@ class Opener:
 
         def play() -> None:
             if not (ticked := channels.ticked()):
-                raise InputError("tick at least one channel")
+                raise InputError("Tick at least one channel")
             options = {**given, "kind": kind.currentData(), "species": species.currentData()}
             flags = [
                 f"--{'column' if option == 'columns' else option.replace('_', '-')}={value}"
@@ -164,6 +166,11 @@ class Opener:
 
         question.confirmed = play
         question.open()
+
+
+def _naming(path: Path, error: BaseException) -> str:
+    text = str(error).replace(str(path), path.name)
+    return text if path.name in text else f"{path.name}: {text}"
 
 
 def _describe(channel: ChannelInfo) -> str:

@@ -238,7 +238,7 @@ class Operations(QObject):
 
         def send() -> None:
             if monitor is None or monitor not in self.scene.monitors:
-                raise InputError("that monitor has been closed")
+                raise InputError("That monitor has been closed")
             body = request()
             monitor.connection.call(lambda http: http.post(path, body, kind), done, failed)
 

@@ -8,6 +8,13 @@ from streams.times import is_dated, local_datetime
 from streams.vocabulary import INDICES, PRIORITIES, Kind, Method
 
 DASHES = "– –"
+NOT_FROZEN = "Not on screen when frozen"
+
+SPECTRUM_MEANING = (
+    "The singularity spectrum: how common each local scaling exponent is. Wider is more multifractal. "
+    "A curve that folds back or opens upwards is not a true spectrum: the signal is close to monofractal, "
+    "or the window is too short to tell."
+)
 
 KIND_NAMES: dict[Kind, str] = {
     "abp": "Arterial pressure",
@@ -32,6 +39,7 @@ _SERIES_NAMES = {
     "ibi": "Beat interval",
     "mean": "1 s mean",
     "day": "Whole day",
+    "mean.day": "Mean, whole day",
     "alpha": "Alpha band",
     "beta": "Beta band",
 }
@@ -108,14 +116,16 @@ def clock(t: float, *, date: bool = False) -> str:
     """Local time of day, or the time elapsed in a recording that has no date."""
     if is_dated(t):
         return local_datetime(t).strftime("%Y-%m-%d %H:%M:%S" if date else "%H:%M:%S")
-    return elapsed(t)
+    return elapsed(t, hours_always=True)  # 16:45 would pass for a time of day
 
 
-def elapsed(seconds: float) -> str:
+def elapsed(seconds: float, *, hours_always: bool = False) -> str:
     minutes, second = divmod(int(abs(seconds)), 60)
     hours, minute = divmod(minutes, 60)
     sign = "−" if seconds <= -1 else ""
-    return f"{sign}{hours}:{minute:02}:{second:02}" if hours else f"{sign}{minute}:{second:02}"
+    return (
+        f"{sign}{hours}:{minute:02}:{second:02}" if hours or hours_always else f"{sign}{minute}:{second:02}"
+    )
 
 
 def one_line(text: str) -> str:

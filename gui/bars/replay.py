@@ -138,6 +138,7 @@ class ReplayBar(Card):
         self.setVisible(replay is not None and self._scene.page != "ward")
         if monitor is None or replay is None:
             return
+        self.setEnabled(not monitor.lost)
         self.play.setText("Again" if replay.finished else "Play" if replay.paused else "Pause")
         self.speed.setText(f"{speed_name(replay.speed)} ▾")
         state = "Ended" if replay.finished else "Paused" if replay.paused else ""

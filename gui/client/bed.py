@@ -18,6 +18,7 @@ class Bed:
     details: dict[str, Detail] = field(default_factory=dict)
     marks: list[Mark] = field(default_factory=list)
     reachable: bool = True
+    frozen: bool = False
 
     @property
     def name(self) -> str:
@@ -33,5 +34,9 @@ class Bed:
     def snapshot(self) -> "Bed":
         """A copy that later updates leave alone."""
         return replace(
-            self, readings=dict(self.readings), waveforms=dict(self.waveforms), details=dict(self.details)
+            self,
+            frozen=True,
+            readings=dict(self.readings),
+            waveforms=dict(self.waveforms),
+            details=dict(self.details),
         )

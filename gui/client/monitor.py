@@ -7,10 +7,12 @@ from gui.client.bed import Bed
 from gui.client.connection import Connection
 from gui.client.http import Http
 from gui.client.waveform import Samples
-from streams.api import MarkList, ReadingList, SeriesList, Status, Subscription, Update
-from streams.messages import Alert
+from streams.api import Detail, MarkList, SeriesInfo, SeriesList, Status, Subscription, Update
+from streams.messages import Alert, Mark
 
 _LOST_AFTER_SECONDS = 2.5
+
+_Description = tuple[dict[str, SeriesInfo], list[Mark], list[Detail]]
 
 
 class Monitor:
@@ -21,6 +23,7 @@ class Monitor:
         self.beds: dict[str, Bed] = {}
         self.problem: str | None = None  # why it cannot be heard
         self.reconnections = 0
+        self._polled = self._awake_since = time.monotonic()
         self._wanted = Subscription()
         self._described: dict[str, tuple[object, ...]] = {}
         self._describing: set[str] = set()
@@ -32,8 +35,12 @@ class Monitor:
         return self.status is not None and self.problem is not None
 
     def poll(self) -> None:
+        now = time.monotonic()
+        if now - self._polled > _LOST_AFTER_SECONDS / 2:
+            self._awake_since = now  # this process was held up, which says nothing of the monitor
+        self._polled = now
         self.connection.deliver()
-        if self.problem is None and time.monotonic() - self.connection.heard > _LOST_AFTER_SECONDS:
+        if self.problem is None and now - max(self.connection.heard, self._awake_since) > _LOST_AFTER_SECONDS:
             self._break("it does not answer")
 
     def watch(self, wanted: Subscription) -> None:
@@ -43,12 +50,10 @@ class Monitor:
         self.connection.subscribe(wanted)
         for bed in self.beds.values():
             watched = bed.name == wanted.bed
+            if not watched and wanted.bed is not None:
+                bed.readings = {}
             bed.waveforms = {k: v for k, v in bed.waveforms.items() if watched and k[0] in wanted.waveforms}
             bed.details = {k: v for k, v in bed.details.items() if watched and k in wanted.details}
-
-    def alerts_of(self, bed: str) -> list[Alert]:
-        """The bed's active alerts, and those of the monitor as a whole."""
-        return [alert for alert in self.alerts if alert.bed in (bed, "")]
 
     def close(self) -> None:
         self.connection.close()
@@ -95,22 +100,20 @@ class Monitor:
         if self._described.get(bed.name) == version or bed.name in self._describing:
             return
         query = [("bed", bed.name)]
+        detailed = self._wanted.details if self._wanted.bed == bed.name else []
 
-        async def fetch(http: Http) -> tuple[SeriesList, MarkList, ReadingList]:
-            return (
-                await http.get("series", SeriesList, query),
-                await http.get("marks", MarkList, query),
-                await http.get("readings", ReadingList, query),
-            )
+        async def fetch(http: Http) -> _Description:
+            series = {info.series: info for info in (await http.get("series", SeriesList, query)).series}
+            marks = (await http.get("marks", MarkList, query)).marks
+            # A new baseline changes the curves, which the stream sends only with the next reading.
+            names = [name for name in detailed if name in series]
+            return series, marks, [await http.get("detail", Detail, [*query, ("series", n)]) for n in names]
 
-        def done(answer: tuple[SeriesList, MarkList, ReadingList]) -> None:
+        def done(answer: _Description) -> None:
             self._describing.discard(bed.name)
             self._described[bed.name] = version
-            bed.series = {info.series: info for info in answer[0].series}
-            bed.marks = answer[1].marks
-            # Readings that came before the bed was known are not sent again, and some are rare.
-            for reading in answer[2].readings:
-                bed.readings.setdefault((reading.series, reading.method), reading)
+            bed.series, bed.marks, details = answer
+            bed.details |= {each.series: each for each in details if each.series in self._wanted.details}
 
         self._describing.add(bed.name)
         self.connection.call(fetch, done, lambda _: self._describing.discard(bed.name))

@@ -53,7 +53,7 @@ class TrendFeed:
             self._carry_on(bed, wanted, span)
         until = now if end is None else min(end, now)
         question = (wanted, span, end, monitor.reconnections)
-        aged = self._outdated or until - self._asked_until > span / 4
+        aged = self._outdated or abs(until - self._asked_until) > span / 4
         due = question != self._asked or (aged and time.monotonic() >= self._not_before)
         if due and wanted and not self.loading and bed.reachable:
             self._asked, self._asked_until, self._outdated = question, until, False
@@ -71,7 +71,9 @@ class TrendFeed:
             reading, line = bed.reading(series, index), self.lines.get((series, index))
             if reading is None or reading.t < bed.status.t - span:
                 continue
-            if line is None or reading.t - line.t[-1] > 4 * line.step:
+            if line is None:
+                self._outdated |= reading.indices.get(index) is not None
+            elif reading.t - line.t[-1] > 4 * line.step:
                 # Only the monitor knows whether readings were skipped here or there was a gap.
                 self._outdated = True
             elif reading.t - line.t[-1] >= span / self._points:

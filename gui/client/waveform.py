@@ -42,15 +42,16 @@ class Samples:
 
     def reduced(self, step: float) -> "Samples":
         """The least and greatest value of each `step` of time. A spike survives, even beside a gap."""
-        if len(self.t) < 2 or len(self.t) <= 2 * (self.t[-1] - self.t[0]) / step:
+        if len(self.t) < 2 or len(self.t) <= 3 * (self.t[-1] - self.t[0]) / step:
             return self
         # Columns are fixed in time, not on the screen, so that a scrolling line does not shimmer.
         starts = np.flatnonzero(np.diff(np.floor(self.t / step), prepend=-np.inf))
         low, high = np.fmin.reduceat(self.values, starts), np.fmax.reduceat(self.values, starts)
-        falling = self.values[starts] > self.values[np.append(starts[1:], len(self.t)) - 1]
+        ends = np.append(starts[1:], len(self.t)) - 1
+        falling = self.values[starts] > self.values[ends]
         broken = np.logical_or.reduceat(np.isnan(self.values), starts)
         columns = np.column_stack(
             [np.where(falling, high, low), np.where(falling, low, high), np.full(len(starts), np.nan)]
         )
         wanted = np.column_stack([np.ones((len(starts), 2), dtype=bool), broken])
-        return Samples(np.repeat(self.t[starts], 2 + broken), columns[wanted])
+        return Samples(self.t[np.column_stack([starts, ends, ends])][wanted], columns[wanted])

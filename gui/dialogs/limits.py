@@ -76,20 +76,21 @@ class LimitsDialog(Question):
         limit = next((each for each in self._limits if each.rule == self.rule.currentData()), None)
         values: tuple[float | None, ...] = (None, None, None)
         if limit:
-            values = (limit.above, limit.below, None) if limit.mode == "level" else (None, None, limit.shift)
+            shift = limit.shift and float(f"{limit.shift:.4g}")
+            values = (limit.above, limit.below, None) if limit.mode == "level" else (None, None, shift)
         for edit, value in zip((self.above, self.below, self.shift), values, strict=True):
-            edit.setText("" if value is None else f"{value:.6g}")
+            edit.setText("" if value is None else f"{value:.10g}")
         self.priority.setCurrentText(limit.priority if limit else "medium")
 
     def request(self) -> LimitRequest:
-        above, below = number_in(self.above, "the upper limit"), number_in(self.below, "the lower limit")
-        shift = number_in(self.shift, "the shift")
+        above, below = number_in(self.above, "The upper limit"), number_in(self.below, "The lower limit")
+        shift = number_in(self.shift, "The shift")
         if shift is not None and (above, below) != (None, None):
-            raise InputError("give levels or a shift, not both; choose a new rule to have both")
+            raise InputError("Give levels or a shift, not both; choose a new rule to have both")
         if above is not None and below is not None and below >= above:
-            raise InputError("the lower limit must be less than the upper")
+            raise InputError("The lower limit must be less than the upper")
         if (above, below, shift) == (None, None, None) and self.rule.currentData() is None:
-            raise InputError("give a level or a shift for the new rule")
+            raise InputError("Give a level or a shift for the new rule")
         return LimitRequest(
             bed=self._bed.name,
             series=self._info.series,

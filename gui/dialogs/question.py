@@ -38,11 +38,14 @@ class Question(QDialog):
     def field(self, name: str, hint: str = "") -> QLineEdit:
         edit = QLineEdit()
         edit.setPlaceholderText(hint)
-        self.form.addRow(name, edit)
+        if name:
+            self.form.addRow(name, edit)
+        else:
+            self.form.addRow(edit)
         return edit
 
     def object_to(self, reason: str) -> None:
-        self.objection.setText(reason[:1].upper() + reason[1:] if not reason.startswith("-") else reason)
+        self.objection.setText(reason)
         self.objection.show()
         self.ok.setEnabled(True)
         self.resize(self.width(), max(self.height(), self.heightForWidth(self.width())))

@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QRectF, Qt
-from PyQt6.QtGui import QColor, QPainter, QPen, QWheelEvent
+from PyQt6.QtGui import QColor, QPainter, QPen, QTransform, QWheelEvent
 from PyQt6.QtWidgets import QSizePolicy
 
 from gui.theme import Theme
-from gui.widgets import CENTRE, write
+from gui.widgets import CENTRE, text_width, write
 from streams.messages import Floats
 
 Ticks = list[tuple[float, str]]
 
+_SOLID = Qt.PenStyle.SolidLine
 
-def pen(colour: str | QColor, width: float = 1.0, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> QPen:
+
+def pen(colour: str | QColor, width: float = 1.0, style: Qt.PenStyle = _SOLID) -> QPen:
     made = QPen(QColor(colour), width, style, Qt.PenCapStyle.SquareCap)
     made.setCosmetic(True)
     return made
@@ -68,16 +70,30 @@ def axis_width(theme: Theme) -> int:
 
 
 class Curve(pg.PlotCurveItem):
-    """A line broken at NaN. It is drawn as separate segments, the only way that a wide pen is quick."""
+    """A line broken at NaN. Qt is ten times slower with a wide pen, so a bold line is four hairlines."""
 
-    def __init__(
-        self, colour: str | QColor, width: float = 1.0, style: Qt.PenStyle = Qt.PenStyle.SolidLine
-    ) -> None:
-        super().__init__(pen=pen(colour, width, style), antialias=True, connect="finite")
-        self.setSegmentedLineMode("on" if style == Qt.PenStyle.SolidLine else "off")
+    def __init__(self, colour: str | QColor, width: float = 1.0, style: Qt.PenStyle = _SOLID) -> None:
+        super().__init__()
+        self.restyle(colour, width, style)
+
+    def restyle(self, colour: str | QColor, width: float = 1.0, style: Qt.PenStyle = _SOLID) -> None:
+        self._stroke, self._width = pen(colour, 1, style), width
+        self.setPen(pen(colour, width))
 
     def draw(self, x: Floats | Sequence[Any] = (), y: Floats | Sequence[Any] = ()) -> None:
         self.setData(np.asarray(x, dtype=float), np.asarray(y, dtype=float), connect="finite")
+
+    def paint(self, painter: QPainter, *_: object) -> None:
+        if self.xData is None or not np.isfinite(self.yData).any():
+            return
+        path = painter.worldTransform().map(self.getPath())
+        painter.setWorldTransform(QTransform())
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(self._stroke)
+        reach = (self._width - 1) / 2
+        for x, y in ((-reach, 0), (reach, 0), (0, -reach), (0, reach)) if reach else ((0, 0),):
+            painter.setWorldTransform(QTransform.fromTranslate(x, y))
+            painter.drawPath(path)
 
 
 class Dots(pg.ScatterPlotItem):
@@ -103,7 +119,7 @@ class SteadyRange:
     def __init__(self, least: float = 0.0, margin: float = 0.12) -> None:
         self.low, self.high = 0.0, 1.0
         self._least, self._margin = least, margin
-        self._fitted = False
+        self.fitted = False
 
     def fit(self, *parts: Floats | Sequence[Any]) -> bool:
         """Whether the range has changed."""
@@ -117,10 +133,15 @@ class SteadyRange:
             size = abs(high) / 10 or 1.0
         half, edge = size * (0.5 + self._margin), (self.high - self.low) * self._margin / 8
         inside = self.low + edge <= low and high <= self.high - edge
-        if self._fitted and inside and self.high - self.low <= 3.2 * half:
+        if self.fitted and inside and self.high - self.low <= 3.2 * half:
             return False
-        self.low, self.high, self._fitted = (low + high) / 2 - half, (low + high) / 2 + half, True
+        self.low, self.high, self.fitted = (low + high) / 2 - half, (low + high) / 2 + half, True
         return True
+
+    def near(self, values: Floats) -> Floats:
+        """Values far outside are brought nearer: a line millions of pixels long is slow to clip."""
+        size = self.high - self.low
+        return np.clip(values, self.low - 10 * size, self.high + 10 * size)
 
 
 class Canvas(pg.GraphicsLayoutWidget):
@@ -131,6 +152,7 @@ class Canvas(pg.GraphicsLayoutWidget):
         self.theme = theme
         self.note = ""
         self.setBackground(theme.panel)
+        self.setCacheMode(self.CacheModeFlag.CacheNone)  # or the underlay would never be drawn again
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setAcceptDrops(False)
         self.setInteractive(False)
@@ -157,7 +179,11 @@ class Canvas(pg.GraphicsLayoutWidget):
         self.annotate(painter)
         if self.note:
             box = QRectF(self.rect()).adjusted(self.theme.em / 2, 0, -self.theme.em / 2, 0)
-            write(painter, box, self.note, self.theme.font(0.92), self.theme.muted, CENTRE, wrap=True)
+            font = self.theme.font(0.92)
+            plate = QRectF(0, 0, min(text_width(self.note, font), box.width()) + 12, self.theme.px(1.6))
+            plate.moveCenter(box.center())
+            painter.fillRect(plate, QColor(self.theme.panel))
+            write(painter, box, self.note, font, self.theme.muted, CENTRE, wrap=True)
 
     def annotate(self, painter: QPainter) -> None:
         """Draw over the plots, in pixels."""

@@ -79,10 +79,10 @@ class CurvePlot(XYPlot):
         super().__init__(theme, x_name, small=small)
         self._colour, self._spectrum = colour, spectrum
         self.baseline = add(self.box, Curve(theme.muted, 1, BASELINE_STYLE))
-        self.now = add(self.box, Curve(colour, theme.em / 7))
+        self.now = add(self.box, Curve(colour))
         self._dots = add(self.box, Dots(colour, 0 if small else theme.px(0.4)))
-        self._x = SteadyRange(least=0.5, margin=0.15 if spectrum else 0.03)
-        self._y = SteadyRange(least=0.3, margin=0.08)
+        self._x = SteadyRange(least=0.3, margin=0.15 if spectrum else 0.03)
+        self._y = SteadyRange(least=0.5 if spectrum else 0.3, margin=0.1)
 
     def show_curves(
         self, now: Points | None, baseline: Points | None, why_not: str, *, trusted: bool
@@ -93,15 +93,13 @@ class CurvePlot(XYPlot):
         if not self.is_news((now, baseline, trusted)):
             return
         (x, y), (baseline_x, baseline_y) = now or ((), ()), (baseline if now else None) or ((), ())
-        self.now.setPen(
-            blend(self._colour, self.theme.panel, 1 if trusted else 0.55), width=self.theme.em / 7
-        )
+        self.now.restyle(blend(self._colour, self.theme.panel, 1 if trusted else 0.6), 1.9)
         self.now.draw(x, y)
         self._dots.draw(*(() if self._small else (x, y)))
         self.baseline.draw(baseline_x, baseline_y)
         if self._x.fit(x, baseline_x):
             self.box.setXRange(self._x.low, self._x.high, padding=0)
-        if self._y.fit(y, baseline_y, [0.2, 1.0] if self._spectrum else []):
+        if self._y.fit(y, baseline_y, [1.0] if self._spectrum else []):
             self.box.setYRange(self._y.low, self._y.high, padding=0)
         self.key = [("now", self._colour, Qt.PenStyle.SolidLine)] if now else []
         self.key += [("baseline", self.theme.muted, BASELINE_STYLE)] if now and baseline else []

@@ -10,7 +10,7 @@ from PyQt6.QtGui import QMouseEvent, QPainter
 from gui.client.trends import Line
 from gui.plots.base import add, pen
 from gui.plots.colour_scale import ColourScale, key_width
-from gui.plots.time_axis import Interval, TimeCanvas, draw_time_labels
+from gui.plots.time_axis import Interval, TimeCanvas, draw_mark_labels, draw_time_labels
 from gui.theme import Theme, blend
 from gui.widgets import RIGHT, Signal, write
 
@@ -28,7 +28,7 @@ class HeatMap(TimeCanvas):
         self.values = np.empty((0, COLUMNS))
         self.selected = ""
         self.hovered = ""
-        self.ci.setContentsMargins(theme.px(4), theme.px(0.5), key_width(theme), theme.px(1.5))
+        self.ci.setContentsMargins(theme.px(4), theme.px(1.3), key_width(theme), theme.px(1.5))
         self.boxes = [self.add_box(0)]
         self.boxes[0].setRange(xRange=(0, 1), yRange=(0, 1), padding=0)
         self._image = add(self.boxes[0], pg.ImageItem(axisOrder="row-major"))
@@ -78,6 +78,7 @@ class HeatMap(TimeCanvas):
         for row in marked:
             painter.drawRect(QRectF(area.left(), area.top() + row * height - 1, area.width(), height + 1))
         self.draw_marks_and_cursor(painter)
+        draw_mark_labels(painter, theme, self.interval, QRectF(area.left(), 0, area.width(), area.top() - 1))
         strip = QRectF(area.left(), area.bottom() + 2, area.width(), theme.px(1.3))
         draw_time_labels(painter, theme, self.interval, strip)
         if np.isfinite(self.values).any():

@@ -42,7 +42,7 @@ def time_ticks(start: float, end: float, most: float) -> Ticks:
     offset = zone.total_seconds() if dated and (zone := local_datetime(end).utcoffset()) else 0.0
     first = math.ceil(((start if dated else max(start, 0)) + offset) / step)
     times = [k * step - offset for k in range(first, math.floor((end + offset) / step) + 1)]
-    return [(t, _tick_label(t, step) if dated else words.elapsed(t)) for t in times]
+    return [(t, _tick_label(t, step) if dated else words.clock(t)) for t in times]
 
 
 def _tick_label(t: float, step: int) -> str:
@@ -66,12 +66,16 @@ def draw_time_labels(painter: QPainter, theme: Theme, interval: Interval, strip:
     for t, text in time_ticks(interval.start, interval.end, strip.width() / theme.px(5.5)):
         x, width = interval.x(t, strip), text_width(text, font) + 4
         box = QRectF(x - width / 2, strip.top(), width, strip.height())
-        if box.right() <= strip.right() + 4 and not box.intersects(flag):
+        if (
+            strip.left() - theme.em <= box.left()
+            and box.right() <= strip.right() + theme.em
+            and not box.intersects(flag)
+        ):
             write(painter, box, text, font, theme.muted, CENTRE)
 
 
 def draw_mark_labels(painter: QPainter, theme: Theme, interval: Interval, strip: QRectF) -> None:
-    """A flag for each mark, with as much of its text as fits before the next."""
+    """A flag for each mark, with as much of its text as fits before the next; all of it under the cursor."""
     font = theme.font(0.85)
     places = [interval.x(max(mark.t, interval.start), strip) for mark in interval.marks]
     for number, (mark, x) in enumerate(zip(interval.marks, places, strict=True)):
@@ -80,6 +84,13 @@ def draw_mark_labels(painter: QPainter, theme: Theme, interval: Interval, strip:
         room = (places[number + 1] if number + 1 < len(places) else strip.right() + theme.px(12)) - x - 6
         if room >= min(text_width(mark.text, font), theme.px(3)):
             write(painter, QRectF(x + 4, strip.top(), room, strip.height()), mark.text, font, theme.accent)
+    if interval.cursor is not None and places:
+        cursor = interval.x(interval.cursor, strip)
+        x, mark = min(zip(places, interval.marks, strict=True), key=lambda each: abs(each[0] - cursor))
+        if abs(x - cursor) <= 6:
+            box = QRectF(x, strip.top(), min(text_width(mark.text, font) + 12, theme.px(36)), strip.height())
+            painter.fillRect(box, QColor(theme.accent))
+            write(painter, box, mark.text, font, theme.panel, CENTRE)
 
 
 class TimeCanvas(Canvas):

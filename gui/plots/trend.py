@@ -14,7 +14,7 @@ from gui.plots.time_axis import Interval, TimeCanvas, time_ticks
 from gui.theme import Theme, blend, tint
 from gui.widgets import CENTRE, text_width, write
 from streams.api import SeriesInfo
-from streams.messages import Alert
+from streams.messages import Alert, Floats
 from streams.vocabulary import Priority
 
 BASELINE_STYLE = Qt.PenStyle.DashLine
@@ -46,14 +46,16 @@ class Lane:
     def __init__(self, plot: "TrendPlot", row: int, index: str, colour: str) -> None:
         theme = plot.theme
         self.index = index
-        self.box = plot.add_box(row, Axis("left", theme))
+        self._axis = Axis("left", theme)
+        self.box = plot.add_box(row, self._axis)
         self.box.setXRange(-1, 0, padding=0)
-        self.doubtful = add(self.box, Curve(blend(colour, theme.panel, 0.55)))
-        self.trusted = add(self.box, Curve(colour, theme.em / 8))
+        self.doubtful = add(self.box, Curve(blend(colour, theme.panel, 0.75)))
+        self.trusted = add(self.box, Curve(colour, 1.7))
         self._dots = add(self.box, Dots(colour, 4))
         self.range = SteadyRange(least=0.02 if index == "mf_index" else 0.1, margin=0.16)
         self.line: Line | None = None
         self.guides = Guides()
+        self.name_below = False
         self._drawn: tuple[object, ...] = ()
 
     def show(self, line: Line | None, guides: Guides, interval: Interval) -> bool:
@@ -68,7 +70,8 @@ class Lane:
             sound = Samples(line.t, np.where(line.trusted, line.values, np.nan))
             sound = sound.between(interval.start, interval.end)
         self._fit(every, sound)
-        size = self.range.high - self.range.low
+        self._axis.setOpacity(float(self.range.fitted))
+        self._place_name(every.values[every.t < interval.start + interval.span / 4])
         doubted = np.isnan(sound.values)
         doubted = np.convolve(doubted, [1, 1, 1])[1:-1] > 0 if len(doubted) else doubted
         for item, samples in (
@@ -76,9 +79,16 @@ class Lane:
             (self.trusted, sound.reduced(step)),
             (self._dots, Samples(every.t, lone(every.values))),
         ):
-            values = np.clip(samples.values, self.range.low - size, self.range.high + size)
-            item.draw((samples.t - interval.end) / interval.span, values)
+            item.draw((samples.t - interval.end) / interval.span, self.range.near(samples.values))
         return True
+
+    def _place_name(self, behind: Floats) -> None:
+        """In the left corner that the line leaves free."""
+        behind = behind[np.isfinite(behind)]
+        height = (
+            (np.median(behind) - self.range.low) / (self.range.high - self.range.low) if len(behind) else 0
+        )
+        self.name_below = bool(height > (0.45 if self.name_below else 0.55))
 
     def _fit(self, every: Samples, sound: Samples) -> None:
         """The wild first values of a warming window must not flatten the rest."""
@@ -152,7 +162,8 @@ class TrendPlot(TimeCanvas):
         font, bold = theme.font(0.8), theme.font(0.92, bold=True)
         for lane in self.lanes:
             area, name = lane.box.geometry(), words.index_name(lane.index)
-            box = QRectF(area.left() + 1, area.top(), text_width(name, font) + 8, theme.em)
+            top = area.bottom() - theme.em if lane.name_below else area.top()
+            box = QRectF(area.left() + 1, top, text_width(name, font) + 8, theme.em)
             painter.fillRect(box, tint(theme.panel, 0.7))
             write(painter, box, name, font, theme.muted, CENTRE)
             if (text := self.readout(lane)) and self.interval.cursor is not None:

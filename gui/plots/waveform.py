@@ -8,6 +8,8 @@ from gui.client.bed import Bed
 from gui.client.waveform import Samples
 from gui.plots.base import Axis, Canvas, Curve, Dots, SteadyRange, add, lone
 from gui.theme import Theme, blend
+from gui.words import NOT_FROZEN
+from streams.vocabulary import Kind
 
 _FAST_HZ = 20
 _SLOW_POINTS = 240
@@ -15,11 +17,13 @@ _EASING_SECONDS = 0.25
 
 
 class WaveformPlot(Canvas):
-    def __init__(self, theme: Theme, colour: str) -> None:
+    def __init__(self, theme: Theme, kind: Kind) -> None:
         super().__init__(theme)
         self.seconds = 0.0
-        self._colour = colour
-        self._box = self.add_box(0, Axis("left", theme))
+        self._colour = colour = theme.kinds[kind]
+        self._width = 1.0 if kind == "eeg" else 1.9
+        self._axis = Axis("left", theme)
+        self._box = self.add_box(0, self._axis)
         self.raw = add(self._box, Curve(theme.muted))
         self.cleaned = add(self._box, Curve(colour))
         self._dots = add(self._box, Dots(colour, 4))
@@ -27,21 +31,22 @@ class WaveformPlot(Canvas):
         self._edge: float | None = None
         self._moved = time.monotonic()
         self._drawn: tuple[object, ...] = ()
-        self._look: tuple[bool, bool] | None = None
+        self._live: bool | None = None
+        self._fast = False
 
-    def show_series(self, bed: Bed, series: str, sweep: float, silence: str | None, *, still: bool) -> None:
+    def show_series(self, bed: Bed, series: str, sweep: float, silence: str | None) -> None:
         raw = bed.waveforms.get((series, "raw"))
         cleaned = bed.waveforms.get((series, "cleaned"))
         leading = raw or cleaned
         if leading is None or not len(leading.t):
             self._draw(Samples(), Samples(), 0.0, live=False)
             self._drawn = ()
-            self.explain(silence or "Waiting for samples")
+            self.explain(NOT_FROZEN if bed.frozen else silence or "Waiting for samples")
             return
         rate = info.rate if (info := bed.series.get(series)) else None
-        fast = rate is not None and rate >= _FAST_HZ
+        self._fast = fast = rate is not None and rate >= _FAST_HZ
         seconds = sweep if fast else _slow_span(leading, rate)
-        edge = self._eased(float(leading.t[-1]), seconds if fast and not still else 0.0)
+        edge = self._eased(float(leading.t[-1]), seconds if fast and not bed.frozen else 0.0)
         state = (raw, cleaned, edge, seconds, silence, self.width())
         if state == self._drawn:
             return
@@ -69,29 +74,25 @@ class WaveformPlot(Canvas):
         return self._edge
 
     def _draw(self, under: Samples, over: Samples, edge: float, *, live: bool) -> None:
-        # A raw spike may leave the plot: the scale serves the cleaned signal.
-        if self._range.fit(over.values):
+        # The scale serves the cleaned signal, so a raw spike may leave the plot.
+        not_yet_cleaned = under.values[under.t > over.t[-1]] if len(over.t) and not self._fast else []
+        if self._range.fit(over.values, not_yet_cleaned):
             self._box.setYRange(self._range.low, self._range.high, padding=0)
-        size = self._range.high - self._range.low
-        bounds = (self._range.low - size, self._range.high + size)
-        self._choose_pen(live, dense=np.nansum(np.abs(np.diff(np.clip(over.values, *bounds)))) > 40 * size)
-        self.raw.draw(under.t - edge, np.clip(under.values, *bounds))
-        self.cleaned.draw(over.t - edge, np.clip(over.values, *bounds))
-        self._dots.draw(over.t - edge, over.values if len(over.t) <= 60 else lone(over.values))
-
-    def _choose_pen(self, live: bool, *, dense: bool) -> None:
-        """A dense signal is clearer, and far quicker, in a thin line."""
-        dense = dense or (self._look is not None and self._look[1])
-        if (live, dense) != self._look:
-            self._look = (live, dense)
-            colour = self._colour if live else blend(self._colour, self.theme.panel, 0.25)
-            self.cleaned.setPen(colour, width=1.0 if dense else self.theme.em / 8)
-            self.raw.setPen(blend(self.theme.muted, self.theme.panel, 0.6 if live else 0.15))
+        self._axis.setOpacity(float(self._range.fitted))
+        if live != self._live:
+            self._live, panel = live, self.theme.panel
+            self.cleaned.restyle(blend(self._colour, panel, 1 if live else 0.25), self._width)
+            self.raw.restyle(blend(self.theme.muted, panel, 0.6 if live else 0.15))
+        self.raw.draw(under.t - edge, self._range.near(under.values))
+        self.cleaned.draw(over.t - edge, self._range.near(over.values))
+        self._dots.draw(
+            over.t - edge, over.values if len(over.t) <= 60 and not self._fast else lone(over.values)
+        )
 
 
 def _slow_span(samples: Samples, rate: float | None) -> float:
     """A round time that holds a few hundred points of a slow series."""
     recent = samples.t[-_SLOW_POINTS:]
     seconds = _SLOW_POINTS / rate if rate else float(recent[-1] - recent[0])
-    spans = (10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 43200, 86400, 172800)
+    spans = (10, 30, 60, 120, 240, 600, 1800, 3600, 7200, 21600, 43200, 86400, 172800)
     return float(next((span for span in spans if span >= 0.8 * seconds), spans[-1]))

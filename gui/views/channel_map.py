@@ -55,7 +55,10 @@ class ChannelGrid(QWidget):
 
     def cells(self) -> dict[str, QRectF]:
         count, area = max(len(self.values), 1), QRectF(self.rect()).adjusted(2, 4, -4, -4)
-        columns = max(1, round(math.sqrt(count * area.width() / max(area.height(), 1) / 1.8)))
+        columns = max(
+            range(1, count + 1),
+            key=lambda n: min(area.width() / n / 1.7, area.height() / math.ceil(count / n)),
+        )
         width, height = area.width() / columns, area.height() / math.ceil(count / columns)
         return {
             name: QRectF(

@@ -45,7 +45,7 @@ class Panels(QWidget):
             holder("wtmm"),
         )
         self.band_series = [each.series for each in siblings if has_method(each, "wtmm")]
-        self.waveform = WaveformPlot(theme, colour)
+        self.waveform = WaveformPlot(theme, info.kind)
         self.indices = Table(theme, quality.INDEX_HEADINGS, 0)
         self.quality = Table(theme, quality.QUALITY_HEADINGS, len(quality.QUALITY_HEADINGS) - 1)
         self.fq: FluctuationPlot | None = None
@@ -64,7 +64,7 @@ class Panels(QWidget):
             cards += [
                 card("Fluctuation Fq(s)", self.fq, tip="Dots are measured. Each line's slope is h(q)."),
                 card("Generalised Hurst h(q)", self.h, tip="Level for a monofractal; falling otherwise."),
-                card("Spectrum f(α)", self.spectrum, tip=words.index_meaning("width")),
+                card("Spectrum f(α)", self.spectrum, tip=words.SPECTRUM_MEANING),
             ]
         if self.multiscale_series:
             self.surface = SurfacePlot(theme)
@@ -84,9 +84,9 @@ class Panels(QWidget):
         abreast = len(cards) if len(cards) <= 2 else math.ceil(len(cards) / 2)
         lines = [cards[first : first + abreast] for first in range(0, len(cards), abreast)]
         grid = down(*((across(*((each, 1) for each in line), spacing=4), 1) for line in lines), spacing=4)
-        self.quality.setFixedHeight(theme.px(1.55) * len(info.methods) + theme.px(2))
+        self.quality.setFixedHeight(theme.px(1.55) * len(info.methods) + theme.px(2.3))
         foot = card("Signal quality", self.quality, self._transport, tip=quality.QUALITY_MEANING)
-        self.setLayout(down((across((grid, 70), (side, 30), spacing=4), 1), foot, spacing=4))
+        self.setLayout(down((across((grid, 66), (side, 34), spacing=4), 1), foot, spacing=4))
 
     def refresh(self, bed: Bed) -> None:
         info, seconds = bed.series[self.series], self.waveform.seconds
@@ -124,7 +124,7 @@ class DetailPage(Page):
         self.list = Table(theme, [""], 0, "No series yet")
         self.list.pressed.connect(self._choose)
         chooser = titled_card(theme, "Series", self.list, tip="Up and Down step through the list")
-        chooser.setFixedWidth(theme.px(14))
+        chooser.setFixedWidth(theme.px(13.5))
         self._across = across(chooser, None, spacing=4)
         self.setLayout(self._across)
 
@@ -158,10 +158,8 @@ class DetailPage(Page):
     def animate(self) -> None:
         bed = self.scene.shown
         if bed and self.panels and (info := bed.series.get(self.panels.series)):
-            sweep, still = self.scene.preferences.sweep, self.scene.frozen is not None
-            self.panels.waveform.show_series(
-                bed, info.series, sweep, why_silent(bed, info.channel), still=still
-            )
+            sweep = self.scene.preferences.sweep
+            self.panels.waveform.show_series(bed, info.series, sweep, why_silent(bed, info.channel))
 
     def _choose(self, index: QModelIndex) -> None:
         self.operations.show_detail(str(self.list.rows[index.row()].key))

@@ -30,7 +30,7 @@ def index_rows(theme: Theme, bed: Bed, info: SeriesInfo) -> list[Row]:
             words.index_name(index),
             value if now.state == "ok" or now.value is None else f"({value})",
             "" if baseline is None else words.number(baseline, index),
-            " to ".join(words.number(edge, index) for edge in info.monofractal.get(index, ())),
+            "–".join(words.number(edge, index) for edge in info.monofractal.get(index, ())),
         )
         tip = f"{words.index_meaning(index)}\n{now.note}".strip()
         rows.append(Row(index, cells, None if now.state == "ok" else theme.muted, tip))

@@ -23,7 +23,7 @@ from streams.times import format_duration
 from streams.vocabulary import INDICES
 
 # The shares of a row's width.
-WAVEFORM, TREND, SPECTRUM, VALUES = 28, 34, 10, 28
+WAVEFORM, TREND, SPECTRUM, VALUES = 27, 33, 10, 30
 _MOST_INDICES = 3
 
 
@@ -44,10 +44,11 @@ class SignalRow(Card):
         status = bed.channels[channel]
         colour = theme.kinds[status.kind]
         self._method = spectrum_method(info) if info else None
-        self.waveform = WaveformPlot(theme, colour)
+        self.waveform = WaveformPlot(theme, status.kind)
         self.trend = TrendPlot(theme, colour, indices)
         name = {"mfdfa": "f(α)", "wtmm": "D(h)", None: ""}[self._method]
         self.spectrum = CurvePlot(theme, colour, name, spectrum=True, small=True)
+        self.spectrum.setToolTip(tooltip(words.SPECTRUM_MEANING if self._method else ""))
         self.values = ValuePanel(theme, colour)
         self.menu = menu_button(self._fill_menu)
         self.menu.setText(f"{menu_text(words.series_name(info)) if info else 'Options'} ▾")
@@ -66,10 +67,10 @@ class SignalRow(Card):
         self.setMinimumHeight(theme.px(8.6))
 
     def animate(self, bed: Bed) -> None:
-        sweep, still = self._scene.preferences.sweep, self._scene.frozen is not None
+        sweep = self._scene.preferences.sweep
         status = bed.channels.get(self.channel)
         silence = None if bed.reachable and status and not status.stale else why_silent(bed, self.channel)
-        self.waveform.show_series(bed, self.channel, sweep, silence, still=still)
+        self.waveform.show_series(bed, self.channel, sweep, silence)
 
     def refresh(self, bed: Bed, feed: TrendFeed, interval: Interval, history: list[Alert]) -> None:
         seconds = self.waveform.seconds

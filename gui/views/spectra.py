@@ -5,6 +5,7 @@ from typing import Literal
 from gui.client.bed import Bed
 from gui.plots.curves import CurvePlot, Points
 from gui.standing import method_standing
+from gui.words import NOT_FROZEN
 from streams.api import Detail, MfdfaDetail, SeriesInfo, WtmmDetail
 from streams.vocabulary import Method
 
@@ -23,7 +24,7 @@ def current_detail(bed: Bed, info: SeriesInfo, method: Method) -> tuple[Detail, 
     """The curves, which are none if the reading is invalid or stale; why there may be none; if trusted."""
     now, nothing = method_standing(bed, info, method), Detail(bed=bed.name, series=info.series)
     detail = nothing if now.state == "invalid" else bed.details.get(info.series, nothing)
-    return detail, now.note or "Waiting for the curve", now.state == "ok"
+    return detail, now.note or (NOT_FROZEN if bed.frozen else "Waiting for the curve"), now.state == "ok"
 
 
 def show_spectrum(

@@ -107,7 +107,7 @@ class Table(QTableView):
         font = self._theme.font()
         for column, heading in enumerate(self._model.headings):
             longest = sorted({row.cells[column] for row in self.rows}, key=len)[-4:]
-            width = max(text_width(text, font) for text in (heading, *longest)) + self._theme.px(1.3)
+            width = max(text_width(text, font) for text in (heading, *longest)) + self._theme.px(1.1)
             # Columns only grow, so that changing numbers do not shake the table.
             self._widths[column] = max(self._widths[column], min(int(width), self._theme.px(16)))
         self._share_width()

@@ -1,5 +1,6 @@
 """The large current values, each with its standing."""
 
+import math
 from dataclasses import dataclass
 
 from PyQt6.QtCore import QEvent, QRectF, Qt
@@ -27,7 +28,9 @@ class Value:
     def footing(self) -> str:
         """The word beneath the number, which says what its colour says."""
         if self.alert:
-            side = {"above": "▲ high", "below": "▼ low", None: "alert"}[self.alert.evidence.direction]
+            side = {"above": "▲ over limit", "below": "▼ under limit", None: "alert"}[
+                self.alert.evidence.direction
+            ]
             return f"{words.stars(self.alert)} {side}"
         if self.standing.state in ("warming", "degraded"):
             return self.standing.state
@@ -60,7 +63,7 @@ def digit_font(box: QRectF, text: str, largest: float) -> QFont:
     font.setWeight(QFont.Weight.DemiBold)
     font.setPixelSize(100)
     widest = max(text_width(text, font), text_width("0.00", font))
-    scale = min(box.width() / widest, box.height() / (1.25 * QFontMetricsF(font).capHeight()))
+    scale = min(box.width() / widest, box.height() / (1.35 * QFontMetricsF(font).capHeight()))
     font.setPixelSize(max(8, int(min(100 * scale, largest))))
     return font
 
@@ -119,7 +122,7 @@ class ValuePanel(QWidget):
                 QRectF(area.left(), area.top() + k * height, area.width(), height - 2) for k in range(count)
             ]
         width, room = area.width() / max(count, 1), area.height() - self._theme.px(1.3)
-        height = min(room, self._theme.px(2.8) + width * 0.42)
+        height = min(room, self._theme.px(2.8) + width * 0.45)
         top = area.top() + (room - height) / 2
         return [QRectF(area.left() + k * width, top, width - 3, height) for k in range(count)]
 
@@ -142,7 +145,7 @@ class ValuePanel(QWidget):
         digits, small = ink(theme, self._colour, value, painter, cell)
         name = QRectF(cell.left(), cell.top() + 1, cell.width(), line)
         write(painter, name, words.index_name(value.index), theme.font(0.92), small, CENTRE)
-        middle = cell.adjusted(theme.em * 0.5, line, -theme.em * 0.5, -line)
+        middle = cell.adjusted(theme.em * 0.8, line, -theme.em * 0.8, -line)
         draw_digits(painter, middle, value.text, digit_font(middle, value.text, theme.px(8)), digits)
         foot = QRectF(cell.left(), cell.bottom() - line - 1, cell.width(), line)
         write(painter, foot, value.footing, theme.font(0.85, bold=bool(value.alert)), small, CENTRE)
@@ -154,7 +157,8 @@ class ValuePanel(QWidget):
         draw_digits(painter, left, value.text, digit_font(left, value.text, theme.px(10)), digits)
         note = value.footing if value.alert else value.standing.note or value.footing
         x, width = left.right() + theme.em, cell.right() - left.right() - theme.em - 4
-        needed = 1 + int(1.25 * text_width(note, theme.font(0.92)) / width) if note else 0
+        share = text_width(note, theme.font(0.92, bold=bool(value.alert))) / width
+        needed = math.ceil(share if share <= 1 else 1.25 * share)
         room = min(cell.height() - line - 4, needed * QFontMetricsF(theme.font(0.92)).height())
         top = cell.center().y() - (line + room) / 2
         name, colour = words.index_name(value.index), small if value.alert else theme.text
