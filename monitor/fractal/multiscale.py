@@ -9,13 +9,13 @@ from monitor.fractal.sliding_multiscale import SHORTEST, SlidingMultiscale
 
 
 def multiscale_dfa(
-    x: ArrayLike, mean_interval: float = 1.0, *, resolution: float | None = None
+    x: ArrayLike, mean_interval: float = 1.0, *, steps: ArrayLike | None = None
 ) -> MultiscaleResult:
     """The local slopes α(q, τ) = d ln Fq / d ln n at τ = n · `mean_interval` seconds, from 8 to 512 s.
 
     Fq(n) comes from linear fits to every block of n points, for n from 6 to len(x)/4 and q from -5 to 5.
-    Blocks that touch a NaN are left out, and so are flat ones; `resolution` is as for `mfdfa`.
-    ValueError says why a series cannot be analysed.
+    Blocks that touch a NaN are left out, and so are flat ones. `steps` is the resolution at each sample;
+    without it, that is inferred. ValueError says why a series cannot be analysed.
 
     >>> import numpy as np
     >>> walk = np.random.default_rng(0).standard_normal(8400).cumsum()
@@ -25,9 +25,8 @@ def multiscale_dfa(
     series = as_series(x)
     if len(series) < SHORTEST:
         raise ValueError(f"too few points: multiscale DFA needs {SHORTEST}, not {len(series)}")
-    (whole,) = SlidingMultiscale(len(series), len(series)).push(
-        series, whole_series_steps(series, resolution)
-    )
+    steps = whole_series_steps(series, None) if steps is None else steps
+    (whole,) = SlidingMultiscale(len(series), len(series)).push(series, steps)
     if whole.state == "invalid":
         raise ValueError(whole.reason)
     result = whole.surface(mean_interval)

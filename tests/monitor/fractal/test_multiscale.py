@@ -54,7 +54,7 @@ def test_fq_equals_fitting_every_block_around_gaps():
 
 def test_flat_blocks_of_real_intervals_are_left_out(data):
     x = np.loadtxt(data / "beats/rr-intervals", max_rows=1500)
-    result = multiscale_dfa(x, 0.8, resolution=1.0)
+    result = multiscale_dfa(x, 0.8, steps=np.ones(len(x)))
     np.testing.assert_allclose(result.fq, direct_fq(x, result.scales, step=1.0), rtol=1e-9)
     np.testing.assert_allclose(multiscale_dfa(x / 128, 0.8).alpha, result.alpha, atol=1e-6)
 

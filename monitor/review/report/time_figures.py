@@ -1,0 +1,185 @@
+"""The figures against time: the signal, and the trends of its live indices."""
+
+from collections.abc import Sequence
+from datetime import UTC
+
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from monitor.review.report.drawing import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PALE,
+    PERIOD_COLOURS,
+    PURPLE,
+    VERMILION,
+    key,
+    picture,
+    printable,
+    strips,
+)
+from monitor.review.report.markup import METHOD_NAMES, Html, duration
+from monitor.review.study_results import Overview, SeriesStudy, Study, Trend
+from streams.messages import Floats
+from streams.times import is_dated, local_datetime
+
+_CLOCK_FROM_SECONDS = 3 * 3600
+_MOST_NUMBERED_MARKS = 40
+_MOST_DOTS = 400
+# A strip's label, and the indices that share it with their names in its legend.
+_STRIPS: list[tuple[str, dict[str, str]]] = [
+    ("h(2)", {"hurst": ""}),
+    ("Width", {"width": ""}),
+    ("Cascade", {"cascade_a": "a", "cascade_b": "b"}),
+    ("Dimension", {"higuchi": "Higuchi", "katz_corrected": "corrected Katz"}),
+    ("MF index", {"mf_index": ""}),
+    ("WTMM h(0)", {"wtmm_holder": ""}),
+    ("WTMM width", {"wtmm_width": ""}),
+]
+
+
+class TimeAxis:
+    """The clock for a long, dated recording; otherwise the time since its first sample."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._extent = (study.period.spans[0][0], study.period.spans[-1][1])
+        self.length = self._extent[1] - self._extent[0]
+        self._by_clock = is_dated(study.start) and self.length > _CLOCK_FROM_SECONDS
+        units = (("days", 86400), ("h", 3600), ("min", 60))
+        self._unit, self._seconds = next((unit for unit in units if self.length > 5 * unit[1]), ("s", 1))
+
+    def place(self, times: Sequence[float]) -> Floats:
+        if self._by_clock:
+            return np.array(dates.date2num([local_datetime(t).replace(tzinfo=None) for t in times]))
+        return (np.array(times) - self._study.start) / self._seconds
+
+    def dress(self, rows: list[Axes]) -> None:
+        """Give strips their ticks, the marks and the periods compared."""
+        marks = self.place([mark.t for mark in self._study.marks])
+        left, right = self.place(self._extent)
+        for axes in rows:
+            axes.set_xlim(left, right)
+            axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axes.yaxis.set_label_coords(-0.052, 0.5)
+            if self._by_clock:
+                axes.xaxis.set_major_locator(dates.AutoDateLocator())
+                axes.xaxis.set_major_formatter(FuncFormatter(_clock))
+            axes.tick_params(labelbottom=axes is rows[-1])
+            upright = axes.get_xaxis_transform()
+            if len(marks) <= _MOST_NUMBERED_MARKS:
+                axes.vlines(marks, 0, 1, GREY, ":", linewidth=0.5, transform=upright)
+            for period, colour in zip(self._study.compared, PERIOD_COLOURS, strict=False):
+                edges = self.place(np.ravel(period.spans).tolist()).reshape(-1, 2)
+                bars = [(first, until - first) for first, until in edges]
+                axes.broken_barh(bars, (0, 1), color=colour, alpha=0.1, linewidth=0, transform=upright)
+        rows[-1].set_xlabel("Local time" if self._by_clock else f"Time from the start ({self._unit})")
+        if len(marks) <= _MOST_NUMBERED_MARKS:
+            taken = -np.inf
+            for count, x in enumerate(marks, 1):
+                if x >= max(left, taken + (right - left) / 60):
+                    taken, upright = x, rows[0].get_xaxis_transform()
+                    rows[0].text(x, 0.99, f" {count}", size=6.5, color=GREY, va="top", transform=upright)
+
+
+def _clock(days: float, _: int) -> str:
+    moment = dates.num2date(days, tz=UTC)  # `place` has made the times local
+    return moment.strftime("%H:%M" if moment.hour or moment.minute else "%d %b")
+
+
+def signal_figure(series: SeriesStudy, overview: Overview, time: TimeAxis) -> Html:
+    (axes,) = strips(1, 1.35)
+    x = time.place(overview.t)
+    pauses = _pauses(overview.t, time.length)
+    low, high = np.array(overview.low), np.array(overview.high)
+    cleaned_low, cleaned_high = np.array(overview.cleaned_low), np.array(overview.cleaned_high)
+    zigzag = np.insert(np.column_stack([cleaned_low, cleaned_high]), pauses, np.nan, axis=0).ravel()
+    dots = "." if np.isfinite(low).sum() <= _MOST_DOTS else ""
+    axes.plot(np.insert(x, pauses, np.nan).repeat(2), zigzag, color=BLUE, linewidth=0.8, marker=dots)
+
+    repaired = np.array(overview.repaired) > 0
+    if repaired.any():
+        # An outlier may dwarf the signal, so one beyond the axes is drawn at their edge.
+        bottom, top = np.nanmin(cleaned_low), np.nanmax(cleaned_high)
+        room = 0.25 * (top - bottom) or 1.0
+        outlier = np.where(high - cleaned_high >= cleaned_low - low, high, low)
+        outlier = np.clip(outlier, bottom - room, top + room)[repaired]
+        axes.plot(
+            x[repaired], outlier, "x", color=VERMILION, markersize=3.5, mew=0.8, label="outlier replaced"
+        )
+    if gaps := _gaps(x, np.array(overview.missing) > 0, pauses):
+        upright = axes.get_xaxis_transform()
+        axes.broken_barh(gaps, (0, 1), color=PALE, linewidth=0.6, label="gap", transform=upright, zorder=0)
+    axes.set_ylabel(printable(series.unit) or "Value")
+    time.dress([axes])
+    key(axes)
+    caption = ""
+    if series.whole and series.whole.points > len(x):
+        caption = f"Its range in each {duration(time.length / 1000)}, after outliers were replaced."
+    return picture(
+        axes, "The signal, before its FIR filter" if _filtered(series) else "The signal", caption, True
+    )
+
+
+def _filtered(series: SeriesStudy) -> bool:
+    return bool(series.settings.get("lowpass") or series.settings.get("bandpass"))
+
+
+def _pauses(times: Sequence[float], length: float) -> list[int]:
+    """The places of the points before which nothing came for a long while."""
+    waits = np.diff(times)
+    longest = max(5 * np.median(waits), length / 400) if len(waits) else 0
+    return list((np.flatnonzero(waits > longest) + 1).tolist())
+
+
+def _gaps(x: Floats, missing: np.ndarray, pauses: list[int]) -> list[tuple[float, float]]:
+    runs = np.flatnonzero(np.diff(missing, prepend=False, append=False)).reshape(-1, 2)
+    edges = [(x[first], x[stop - 1]) for first, stop in runs] + [(x[at - 1], x[at]) for at in pauses]
+    return [(first, last - first) for first, last in edges]
+
+
+def trend_figure(series: SeriesStudy, time: TimeAxis) -> Html | None:
+    drawn = [
+        (label, names, trend)
+        for label, names in _STRIPS
+        for trend in series.trends
+        if any(np.isfinite(trend.indices.get(name, [])).any() for name in names)
+    ]
+    if not drawn:
+        return None
+    rows = strips(len(drawn), 0.9)
+    for axes, (label, names, trend) in zip(rows, drawn, strict=True):
+        axes.set_ylabel(label)
+        for (name, legend), colour in zip(names.items(), (BLUE, GREEN), strict=False):
+            _draw_index(axes, trend, name, legend, colour, time)
+        if len(names) > 1:
+            low, high = axes.get_ylim()
+            axes.set_ylim(low, high + 0.25 * (high - low))
+            axes.legend(loc="upper right", ncols=2, borderpad=0)
+    time.dress(rows)
+    windows = ", ".join(f"{METHOD_NAMES[trend.method]} {duration(trend.window)}" for trend in series.trends)
+    caption = (
+        f"As the live monitor gives them, each at the end of its window ({windows}). A faint line is a "
+        "window still filling; an orange dot is a degraded reading."
+    )
+    if any(trend.monofractal for trend in series.trends):
+        caption += " The purple band holds 90% of a monofractal's widths."
+    return picture(rows[0], "Trends", caption, wide=True)
+
+
+def _draw_index(axes: Axes, trend: Trend, name: str, legend: str, colour: str, time: TimeAxis) -> None:
+    pauses = _pauses(trend.t, time.length)
+    x, y = (
+        np.insert(curve, pauses, np.nan) for curve in (time.place(trend.t), np.array(trend.indices[name]))
+    )
+    state = np.insert(np.array(trend.state, dtype=object), pauses, "invalid")
+    dots = "." if len(x) < 60 else ""
+    axes.plot(x, y, color=colour, alpha=0.35, linewidth=1, marker=dots)
+    axes.plot(x, np.where(state == "ok", y, np.nan), color=colour, marker=dots, label=legend or None)
+    axes.plot(x[state == "degraded"], y[state == "degraded"], ".", color=ORANGE)
+    if band := trend.monofractal.get(name):
+        axes.axhspan(*band, color=PURPLE, alpha=0.2, linewidth=0)
