@@ -7,9 +7,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.stages.cycles import Cycle, CycleCutter, Lull
+from monitor.stages.cycle_measures import Cycle
+from monitor.stages.cycles import CycleCutter, Lull
 from monitor.stages.pulse_faults import NOISE, FaultFinder
 from monitor.stages.samples import as_samples
+from monitor.stages.upstrokes import LONGEST_BEAT
 from streams.errors import InputError
 from streams.messages import Floats
 from streams.vocabulary import Species
@@ -18,12 +20,12 @@ MIN_RATE, MAX_RATE = 25.0, 20_000.0
 # Every duration in the detector is a multiple of the species' pace.
 _PACE_SECONDS: dict[str, float] = {"human": 1.0, "rat": 0.25, "rodent": 0.22, "mouse": 0.18}
 
-# Each cycle adds to the evidence for a pulse by how far its likeness to its neighbours exceeds chance.
-_CHANCE_LIKENESS = 0.85
-_CONVINCING = 0.5
-_WORST_CYCLE = -0.2
-_MOST_HELD = 16
-_LONGEST_HOLD = 15.0  # paces
+# Evidence for a pulse is summed over cycles, roughly in log odds: a clean beat adds 3, noise takes 1 away.
+_CONVINCING = 11.0
+_STILL_CONVINCING = 7.0
+_WORST_CYCLE = -3.0
+_UNLIKE_ANY_BEAT = 0.65
+_LONGEST_HOLD = 16.0  # paces
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +47,17 @@ class BeatDetector:
     """Turns blocks of pressure into beats, and into gap rows, one a usual interval, where there are none.
 
     Cycles are held back until enough of them resemble each other, and are then given with their own times.
-    `unit` only adds checks against absolute limits, and may be unknown.
+    `unit` only adds checks against absolute limits, and may be unknown. `taps` is a low-pass to apply
+    first; it is applied here because slight clipping shows only in the samples before it.
     """
 
     def __init__(
-        self, rate: float, species: Species = "human", kind: Literal["abp", "icp"] = "abp", unit: str = ""
+        self,
+        rate: float,
+        species: Species = "human",
+        kind: Literal["abp", "icp"] = "abp",
+        unit: str = "",
+        taps: ArrayLike | None = None,
     ) -> None:
         if species not in _PACE_SECONDS:
             raise InputError(f"unknown species {species!r}: use one of {', '.join(_PACE_SECONDS)}")
@@ -61,12 +69,13 @@ class BeatDetector:
                 "check the rate, or give slower values the kind numeric"
             )
         self._pace = _PACE_SECONDS[species]
-        self._cutter = CycleCutter(float(rate), self._pace)
+        self._cutter = CycleCutter(float(rate), self._pace, as_samples([1.0] if taps is None else taps))
         self._faults = FaultFinder(kind == "abp", unit, self._pace)
         self._held: list[Cycle] = []
+        self._previous: Cycle | None = None
         self._evidence = 0.0
         self._last_peak = math.nan
-        self._next_gap_row = 0.0
+        self._next_gap_row = LONGEST_BEAT * self._pace  # a stream may well begin in mid-beat
         self._rows: list[tuple[float, float, float, float, float]] = []
         self._reasons: list[str | None] = []
 
@@ -76,6 +85,7 @@ class BeatDetector:
             fault = self._faults.of_lull(part) if isinstance(part, Lull) else self._faults.of_cycle(part)
             if fault is not None:
                 self._give_up(fault)
+                self._evidence = max(self._evidence + _WORST_CYCLE, 0.0)
                 self._add_gap(part, fault)
             elif isinstance(part, Cycle):
                 self._weigh(part)
@@ -89,18 +99,23 @@ class BeatDetector:
         return self.push(np.full(self._cutter.delay, np.nan))
 
     def _weigh(self, cycle: Cycle) -> None:
-        if self._held and self._evidence == 0 and cycle.like_last < _CHANCE_LIKENESS:
+        held, running = self._held, not math.isnan(self._last_peak)
+        if not running and len(held) == 1 and not _opens_run(held[0], cycle):
             self._give_up(NOISE)
-        gain = max(cycle.like_recent - _CHANCE_LIKENESS, _WORST_CYCLE)
+        gain = _evidence_of(cycle, self._previous)
+        self._previous = cycle
         self._evidence = min(max(self._evidence + gain, 0.0), _CONVINCING)
-        if self._held and (
-            self._evidence == 0
-            or len(self._held) == _MOST_HELD
-            or cycle.end - self._held[0].start > _LONGEST_HOLD * self._pace
-        ):
+        if self._evidence == 0:
             self._give_up(NOISE)
-        self._held.append(cycle)
-        if self._evidence == _CONVINCING:
+        while held and cycle.end - held[0].start > _LONGEST_HOLD * self._pace:
+            self._add_gap(held.pop(0), NOISE)
+            running = False
+        if running and cycle.like_recent < _UNLIKE_ANY_BEAT:
+            self._give_up(NOISE)
+            self._add_gap(cycle, NOISE)
+            return
+        held.append(cycle)
+        if gain > 0 and self._evidence >= (_STILL_CONVINCING if running else _CONVINCING):
             for beat in self._held:
                 self._add_beat(beat)
             self._held.clear()
@@ -109,7 +124,6 @@ class BeatDetector:
         for cycle in self._held:
             self._add_gap(cycle, reason)
         self._held.clear()
-        self._evidence = 0.0
 
     def _add_beat(self, beat: Cycle) -> None:
         interval = beat.peak_time - self._last_peak
@@ -126,6 +140,30 @@ class BeatDetector:
             self._rows.append((self._next_gap_row, math.nan, math.nan, math.nan, math.nan))
             self._reasons.append(reason)
             self._next_gap_row += self._faults.interval
+
+
+def _opens_run(first: Cycle, second: Cycle) -> bool:
+    """The first cycle after a gap is often half artefact: it must match a neighbour, and start as high."""
+    alike = first.like_recent > 0.97 or (second.like_last > 0.9 and first.steepness > 0.6 * second.steepness)
+    return alike and abs(first.diastolic - second.diastolic) < 0.4 * (second.high - second.low)
+
+
+def _evidence_of(cycle: Cycle, previous: Cycle | None) -> float:
+    """Beats repeat their shape, start from one level, rise faster than they fall, and often keep time.
+
+    Smooth noise can do any one of these for a while, and a true pulse may fail any one.
+    """
+    gain = min(max(math.log(0.03 / max(1 - cycle.like_recent, 1e-3)), -1.5), 2.0)
+    if cycle.fall < 0.9 * cycle.steepness:
+        gain += 0.3
+    elif cycle.fall > 1.1 * cycle.steepness:
+        gain -= 1.5
+    if previous is not None:
+        length = cycle.end - cycle.start
+        gain += 1.2 if abs(length - (previous.end - previous.start)) < 0.1 * length else -0.5
+        if abs(cycle.diastolic - previous.diastolic) > 0.4 * (cycle.high - cycle.low):
+            gain -= 1.0
+    return max(gain, _WORST_CYCLE)
 
 
 def detect_beats(

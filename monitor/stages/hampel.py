@@ -39,7 +39,7 @@ class Hampel:
     def push(self, values: ArrayLike, steps: ArrayLike | None = None) -> tuple[Floats, NDArray[np.bool_]]:
         """The cleaned samples, `delay` late (NaN before the first), and which of them were replaced.
 
-        `steps` is the resolution known as each of `values` arrived, 0 or None if unknown.
+        `steps` is the resolution that holds for each output, 0 or None if unknown.
         """
         samples = as_samples(values)
         count = len(samples)

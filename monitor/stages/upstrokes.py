@@ -12,16 +12,17 @@ from streams.messages import Floats
 
 Positions = NDArray[np.int64]
 
-LONGEST_BEAT = 3.0
+SHORTEST_BEAT, LONGEST_BEAT = 0.21, 3.0
 _SAME_RISE = 0.1  # rises closer than this are one, as are those within _LONGEST_RISE with no fall between
 _LONGEST_RISE = 0.5
 _LONGEST_EJECTION = 0.48  # a dicrotic wave starts no later after its beat
-_PEERS_BEFORE, _PEERS_AFTER = 6.0, 2.0
+_PEERS_BEFORE = 6.0
 LOOK_AHEAD = LONGEST_BEAT + _LONGEST_RISE + 0.1
 
 # Steepness as a fraction of the neighbouring beats'. Between the two, the rhythm decides.
 _STRONG, _WEAK = 0.5, 0.15
-RHYTHM_BEATS = 7
+_WEAK_IF_IRREGULAR = 0.28
+RHYTHM_BEATS = 11
 
 
 @njit(cache=True, nogil=True)
@@ -30,12 +31,13 @@ def find_upstrokes(
 ) -> Positions:
     """The steepest point of each beat that has it in [start, stop).
 
-    `last` holds the positions of the last beat and of the last strong one, and `rhythm` the latest intervals
-    between strong ones; both are brought up to date.
+    `last` holds the positions of the last beat and of the last strong one, and the two rows of `rhythm` the
+    latest intervals and slopes of strong ones; both are brought up to date.
     """
     rises = _find_rises(slope, pace)
     found = np.empty(len(rises), np.int64)
     count = 0
+    interval, steepness, irregular = _usual(rhythm)
     for k in range(len(rises)):
         at = rises[k]
         if not start <= at < stop:
@@ -45,15 +47,27 @@ def find_upstrokes(
         if slope[at] < _WEAK * reference:
             continue
         follows = at - last[0] <= LONGEST_BEAT * pace
-        if follows and _is_second_wave(smooth, slope, rises, k, last[0], pace):
-            continue
-        if slope[at] >= _STRONG * reference and not (follows and _trails(slope, at, last[0], rhythm)):
+        if follows:
+            outsize = slope[last[0]] > 1.5 * steepness
+            is_expected = at - last[0] > 0.75 * interval and 0.5 * steepness < slope[at] < 1.5 * steepness
+            if not (outsize and is_expected) and _is_second_wave(
+                smooth, slope, rises, k, last[0], steepness, reference, pace
+            ):
+                continue
+        trails = follows and slope[at] < _STRONG * slope[last[0]] and at - last[0] < 0.7 * interval
+        if slope[at] >= _STRONG * reference and not trails:
             if at - last[1] <= LONGEST_BEAT * pace:
                 for j in range(RHYTHM_BEATS - 1):
-                    rhythm[j] = rhythm[j + 1]
-                rhythm[-1] = at - last[1]
+                    rhythm[0, j], rhythm[1, j] = rhythm[0, j + 1], rhythm[1, j + 1]
+                rhythm[0, -1], rhythm[1, -1] = at - last[1], slope[at]
+                interval, steepness, irregular = _usual(rhythm)
             last[1] = at
-        elif not (follows and _fills_pause(slope, rises, k, last[0], reference, rhythm, pace)):
+        elif not follows:
+            continue
+        elif irregular:
+            if slope[at] < _WEAK_IF_IRREGULAR * reference or at - last[0] < SHORTEST_BEAT * pace:
+                continue
+        elif not _fills_pause(slope, rises, k, last[0], reference, interval, pace):
             continue
         last[0] = found[count] = at
         count += 1
@@ -94,63 +108,108 @@ def _steepest(slope: Floats, rises: Positions, k: int, direction: int, pace: flo
 
 
 @njit(cache=True, nogil=True)
-def _median(values: Floats, count: int) -> float:
-    """The upper median of the first `count`, by ranks: the arrays are tiny, and np.median is slow to compile."""
+def _ranked(values: Floats, count: int, rank: int) -> float:
+    """What sorting the first `count` would put at `rank`. They are few, and a sort is slow to compile."""
     for i in range(count):
         below = above = 0
         for j in range(count):
             below += values[j] < values[i]
             above += values[j] > values[i]
-        if below <= count // 2 and above <= (count - 1) // 2:
+        if below <= rank < count - above:
             return values[i]
     return 0.0
 
 
-@njit(cache=True, nogil=True, inline="always")
-def _trails(slope: Floats, at: int, beat: int, rhythm: Floats) -> bool:
-    """Whether a rise is both early and weak beside the last beat, whatever comes after it."""
-    return slope[at] < _STRONG * slope[beat] and at - beat < 0.7 * _median(rhythm, RHYTHM_BEATS)
+@njit(cache=True, nogil=True)
+def _usual(rhythm: Floats) -> tuple[float, float, bool]:
+    """The usual interval and slope, and whether the intervals are too scattered to foretell a beat."""
+    count = rhythm.shape[1]
+    interval = _ranked(rhythm[0], count, count // 2)
+    scattered = 0
+    for j in range(count):
+        scattered += rhythm[0, j] > 0 and abs(rhythm[0, j] - interval) > 0.12 * interval
+    return interval, _ranked(rhythm[1], count, count // 2), interval > 0 and scattered > count // 3
 
 
 @njit(cache=True, nogil=True)
-def _is_second_wave(smooth: Floats, slope: Floats, rises: Positions, k: int, beat: int, pace: float) -> bool:
+def _is_second_wave(
+    smooth: Floats,
+    slope: Floats,
+    rises: Positions,
+    k: int,
+    beat: int,
+    steepness: float,
+    reference: float,
+    pace: float,
+) -> bool:
     """Whether rise k is a dicrotic or reflected wave: one that such beats usually have at this lag."""
     at = rises[k]
     lag, ratio = at - beat, slope[at] / slope[beat]
-    if ratio >= 1 or (ratio >= _STRONG and lag > _LONGEST_EJECTION * pace):
+    # Breathing may flatten a beat and not its second wave. An outsize beat has no peers of its own size.
+    if slope[beat] < steepness < 1.5 * slope[beat]:
+        ratio = slope[at] / steepness
+    least = 0.85 * min(slope[beat], max(steepness, reference))
+    usual = _usual_echo(slope, rises, k, lag, least, pace)
+    if usual <= 0.85 and lag < SHORTEST_BEAT * pace:
+        return True
+    if usual > 0.85 or ratio > min(2 * usual + 0.08, usual + 0.4):
         return False
-    slack = max(int(0.03 * pace), lag // 8, 1)
-    ratios = np.empty(64)
-    peers = 0
-    j = k
-    while j > 0 and at - rises[j - 1] <= _PEERS_BEFORE * pace:
-        j -= 1
-    while j < len(rises) and rises[j] + lag - at <= _PEERS_AFTER * pace and peers < len(ratios):
-        peer = rises[j]
-        if slope[peer] >= 0.85 * slope[beat]:
-            echo = 0.0
-            for i in range(peer + lag - slack, peer + lag + slack + 1):
-                if slope[i] > echo:
-                    echo = slope[i]
-            ratios[peers] = echo / slope[peer]
-            peers += 1
-        j += 1
-    usual = _median(ratios, peers)
-    if usual > 0.75 or ratio > 1.4 * usual + 0.08:
-        return False
-    return ratio < _STRONG or not _alternates(smooth, slope, rises, k, beat, pace)
+    return ratio < _STRONG or not _is_in_step(smooth, slope, rises, k, beat, pace)
 
 
 @njit(cache=True, nogil=True)
-def _alternates(smooth: Floats, slope: Floats, rises: Positions, k: int, beat: int, pace: float) -> bool:
-    """Whether rise k is the weaker of alternating beats: midway, and from as low as its neighbours."""
+def _usual_echo(slope: Floats, rises: Positions, k: int, lag: int, least: float, pace: float) -> float:
+    """The relative slope of what follows, `lag` later, the rises near rise k that reach `least`."""
+    at, slack = rises[k], max(int(0.04 * pace), lag // 8, 1)
+    echoes = np.empty(64)
+    peers = later_peers = 0
+    least_later = np.inf
+    j = k
+    while j > 0 and at - rises[j - 1] <= _PEERS_BEFORE * pace:
+        j -= 1
+    while j < len(rises) and rises[j] + lag + slack - at <= LONGEST_BEAT * pace and peers < len(echoes):
+        peer = rises[j]
+        j += 1
+        if slope[peer] < least:
+            continue
+        echo, i = 0.0, j
+        while i < len(rises) and rises[i] <= peer + lag + slack:
+            if rises[i] >= peer + lag - slack:
+                echo = max(echo, slope[rises[i]] / slope[peer])
+            i += 1
+        echoes[peers] = echo
+        peers += 1
+        if peer > at:
+            later_peers += 1
+            least_later = min(least_later, echo)
+    usual, assured = _ranked(echoes, peers, peers // 2), _ranked(echoes, peers, peers // 5)
+    if assured < 0.6 * usual:  # only some peers have it, so it is their next beat in an irregular rhythm
+        usual = assured
+    # After an artefact the earlier peers say nothing.
+    return max(usual, least_later) if later_peers >= 2 else usual
+
+
+@njit(cache=True, nogil=True)
+def _longest_ejection(slope: Floats, beat: int, pace: float) -> float:
+    """How late a dicrotic wave can come, which is later after a slow upstroke."""
+    first = last = beat
+    while beat - first < _LONGEST_RISE * pace and slope[first] > 0.4 * slope[beat]:
+        first -= 1
+    while last - beat < _LONGEST_RISE * pace and slope[last] > 0.4 * slope[beat]:
+        last += 1
+    return max(_LONGEST_EJECTION * pace, 6 * (last - first - 0.08 * pace))
+
+
+@njit(cache=True, nogil=True)
+def _is_in_step(smooth: Floats, slope: Floats, rises: Positions, k: int, beat: int, pace: float) -> bool:
+    """Whether rise k is just a weaker beat: midway between two rises, and from as low as they are."""
     at = rises[k]
     lag = at - beat
     for j in range(k + 1, len(rises)):
         after = rises[j] - at
-        if after > 1.15 * lag:
+        if after > min(1.15 * lag, LONGEST_BEAT * pace):
             break
-        if after >= 0.87 * lag and slope[rises[j]] > slope[at] and lag >= 0.24 * pace:
+        if after >= 0.87 * lag and slope[rises[j]] > _STRONG * slope[at]:
             first = own = following = np.inf
             for i in range(lag // 2):
                 first = min(first, smooth[beat - i])
@@ -162,10 +221,10 @@ def _alternates(smooth: Floats, slope: Floats, rises: Positions, k: int, beat: i
 
 @njit(cache=True, nogil=True)
 def _fills_pause(
-    slope: Floats, rises: Positions, k: int, beat: int, reference: float, rhythm: Floats, pace: float
+    slope: Floats, rises: Positions, k: int, beat: int, reference: float, usual: float, pace: float
 ) -> bool:
     """Whether the rhythm lacks a beat where weak rise k is, and nothing near it is a better one."""
-    at, usual = rises[k], _median(rhythm, RHYTHM_BEATS)
+    at = rises[k]
     if usual == 0 or at - beat < 0.45 * usual:
         return False
     for j in range(k + 1, len(rises)):
