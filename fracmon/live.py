@@ -67,7 +67,7 @@ class Session:
         self._player: Player | None = None
         self._hold = False
 
-    def play(self, source: Playable, hold: bool, **settings: Any) -> Player:
+    def play(self, source: Playable, hold: bool, **settings: Any) -> None:
         """Send `source` to the monitor through its socket. Unless held, the session ends with it."""
         monitor = self.service.monitor
         assert monitor.listening.bind is not None
@@ -85,8 +85,8 @@ class Session:
 
         player = self._player = Player(source, publisher, backlog=monitor.backlog, rewind=rewind, **settings)
         self._hold = hold or self.child
+        monitor.player = player
         self._in_background(send)
-        return player
 
     def run(self, tidy: Callable[[], None] = lambda: None) -> None:
         """Until a signal, the duration or the end of the data; `tidy` runs once the monitor is closed."""

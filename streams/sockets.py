@@ -50,5 +50,5 @@ def attach(socket: Socket, endpoint: str, *, bind: bool) -> str:
         if error.errno == errno.EADDRINUSE:
             raise InputError(f"{endpoint} is in use; stop the other program or choose another port") from None
         action = "listen on" if bind else "connect to"
-        raise InputError(f"cannot {action} {endpoint}: {zmq.strerror(error.errno)}") from None
+        raise InputError(f"cannot {action} {endpoint}: {zmq.strerror(error.errno or 0)}") from None
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)

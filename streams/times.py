@@ -44,7 +44,7 @@ def local_datetime(t: float) -> datetime:
 
 def iso_time(t: float) -> str:
     """ISO 8601 with milliseconds and the local offset."""
-    return local_datetime(round(t, 3)).isoformat(timespec="milliseconds")
+    return local_datetime(t + 0.0005).isoformat(timespec="milliseconds")
 
 
 def parse_moment(text: str, start: float, end: float) -> float:

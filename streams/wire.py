@@ -49,7 +49,7 @@ class _Mark(Struct, kw_only=True):
 
 
 _Body = TypeVar("_Body", _Samples, _Mark)
-_DTYPES = {"f4": np.dtype("<f4"), "f8": np.dtype("<f8")}
+_DTYPES = {"f4": "<f4", "f8": "<f8"}
 _KINDS: dict[str | None, Kind] = {kind: kind for kind in KINDS}
 _UNSAFE_IN_TOPIC = re.compile(r"[%/\x00-\x1f\x7f]")
 _guess_kind = lru_cache(maxsize=limits.MAX_CHANNELS)(guess_kind)
@@ -163,7 +163,7 @@ def _values(header: _Samples, binary: bytes | None) -> Floats:
         return np.array(header.values, dtype=np.float64)
     if header.values is not None or header.dtype is None or binary is None:
         raise InputError("give either `values`, or `dtype` and a third frame of floats")
-    dtype = _DTYPES[header.dtype]
+    dtype = np.dtype(_DTYPES[header.dtype])
     if len(binary) % dtype.itemsize:
         raise InputError(f"a frame of {len(binary)} bytes is not a whole number of {header.dtype} samples")
     with np.errstate(invalid="ignore"):  # a signalling NaN is a missing sample like any other

@@ -88,9 +88,7 @@ def replay(
         )
         session = Session(service, headless, duration, child)
         service.monitor.timeline = _timeline(file)
-        service.monitor.replay = session.play(
-            file, hold, name=path.name, speed=pace, start=first, loop=loop, paused=paused
-        )
+        session.play(file, hold, name=path.name, speed=pace, start=first, loop=loop, paused=paused)
         session.run()
 
 

@@ -7,7 +7,7 @@ from monitor.pipeline.plans import WindowPlan
 from monitor.pipeline.track import Track
 from streams.api import Detail
 from streams.messages import Floats, Reading
-from streams.vocabulary import Method
+from streams.vocabulary import Method, State
 
 
 class Estimator(ABC):
@@ -38,5 +38,5 @@ class Estimator(ABC):
             return None
         frame = track.frame(track.cleaned.stop, self.plan.window)
         blank = dict.fromkeys(self.indices, math.nan)
-        state = "invalid" if frame.absent else "warming"
+        state: State = "invalid" if frame.absent else "warming"
         return frame.reading(self.name, state, "too few points so far", blank, {"coverage": math.nan})

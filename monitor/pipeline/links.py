@@ -1,6 +1,6 @@
 """How a derived series is fed from its parent: the same samples, slower ones, or one value a beat."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -108,7 +108,7 @@ class BeatLink(Link):
         self._count = 0
 
     def restart(self, position: int) -> None:
-        kind = "icp" if self._kind == "icp" else "abp"
+        kind: Literal["abp", "icp"] = "icp" if self._kind == "icp" else "abp"
         self._detector = BeatDetector(self._rate, self._species, kind, self._unit)
         self._began = self._stop = position
         self._steps: Log[float] = Log()

@@ -15,7 +15,6 @@ from streams.times import is_dated, local_datetime
 from streams.vocabulary import State
 
 _FEWEST = 10
-_FULL_PERIOD = 12  # a night of half-hourly readings; a period need not fill the window
 _MINUTES_A_DAY = 1440
 
 
@@ -73,7 +72,7 @@ class SparseDimensionsMethod(Estimator):
         times, values = np.array(self._readings).T
         count = len(values)
         fewest = max(_FEWEST, 2 * self.plan.kmax)
-        full = max(min(_FULL_PERIOD, self.plan.window), fewest) if self.plan.period else self.plan.window
+        full = fewest if self.plan.period else self.plan.window  # a night never fills the window
         interval = float(times[-1] - times[0]) / max(count - 1, 1)
         points = max(count, full)
         frame = Frame(

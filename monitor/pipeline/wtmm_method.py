@@ -59,7 +59,7 @@ class WtmmMethod(Estimator):
         try:
             result = wtmm(window, self.plan.scales, self.plan.q, self.plan.integrate, steps=steps)
         except ValueError as error:
-            coverage = np.count_nonzero(window == window) / len(window)
+            coverage = float(np.mean(window == window))
             return self._fail(frame, str(error), coverage, "warming" if filled < coverage == 1 else "invalid")
         coverage, flat = result.coverage, result.flat
         state, reason = standing(

@@ -34,8 +34,8 @@ _SWITCH_SECONDS = 0.001
 log = logging.getLogger(__name__)
 
 
-class Replay(Protocol):
-    """The player of a replay that this monitor belongs to."""
+class Player(Protocol):
+    """The sender of a demo or replay that this monitor belongs to."""
 
     def status(self) -> ReplayStatus: ...
     def control(self, request: ReplayRequest) -> ReplayStatus: ...
@@ -54,8 +54,8 @@ class Monitor:
         deliver_replayed: bool = False,
         warm_up: bool = True,
     ) -> None:
-        self.replay: Replay | None = None
-        self.timeline = Timeline([], [])
+        self.player: Player | None = None
+        self.timeline: Timeline | None = None  # of the file, where the player replays one
         self._version = version("fracmon")
         with ExitStack() as opened:
             self._recorder = Recorder(folder, config.text) if folder else None
@@ -135,8 +135,10 @@ class Monitor:
     def status(self) -> Status:
         now = time.monotonic()
         beds = list(self.ward.beds.values())
-        replay = self.replay.status() if self.replay else None
-        if replay and (replay.paused or replay.finished or replay.seeking is not None):
+        playing, activity = self.player.status() if self.player else None, self.engine.activity
+        if playing and playing.seeking is not None and self.timeline is None:
+            activity = activity or "filling the windows"
+        if playing and (playing.paused or playing.finished or playing.seeking is not None or activity):
             for bed in beds:
                 for feed in bed.feeds.values():
                     feed.excuse(now)
@@ -149,12 +151,12 @@ class Monitor:
             beds=[bed.status(self.alerts.revision(bed.name)) for bed in beds],
             rejected=self._intake.rejections.count,
             last_rejection=self._intake.rejections.last,
-            activity=self.engine.activity,
+            activity=activity,
             behind=self.engine.lag(),
             recording=self._recorder.status() if self._recorder else RecordingStatus(state="off"),
             sinks=self.alerts.sinks(),
             unmatched_rules=self.alerts.unmatched_rules(),
-            replay=replay,
+            replay=playing if self.timeline else None,
         )
 
     def _announce(self, alert: Alert) -> None:

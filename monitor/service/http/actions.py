@@ -4,7 +4,7 @@ from aiohttp import web
 
 from monitor.service.baseline import set_baseline
 from monitor.service.http.routing import Call, Routes
-from monitor.service.monitor import Replay
+from monitor.service.monitor import Player
 from streams.api import BaselineRequest, BedRequest, Done, MarkRequest, ReplayRequest, ReplayStatus, Timeline
 from streams.messages import Mark
 
@@ -38,28 +38,28 @@ def new_patient(call: Call, body: BedRequest) -> Done:
 @routes.add("GET", "replay")
 def replay(call: Call) -> ReplayStatus:
     """Where the replay stands."""
-    return _player(call).status()
+    return _replay(call)[0].status()
 
 
 @routes.add("POST", "replay")
 def control_replay(call: Call, body: ReplayRequest) -> ReplayStatus:
     """Pause, resume, change the speed or seek."""
-    return _player(call).control(body)
+    return _replay(call)[0].control(body)
 
 
 @routes.add("GET", "replay/timeline")
 def timeline(call: Call) -> Timeline:
     """The marks and alerts along the replayed file: those stored in it, and those of this replay so far."""
-    _player(call)
     monitor = call.monitor
+    stored = _replay(call)[1]
     made = [mark for bed in monitor.ward.beds.values() for mark in bed.marks.copy()]
-    marks = {(mark.t, mark.text): mark for mark in [*monitor.timeline.marks, *made]}
-    raised = [*monitor.timeline.alerts, *monitor.alerts.history()]
+    marks = {(mark.t, mark.text): mark for mark in [*stored.marks, *made]}
+    raised = [*stored.alerts, *monitor.alerts.history()]
     alerts = {(alert.rule, alert.series, round(alert.started, 3)): alert for alert in reversed(raised)}
     return Timeline([marks[key] for key in sorted(marks)], sorted(alerts.values(), key=lambda a: a.started))
 
 
-def _player(call: Call) -> Replay:
-    if call.monitor.replay is None:
+def _replay(call: Call) -> tuple[Player, Timeline]:
+    if call.monitor.player is None or call.monitor.timeline is None:
         raise web.HTTPConflict(text="this monitor is not replaying a file")
-    return call.monitor.replay
+    return call.monitor.player, call.monitor.timeline

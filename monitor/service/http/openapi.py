@@ -58,7 +58,7 @@ def _operation(route: Route, schemas: dict[Any, Json], components: Json) -> Json
             {"name": name, "in": "query", "required": name in query["required"], "schema": schema}
             for name, schema in query["properties"].items()
         ]
-    operation = {
+    operation: Json = {
         "operationId": route.handler.__name__,
         "summary": route.handler.__doc__,
         "parameters": parameters,

@@ -1,0 +1,84 @@
+"""The whole service under EEG load, recording on, with a subscriber: processor use, latency and loss."""
+
+import json
+import time
+
+import numpy as np
+import psutil
+
+from monitor.pipeline.pipeline import Pipeline
+from tests.benchmarks.loading import BLOCK, NO_BANDS, RATE, Amplifier, fresh_monitor
+from tests.benchmarks.measuring import show
+from tests.blocks import block
+from tests.running import subscribed, until
+
+SECONDS = 30
+
+
+def measure(channels, config):
+    with fresh_monitor(config) as monitor:
+        amplifier = Amplifier(monitor.endpoint, channels)
+        amplifier.fill(monitor)
+        amplifier.stream(3)
+        process, heard = psutil.Process(monitor.process.pid), []
+
+        def listen(seconds):
+            deadline = time.monotonic() + seconds
+            while socket.poll(max(deadline - time.monotonic(), 0) * 1000):
+                heard.append((socket.recv_multipart()[1], time.monotonic()))
+
+        with subscribed(monitor.publish, "readings/") as socket:
+            first = amplifier.index // BLOCK
+            began, used = time.monotonic(), sum(process.cpu_times()[:2])
+            amplifier.stream(SECONDS, between=listen)
+            share = (sum(process.cpu_times()[:2]) - used) / (time.monotonic() - began)
+        status = monitor.get("status")
+        until(
+            lambda: (
+                monitor.received() + sum(c["lost"] for c in status["channels"]) >= amplifier.index * channels
+            )
+        )
+        unrecorded = status["recording"]["dropped"]
+        lost = amplifier.index * channels - monitor.received() + unrecorded
+    return share, latencies(heard, amplifier, first), lost, status["behind"]
+
+
+def latencies(heard, amplifier, first):
+    """From the start of the burst that completed a reading's window, filter delays included, to its arrival."""
+
+    pipeline = Pipeline()
+    pipeline.push(block([0], kind="eeg", rate=RATE))
+    delay = pipeline.find("b", "X").delay
+    found = []
+    for body, arrived in heard:
+        reading = json.loads(body)
+        if reading.get("method") == "mfdfa":
+            burst = (round((reading["t"] - amplifier.origin) * RATE) + delay) // BLOCK
+            if burst >= first:
+                found.append(arrived - amplifier.sent_at[burst])
+    return 1000 * np.array(found)
+
+
+def main():
+    share, delays, lost, _ = measure(64, "")
+    what = "Service, 64 EEG channels at 500 Hz"
+    show(
+        f"{what}: processor",
+        f"{share:.0%} of a core, {lost} samples lost",
+        "under 40%",
+        share < 0.4 and not lost,
+    )
+    median, worst = np.percentile(delays, [50, 99])
+    show(
+        f"{what}: block to MFDFA reading",
+        f"{worst:.0f} ms at the 99th percentile, median {median:.0f}",
+        "under 50 ms",
+        worst < 50,
+    )
+    share, delays, lost, behind = measure(256, NO_BANDS)
+    figure = f"{share:.0%} of a core, {lost} samples lost, {np.percentile(delays, 99):.0f} ms at the 99th percentile"
+    show("The same without bands, 256 channels", figure, "keeps up, nothing lost", not lost and behind < 0.5)
+
+
+if __name__ == "__main__":
+    main()
