@@ -23,7 +23,7 @@ _BEAT_LATENCY_SECONDS = 60  # far more than the detector takes to decide
 
 
 class Link:
-    takes_filtered = False
+    """Takes the parent's samples after Hampel."""
 
     def restart(self, position: int) -> None:
         """The parent begins, or begins again, at `position`."""
@@ -95,21 +95,27 @@ class SampleLink(Link):
 
 
 class BeatLink(Link):
-    takes_filtered = True
+    """The detector applies the low-pass itself, since a filter would hide clipping from it."""
 
     def __init__(
-        self, parent: Track, children: list["Series"], unit: str, kind: Kind, species: Species
+        self,
+        parent: Track,
+        children: list["Series"],
+        taps: Floats | None,
+        unit: str,
+        kind: Kind,
+        species: Species,
     ) -> None:
         assert parent.rate is not None
         self._parent = parent
         self._rate = parent.rate
         self._children = children
-        self._unit, self._kind, self._species = unit, kind, species
+        self._taps, self._unit, self._kind, self._species = taps, unit, kind, species
         self._count = 0
 
     def restart(self, position: int) -> None:
         kind: Literal["abp", "icp"] = "icp" if self._kind == "icp" else "abp"
-        self._detector = BeatDetector(self._rate, self._species, kind, self._unit)
+        self._detector = BeatDetector(self._rate, self._species, kind, self._unit, taps=self._taps)
         self._began = self._stop = position
         self._steps: Log[float] = Log()
         self._step = 0.0

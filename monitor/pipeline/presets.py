@@ -43,7 +43,7 @@ def _signal(rate: float | None) -> Table:
             "dimensions": {"window": short, "hop": hop},
         }
     return {
-        "hampel": {"half_width": 5, "threshold": 8},
+        "hampel": {"half_width": 10, "threshold": 8},
         "mfdfa": {"window": _lasting("30 s", 30, rate, 2048), "hop": "1 s"},
         "dimensions": {"window": _lasting("5 s", 5, rate, 256), "hop": "1 s"},
     }
@@ -51,7 +51,7 @@ def _signal(rate: float | None) -> Table:
 
 def _eeg(rate: float) -> Table:
     settings: Table = {
-        "hampel": {"half_width": 10, "threshold": 6},
+        "hampel": {"half_width": 10, "threshold": 8},
         "mfdfa": {"window": "30 s", "hop": "0.25 s"},
         "dimensions": {"window": "5 s", "hop": "0.25 s"},
         "series": {"alpha": _eeg_band(8, 13)},
@@ -59,7 +59,7 @@ def _eeg(rate: float) -> Table:
     if rate >= 70:
         settings["series"]["beta"] = _eeg_band(14, 30)
     if rate >= 96:
-        settings["lowpass"] = {"pass_hz": 40, "stop_hz": 48}
+        settings["lowpass"] = {"pass_hz": 40, "stop_hz": 48, "ripple_db": 0.1}
     return settings
 
 
@@ -72,9 +72,10 @@ def _eeg_band(low: float, high: float) -> Table:
 
 
 def _pressure(kind: Kind, rate: float, species: Species) -> Table:
-    edge = 20 if species == "human" else 40
+    # A rodent's pulse is several times shorter, so it needs a wider band and a narrower Hampel window.
+    edge, half_width = (20, max(0.04 * rate, 5)) if species == "human" else (80, max(0.008 * rate, 3))
     settings: Table = {
-        "hampel": {"half_width": 3, "threshold": 8},
+        "hampel": {"half_width": min(round(half_width), 25), "threshold": 10},
         "series": {name: {"derive": name, **_beats(intervals=name == "ibi")} for name in BEAT_SERIES},
     }
     if rate >= 3 * edge:
@@ -87,7 +88,7 @@ def _pressure(kind: Kind, rate: float, species: Species) -> Table:
 
 def _beats(intervals: bool) -> Table:
     settings: Table = {
-        "hampel": {"half_width": 10, "threshold": 5},
+        "hampel": {"half_width": 10, "threshold": 6},
         "mfdfa": {"window": "1024 beats", "hop": "8 beats"},
         "dimensions": {"window": "256 beats", "hop": "8 beats"},
         "multiscale": {"window": "4096 beats", "hop": "64 beats"},

@@ -100,7 +100,10 @@ class Series:
                 beats.append(child)
             else:
                 links.append(SampleLink(self.track, child))
-        return [*links, BeatLink(self.track, beats, self.unit, *subject)] if beats else links
+        if beats:
+            lowpass = self.plan.filters[0] if self.plan.settings.lowpass else None
+            links.append(BeatLink(self.track, beats, lowpass, self.unit, *subject))
+        return links
 
     def _restart(self, position: int) -> None:
         for link in self._links:
@@ -147,17 +150,16 @@ class Series:
         track.cleaned.write(values)
         self._tap("cleaned", track.cleaned.stop, values, repaired)
 
+        for link in self._links:
+            link.push(values, steps)
+        if not self.methods and not track.outlet.tap:
+            return
         filtered, filtered_steps = self._filter(values, steps)
         for method in self.methods:
             if not method.takes_filtered:
                 method.push(values, steps, track)
             elif len(filtered):
                 method.push(filtered, filtered_steps, track)
-        for link in self._links:
-            if not link.takes_filtered:
-                link.push(values, steps)
-            elif len(filtered):
-                link.push(filtered, filtered_steps)
 
     def _filter(self, cleaned: Floats, steps: Floats) -> tuple[Floats, Floats]:
         values = cleaned

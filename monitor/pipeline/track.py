@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
+from monitor.fractal.standing import DEGRADED_COVERAGE
 from monitor.pipeline.memory import Log, Ring
 from streams.api import Trace
 from streams.messages import Floats, Reading
@@ -68,7 +69,7 @@ class Frame(Struct):
             state = "invalid" if state == "invalid" else "degraded"
         elif state == "ok" and self.repaired > MAX_REPAIRED:
             state, reason = "degraded", f"{self.repaired:.0%} of the samples were replaced as outliers"
-        elif self.gap and state in ("degraded", "invalid") and quality["coverage"] < 1:
+        elif self.gap and state != "warming" and quality["coverage"] < DEGRADED_COVERAGE and reason:
             reason = f"{reason} ({self.gap})"
         usable = state != "invalid"
         quality["repaired"] = self.repaired

@@ -44,7 +44,7 @@ def measure(channels, config):
 
 
 def latencies(heard, amplifier, first):
-    """From the start of the burst that completed a reading's window, filter delays included, to its arrival."""
+    """From the start of the burst that lets a reading through the filters, to the reading's arrival."""
 
     pipeline = Pipeline()
     pipeline.push(block([0], kind="eeg", rate=RATE))
@@ -76,7 +76,7 @@ def main():
         worst < 50,
     )
     share, delays, lost, behind = measure(256, NO_BANDS)
-    figure = f"{share:.0%} of a core, {lost} samples lost, {np.percentile(delays, 99):.0f} ms at the 99th percentile"
+    figure = f"{share:.0%} of a core, {lost} samples lost, 99% within {np.percentile(delays, 99):.0f} ms"
     show("The same without bands, 256 channels", figure, "keeps up, nothing lost", not lost and behind < 0.5)
 
 
