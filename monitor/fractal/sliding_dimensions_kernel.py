@@ -58,7 +58,8 @@ def advance(
     taken, readings = 0, 0
     while taken < len(values):
         place = stream[POSITION] % length
-        count = min(len(values) - taken, length - place, hop - stream[POSITION] % hop, LARGEST_STEP)
+        pause = min(hop - stream[POSITION] % hop, LARGEST_STEP - stream[POSITION] % LARGEST_STEP)
+        count = min(len(values) - taken, length - place, pause)
         for i in range(count):
             value = values[taken + i]
             samples[place + i] = value if abs(value) < math.inf else math.nan
@@ -67,6 +68,8 @@ def advance(
             samples[length + i], held[length + i] = samples[i], held[i]
         taken += count
         stream[POSITION] += count
+        if count < pause:  # working at fixed positions makes even the rounding independent of the blocks
+            continue
         position = stream[POSITION]
         begin = position - window if position - window > stream[START] else stream[START]
 

@@ -45,8 +45,8 @@ def dimension_noise():
         "Mean Katz at 1.5",
     )
     truths = np.arange(12, 20) / 10
-    for n, count in [(18, 2000), (48, 2000), (2500, 100)]:
-        walks = [[np.cumsum(fgn(n, 2 - truth, seed)) for seed in range(count)] for truth in truths]
+    for n, count in [(18, 20_000), (48, 20_000), (2500, 100)]:
+        walks = [np.cumsum(fgn(n * count, 2 - truth, 1).reshape(count, n), axis=1) for truth in truths]
         cells = []
         for dimension in (corrected_katz, higuchi):
             found = np.array([[dimension(walk) for walk in group] for group in walks])
