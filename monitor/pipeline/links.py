@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.fractal.resolution import HELD
-from monitor.pipeline.memory import Delay, Log
+from monitor.pipeline.memory import Delay, Held, Log
 from monitor.pipeline.track import CHUNK, Track
 from monitor.stages.beats import BeatDetector
 from monitor.stages.decimation import BlockMean, Decimator
@@ -36,14 +36,14 @@ class Link:
 
 
 class SampleLink(Link):
-    """Holds samples back until the child has a reading due, since a call costs more than its samples."""
+    """Holds samples back until the child has a reading due."""
 
     def __init__(self, parent: Track, child: "Series") -> None:
         self._parent = parent
         self._child = child
         self._factor = child.plan.factor
         self._of_means = child.plan.settings.derive == "mean"
-        self._held: list[tuple[Floats, Floats]] = []
+        self._held = Held()
 
     def restart(self, position: int) -> None:
         self._flush()
@@ -63,7 +63,7 @@ class SampleLink(Link):
             self._child.advance(self._next, None)
 
     def push(self, values: Floats, steps: Floats) -> None:
-        self._held.append((values, steps))
+        self._held.add(values, steps)
         self._stop += len(values)
         if self._stop >= self._due:
             self._flush()
@@ -73,10 +73,9 @@ class SampleLink(Link):
         self._child.track.note_repairs((kept // self._factor).tolist())
 
     def _flush(self) -> None:
-        if not self._held:
+        if not self._held.count:
             return
-        values, steps = (np.concatenate(parts) for parts in zip(*self._held, strict=True))
-        self._held.clear()
+        values, steps = self._held.take()
         start, self._flushed = self._flushed, self._stop
         if self._slower:
             values = self._slower.push(values)

@@ -54,6 +54,25 @@ class Delay:
         return line[: len(values)]
 
 
+class Held:
+    """Samples and their steps, gathered for one call, since a call costs more than its samples do."""
+
+    def __init__(self) -> None:
+        self._values: list[Floats] = []
+        self._steps: list[Floats] = []
+        self.count = 0
+
+    def add(self, values: Floats, steps: Floats) -> None:
+        self._values.append(values)
+        self._steps.append(steps)
+        self.count += len(values)
+
+    def take(self) -> tuple[Floats, Floats]:
+        values, steps = self._values, self._steps
+        self._values, self._steps, self.count = [], [], 0
+        return (values[0], steps[0]) if len(values) == 1 else (np.concatenate(values), np.concatenate(steps))
+
+
 class Log(Generic[Value]):
     """Values noted at rising positions."""
 

@@ -3,17 +3,15 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from monitor.fractal.resolution import ResolutionTracker
+from monitor.pipeline.branch import Branch
 from monitor.pipeline.links import BeatLink, Link, SampleLink
 from monitor.pipeline.memory import Delay
 from monitor.pipeline.methods import methods_for
 from monitor.pipeline.plans import SeriesPlan
 from monitor.pipeline.presets import BEAT_SERIES
 from monitor.pipeline.track import CHUNK, Outlet, Track
-from monitor.stages.detrending import TrailingMedian
-from monitor.stages.fir import Fir
 from monitor.stages.hampel import Hampel
 from streams.messages import Floats
 from streams.vocabulary import Kind, Species
@@ -57,10 +55,9 @@ class Series:
 
     def due(self) -> int:
         """The position up to which samples can be held back without delaying a reading."""
-        if not self.started or self._links or self.track.outlet.tap or not self.methods:
+        if not self.started or self._links or not self._branches:
             return 0
-        done = self.track.raw.stop - self.delay
-        return min(method.next_end(done) for method in self.methods) + self._least_delay
+        return min(branch.due for branch in self._branches) + self._hampel_delay
 
     def push(self, position: int, values: Floats, steps: Floats | None, times: Floats | None) -> None:
         """Take samples from `position` on; what was skipped is a gap. `steps` is their resolution."""
@@ -108,20 +105,17 @@ class Series:
     def _restart(self, position: int) -> None:
         for link in self._links:
             link.restart(position)
-        plan = self.plan
-        self.track.restart(position)
+        plan, track = self.plan, self.track
+        track.restart(position)
         self._hampel = Hampel(*plan.hampel) if plan.hampel else None
-        self._filters = [Fir(taps) for taps in plan.filters]
-        self._median = TrailingMedian(plan.median) if plan.median else None
-        # A delayed stage's first outputs belong before the first sample.
-        self._hampel_lead = self._hampel.delay if self._hampel else 0
-        self._filter_lead = self.delay - self._hampel_lead
-        self._hampel_steps, self._filter_steps = Delay(self._hampel_lead), Delay(self._filter_lead)
-        on_filtered = all(method.takes_filtered for method in self.methods)
-        self._least_delay = self.delay if on_filtered else self._hampel_lead
-        self._filtered_stop = position
-        for method in self.methods:
-            method.restart(position)
+        # Hampel's first outputs belong before the first sample.
+        self._hampel_delay = self._lead = self._hampel.delay if self._hampel else 0
+        self._steps = Delay(self._hampel_delay)
+        filtered = [method for method in self.methods if method.takes_filtered]
+        unfiltered = [method for method in self.methods if not method.takes_filtered]
+        self._branches = [Branch(track, filtered, plan, position)] if filtered or track.outlet.tap else []
+        if unfiltered:
+            self._branches.append(Branch(track, unfiltered, None, position))
         self.started = True
 
     def _take(self, values: Floats, steps: Floats | None, times: Floats | None) -> None:
@@ -131,14 +125,15 @@ class Series:
         if times is not None:
             track.times.write(times)
         track.raw.write(values)
-        self._tap("raw", track.raw.stop, values)
+        track.tap("raw", track.raw.stop, values)
 
         repaired = None
         if self._hampel:
-            steps = self._hampel_steps.push(steps)
+            steps = self._steps.push(steps)
             values, repaired = self._hampel.push(values, steps)
-            if lead := min(self._hampel_lead, len(values)):
-                self._hampel_lead -= lead
+            if self._lead:
+                lead = min(self._lead, len(values))
+                self._lead -= lead
                 values, steps, repaired = values[lead:], steps[lead:], repaired[lead:]
                 if len(values) == 0:
                     return
@@ -148,45 +143,12 @@ class Series:
                 for link in self._links:
                     link.note_repairs(positions)
         track.cleaned.write(values)
-        self._tap("cleaned", track.cleaned.stop, values, repaired)
+        track.tap("cleaned", track.cleaned.stop, values, repaired)
 
+        for branch in self._branches:
+            branch.push(values, steps)
         for link in self._links:
             link.push(values, steps)
-        if not self.methods and not track.outlet.tap:
-            return
-        filtered, filtered_steps = self._filter(values, steps)
-        for method in self.methods:
-            if not method.takes_filtered:
-                method.push(values, steps, track)
-            elif len(filtered):
-                method.push(filtered, filtered_steps, track)
-
-    def _filter(self, cleaned: Floats, steps: Floats) -> tuple[Floats, Floats]:
-        values = cleaned
-        for fir in self._filters:
-            values = fir.push(values)
-        if self._filters:
-            steps = self._filter_steps.push(steps)
-        if lead := min(self._filter_lead, len(values)):
-            self._filter_lead -= lead
-            values, steps = values[lead:], steps[lead:]
-        if self.plan.settings.logarithm:
-            for offset in np.flatnonzero(values <= 0).tolist():
-                self.track.note_gap(self._filtered_stop + offset, "no logarithm of zero or less")
-            positive = np.where(values > 0, values, np.nan)
-            values, steps = np.log(positive), np.where(values > 0, steps / positive, 0.0)
-        if self._median:
-            values = self._median.push(values)
-        self._filtered_stop += len(values)
-        if values is not cleaned and len(values):
-            self._tap("filtered", self._filtered_stop, values)
-        return values, steps
-
-    def _tap(self, stage: str, stop: int, values: Floats, repaired: NDArray[np.bool_] | None = None) -> None:
-        if tap := self.track.outlet.tap:
-            if stage == "cleaned" and repaired is None:
-                repaired = np.zeros(len(values), np.bool_)
-            tap(self.track.name, stage, self.track.times_of(stop - len(values), stop), values, repaired)
 
 
 def _child_clock(parent: Track, factor: int, of_means: bool) -> Callable[[float], float]:

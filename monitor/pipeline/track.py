@@ -126,6 +126,12 @@ class Track:
             return self.times.read(start, stop)
         return self.time_of(stop - 1) + np.arange(start - stop + 1, 1) / self.rate
 
+    def tap(self, stage: str, stop: int, values: Floats, repaired: NDArray[np.bool_] | None = None) -> None:
+        if self.outlet.tap:
+            if stage == "cleaned" and repaired is None:
+                repaired = np.zeros(len(values), np.bool_)
+            self.outlet.tap(self.name, stage, self.times_of(stop - len(values), stop), values, repaired)
+
     def note_repairs(self, positions: list[int]) -> None:
         for position in positions:
             self._repairs.note(position, None)
