@@ -159,7 +159,7 @@ class Intake:
         self._waiting = bytearray()
         self._arrived = time.time()
         self._ended = False
-        self._failure: OSError | None = None
+        self.failure: OSError | None = None  # what ended the input, if not its end
         threading.Thread(target=self._read, args=[descriptor], daemon=True, name="intake").start()
 
     def __iter__(self) -> Iterator[tuple[bytes, float]]:
@@ -173,18 +173,16 @@ class Intake:
                 self._changed.notify()
             yield data, arrived
             if not data:
-                break
+                return
             if len(data) < _CHUNK_BYTES and not self._ended:
                 time.sleep(_GATHER_SECONDS)
-        if self._failure is not None:
-            raise InputError(f"standard input failed: {self._failure.strerror}; is the device connected?")
 
     def _read(self, descriptor: int) -> None:
         while not self._ended:
             try:
                 data = os.read(descriptor, _CHUNK_BYTES)
             except OSError as error:
-                data, self._failure = b"", error
+                data, self.failure = b"", error
             with self._changed:
                 self._changed.wait_for(lambda: len(self._waiting) < _MOST_WAITING_BYTES)
                 if not self._waiting:

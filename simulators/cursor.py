@@ -34,15 +34,19 @@ class Cursor:
         """Move towards `limit`, over any empty stretch and at most `step` seconds of signal."""
         waiting = [*self._begun, *self._marks, self._next]
         first = max(self.position, min((self._due(item) for item in waiting if item), default=-math.inf))
+        overdue = 0  # samples whose time has passed, after a recording's clock stepped back
         # A channel met on the way shortens the step, so a slow channel cannot pull in days of a fast one.
         while True:
             horizon = min(limit, first + (step or self._natural_step()))
             if self._next is None or self._due(self._next) >= horizon:
                 break
+            if overdue >= STEP_SAMPLES:
+                return [*self._samples_before(math.inf)]
             if isinstance(self._next, Mark):
                 self._marks.append(self._next)
             else:
                 self._begin(self._next)
+                overdue += len(self._next.values) * (self._next.t < self.position)
             self._next = next(self._items, None)
         self.position = max(self.position, horizon)
         marks = [mark for mark in self._marks if self._due(mark) < horizon]

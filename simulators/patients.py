@@ -19,23 +19,23 @@ RESTING = Haemodynamics(
     pressures=Scaling(1.05, 0.03),
 )
 SURGING = Haemodynamics(
-    heart_rate=88,
-    interval_sd=0.03,
-    intervals=Scaling(0.6),
-    diastolic=80,
-    diastolic_sd=3.5,
-    pulse_pressure=56,
-    pressures=Scaling(0.6),
-    icp=22,
-    icp_sd=1.6,
+    heart_rate=78,
+    interval_sd=0.025,
+    intervals=Scaling(0.65, 0.03),
+    diastolic=77,
+    diastolic_sd=3.0,
+    pulse_pressure=53,
+    pressures=Scaling(0.65, 0.03),
+    icp=17,
+    icp_sd=1.2,
 )
 AWAKE = BrainState(Scaling(0.95), background=14, alpha=12, beta=3)
 SLOWED = BrainState(Scaling(1.5), background=36, alpha=3, beta=1)
 
 _PREFILL = 2100.0  # the longest window shown is 30 min; the rest is trend
 _EEG_PREFILL = 360.0
-_SLOWING = Episodes(_PREFILL + 8, 120, 480, 2, "Simulated: EEG slows", "Simulated: EEG recovers")
-_SURGE = Episodes(_PREFILL + 20, 1200, 3600, 20, "Simulated: pressures rise", "Simulated: pressures settle")
+_SLOWING = Episodes(_PREFILL + 4, 120, 480, 2, "Simulated: EEG slows", "Simulated: EEG recovers")
+_SURGE = Episodes(_PREFILL + 20, 1200, 3600, 30, "Simulated: pressures rise", "Simulated: pressures settle")
 _STEP = Episodes(120, 120, 240, 0.01, "Simulated: H falls to 0.55", "Simulated: H returns to 0.9")
 
 

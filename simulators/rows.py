@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from streams.errors import InputError
+from streams.limits import MIN_TIME
 
 MAX_LINE = 16_384  # characters
 MAX_COLUMNS = 256
@@ -237,7 +238,7 @@ class RowParser:
             seconds = number * unit
             if unit == 1 and abs(seconds) > _LATEST_TIME:
                 seconds /= 1000
-            return seconds if abs(seconds) <= _LATEST_TIME else None
+            return seconds if MIN_TIME <= seconds <= _LATEST_TIME else None
         text = cell.strip(' "')
         if match := _CLOCK_TIME.fullmatch(text):
             seconds = int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3])
@@ -249,9 +250,10 @@ class RowParser:
 
 def _iso_time(text: str) -> float | None:
     try:
-        return datetime.fromisoformat(text).timestamp()
+        seconds = datetime.fromisoformat(text).timestamp()
     except (ValueError, OverflowError, OSError):
         return None
+    return seconds if MIN_TIME <= seconds <= _LATEST_TIME else None
 
 
 def _time_unit(label: str, unit: str) -> float | None:

@@ -117,7 +117,7 @@ def _blood_flow(seed: Seed) -> list[Track]:
         weight = _HYPERTENSION.weight(times)
         return (
             blend(weight, 100, 104)
-            + 3 * endothelial.at(times, blend(weight, 0.5, 1.2))
+            + 3 * endothelial.at(times, blend(weight, 0.3, 1.2))
             + 4 * neurogenic.at(times, 0.6)
             + 4 * myogenic.at(times, 0.6)
             + 1.0 * background.at(round(times[0] * rate), len(times))

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from fracmon import sending
+from streams.errors import InputError
 from streams.vocabulary import KINDS, SPECIES
 
 
@@ -68,6 +69,8 @@ def send(
     except KeyboardInterrupt:
         _say("Stopped.")
     _say(f"Read {bridge.parser.rows} rows, {bridge.parser.bad_rows} of them bad.")
+    if intake.failure is not None:
+        raise InputError(f"standard input failed: {intake.failure.strerror}; is the device connected?")
 
 
 def _say(text: str) -> None:

@@ -190,13 +190,14 @@ def test_a_cuff_reading_waits_for_no_other(options):
 
 
 def test_a_real_recording(data):
-    path = data / "abp" / "surgery_abp.csv"
-    blocks, _ = bridged(path.read_bytes())
-    times, pressures = np.loadtxt(path, delimiter=",", skiprows=1).T
+    header, *lines = (data / "abp" / "surgery_abp.csv").read_text().splitlines()
+    lines = lines[-20_000:]  # with its one step in time
+    blocks, _ = bridged("\n".join([header, *lines]))
+    times, pressures = np.loadtxt(lines, delimiter=",").T
     assert {(block.rate, block.kind) for block in blocks} == {(125, "abp")}
     assert np.array_equal(samples(blocks, "ABP"), pressures)
-    assert np.abs(sample_times(blocks, "ABP") - T0 - times).max() < 0.008
-    assert len(blocks) < 30
+    assert np.abs(sample_times(blocks, "ABP") - T0 - (times - times[0])).max() < 0.008
+    assert len(blocks) < 6
 
 
 @pytest.mark.parametrize(

@@ -78,6 +78,16 @@ def test_a_slow_channel_does_not_pull_a_fast_one_into_memory():
     assert max(len(block.values) for block in sent.blocks) <= STEP_SAMPLES
 
 
+def test_a_clock_that_steps_back_keeps_the_order_and_the_blocks_small():
+    blocks = ramp("A", 500, 900, 10) + ramp("A", 500, 900, 10, t=T0 + 5, run="again")
+    played = source(blocks)
+    played.blocks = lambda: iter(blocks)
+    player, sent = player_of(played, speed=None)
+    player.run()
+    assert np.array_equal(samples(sent.blocks, "A"), samples(blocks, "A"))
+    assert max(len(block.values) for block in sent.blocks) < 2 * STEP_SAMPLES
+
+
 def test_pause_holds_the_position_and_a_new_speed_counts_from_there():
     player, sent = player_of(source(ramp("A", 100, 30)))
     plan(player, sent, 10.01, paused=True)

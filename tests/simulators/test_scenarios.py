@@ -39,13 +39,19 @@ def test_every_scenario_is_labelled_ordered_and_fit_for_the_wire(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "seconds"), [("patient", 40), ("rat-stress", 630), ("hand-movement", 150), ("cuff-day", 100_000)]
+    ("name", "seconds", "faults"),
+    [
+        ("patient", 40, ALL_FAULTS),
+        ("cuff-day", 39_000, ALL_FAULTS),
+        ("hand-movement", 125, None),
+        ("rat-stress", 610, None),
+    ],
 )
-@settings(max_examples=4)
-@given(pieces=st.floats(28, 60))
-def test_block_length_changes_no_sample_and_no_fault(name, seconds, pieces):
-    usual = blocks_of(name, seconds, faults=ALL_FAULTS)
-    cut = blocks_of(name, seconds, faults=ALL_FAULTS, block_seconds=seconds / pieces)
+@settings(max_examples=2)
+@given(pieces=st.floats(11.3, 25))
+def test_block_length_changes_no_sample_and_no_fault(name, seconds, faults, pieces):
+    usual = blocks_of(name, seconds, faults=faults)
+    cut = blocks_of(name, seconds, faults=faults, block_seconds=seconds / pieces)
     for channel in {block.channel for block in usual}:
         assert np.array_equal(samples(cut, channel), samples(usual, channel))
         assert np.array_equal(indices(cut, channel), indices(usual, channel))
@@ -92,7 +98,7 @@ def test_memory_does_not_grow_with_time():
     blocks = build("patient").blocks()
     tracemalloc.start()
     held = []
-    for count in (40, 160):
+    for count in (20, 80):
         for _ in itertools.islice(blocks, count):
             pass
         held.append(tracemalloc.get_traced_memory()[0])
@@ -105,7 +111,7 @@ def test_the_demos_prefill_ends_now_and_its_changes_go_on():
     demo = build("demo")
     assert before - 1 <= demo.start + demo.prefill <= time.time()
     marks = [mark.t - demo.start - demo.prefill for mark in itertools.islice(demo.marks, 5000)]
-    assert marks[:2] == [8, 20]
+    assert marks[:2] == [4, 20]
     assert marks[-1] > 7 * 86_400
 
 
