@@ -1,6 +1,5 @@
 """One file through the live monitor's pipeline, at full speed."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -72,15 +71,17 @@ def analyse(
         pipeline = Pipeline(analysis.rules)
         alerts = analysis.alerts() if analysis.alerts else None
         rows, summary = Rows(label or file.bed, file.start), Summary()
-        states: Counter[tuple[str, bool]] = Counter()
-        reasons: Counter[str] = Counter()
+        usable: set[str] = set()  # the channels that gave a number
+        reasons: dict[str, str] = {}  # why each last gave none
         total, done = sum(info.samples for info in file.channels), 0
         for block in joined(file.blocks()):
             readings = pipeline.push(block)
+            outcome.readings += len(readings)
             for reading in readings:
-                states[block.channel, reading.state != "invalid"] += 1
-                if reading.state == "invalid" and len(reasons) < 1000:
-                    reasons[reading.reason or "invalid"] += 1
+                if reading.state == "invalid":
+                    reasons[block.channel] = reading.reason or "invalid"
+                else:
+                    usable.add(block.channel)
                 if analysis.summary:
                     summary.add(reading)
             if alerts is not None and readings:
@@ -94,14 +95,13 @@ def analyse(
             done += len(block.values)
             progress(min(done / total, 1.0))
 
-        outcome.readings = states.total()
         failed = {channel: error for (_, channel), error in pipeline.errors().items()}
         if len(failed) == len(kinds) and not outcome.readings:
             channel, error = next(iter(failed.items()))
             raise InputError(f"{path}: no channel can be analysed. {channel}: {error}")
         for channel, error in failed.items():
             say(f"{channel} is not analysed: {error}")
-        for note in _shortfalls([name for name in kinds if name not in failed], states, reasons):
+        for note in _shortfalls([name for name in kinds if name not in {*failed, *usable}], reasons):
             say(note)
         if alerts is not None and (unmatched := alerts.unmatched_rules()):
             say(f"These rules match no series here: {listing(unmatched)}.")
@@ -127,19 +127,18 @@ def _describe_kinds(kinds: dict[str, Kind], guessed: bool) -> str:
     return f"Analysing {'; '.join(groups)}." + (" --kind changes that." if guessed else "")
 
 
-def _shortfalls(channels: list[str], states: Counter[tuple[str, bool]], reasons: Counter[str]) -> list[str]:
-    """Why a channel gave no number, which an empty table would not tell."""
-    without = [name for name in channels if not states[name, True]]
-    notes = []
-    if silent := [name for name in without if not states[name, False]]:
-        notes.append(
-            f"No readings for {_some(silent)}: too short. A first reading needs about 256 samples "
-            "(256 beats of a pressure waveform) without a long gap."
-        )
-    if invalid := [name for name in without if states[name, False]]:
-        ((reason, _),) = reasons.most_common(1)
-        notes.append(f"Every reading of {_some(invalid)} is invalid; the file's commonest reason: {reason}.")
-    return notes
+def _shortfalls(channels: list[str], reasons: dict[str, str]) -> list[str]:
+    """Why these channels gave no number, which an empty table would not tell."""
+    by_reason: dict[str | None, list[str]] = {}
+    for name in channels:
+        by_reason.setdefault(reasons.get(name), []).append(name)
+    return [
+        f"Every reading of {_some(names)} is invalid; at the end: {reason}."
+        if reason
+        else f"No readings for {_some(names)}: too short. A first one needs a full hop and about 256 samples "
+        "(256 beats of a pressure waveform) without a long gap."
+        for reason, names in by_reason.items()
+    ]
 
 
 def _some(names: list[str]) -> str:

@@ -1,7 +1,11 @@
-"""`fracmon analyze` on a day of arterial pressure: its time, and its memory beside a tenth of that."""
+"""`fracmon analyze` on a day of arterial pressure: its time, and its memory beside a tenth of that.
+
+The file is a fracmon recording or, with the argument `csv` or `edf`, its export.
+"""
 
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -56,23 +60,21 @@ def analyze(path):
     return time.perf_counter() - start, times.user + times.system, peak / 1e6
 
 
-def main():
+def main(format="recording"):
     hour = pressure()
     with tempfile.TemporaryDirectory() as name:
         analyze(record(Path(name, "warm"), hour, 1800))  # compiles, on a first run
-        files = {"recording": [record(Path(name, str(s)), hour, s) for s in (DAY // 10, DAY)], "EDF": []}
-        for path in files["recording"]:
-            with open_file(path) as file:
-                files["EDF"] += export(file, path.with_name("export.edf"), "edf")
-        for what, (short, long) in files.items():
-            (_, _, least), (wall, processor, most) = analyze(short), analyze(long)
-            took = f"{wall:.0f} s ({processor:.0f} s of processor)"
-            show(f"`analyze`, a day of 125 Hz arterial pressure ({what})", took, "60 s", wall < 60)
-            memory = f"{least:.0f} MB, {most:.0f} MB"
-            show(
-                f"Its peak memory for 2.4 h, and for 24 h ({what})", memory, "within 10%", most < 1.1 * least
-            )
+        paths = [record(Path(name, str(seconds)), hour, seconds) for seconds in (DAY // 10, DAY)]
+        if format != "recording":
+            for place, path in enumerate(paths):
+                with open_file(path) as file:
+                    (paths[place],) = export(file, path.with_name(f"export.{format}"), format)
+        (_, _, least), (wall, processor, most) = map(analyze, paths)
+    took = f"{wall:.0f} s ({processor:.0f} s of processor)"
+    show(f"`analyze`, a day of 125 Hz arterial pressure ({format})", took, "60 s", wall < 60)
+    memory = f"{least:.0f} MB, {most:.0f} MB"
+    show(f"Its peak memory for 2.4 h, and for 24 h ({format})", memory, "within 10%", most < 1.1 * least)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -109,6 +109,8 @@ def test_a_file_too_short_says_so(tmp_path):
     result = analyze(table(tmp_path / "short.csv", fgn(40, 0.7)))
     assert (result.exit_code, result.stdout.count("\n")) == (0, 1)
     assert "too short" in result.stderr
+    flat = record(tmp_path, block(0, 0, rate=1.0, values=np.ones(400), kind="signal"))
+    assert "Every reading of ABP is invalid" in analyze(flat).stderr
 
 
 def test_results_never_replace_a_recording_and_bad_input_replaces_nothing(tmp_path):
