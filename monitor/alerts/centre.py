@@ -38,7 +38,7 @@ class AlertCentre:
     """Safe to call from any thread.
 
     `notify` is called for each transition, in order, on the thread that caused it and under this
-    object's lock: it may call back, but must not block.
+    object's lock: it may read from it, but must not block.
     """
 
     def __init__(

@@ -19,7 +19,7 @@ DEFAULT_RULES = (
         kind="eeg",
         index="hurst",
         shift="auto",
-        min_shift=0.3,
+        min_shift=0.4,
         group=True,
         text=_NOTE,
     ),

@@ -11,9 +11,11 @@ from streams.vocabulary import Source
 
 # (to raise, to stay raised)
 BEHIND_SECONDS = (5.0, 1.0)
-FLAT_SHARE = (0.5, 0.3)
+FLAT_SHARE = (0.9, 0.7)
 REPAIRED_SHARE = (0.1, 0.05)
 COVERAGE = (0.5, 0.8)
+# Whole numbers from a bedside monitor repeat so often that they are degraded with nothing wrong.
+MERELY_ROUNDED = 0.25
 # Compiling and refilling make samples wait by design.
 BEHIND_WHILE_BUSY = 120.0
 
@@ -95,6 +97,7 @@ def _signal_fault(channel: ChannelStatus, readings: list[Reading], raised: set[C
         if value is not None and sign * value > sign * limit:
             detail = reading.reason if reading.state in ("degraded", "invalid") else f"{measure} {value:.0%}"
             return Fault(cause, channel.channel, detail, value, limit, reading.quality)
-    if reading.state in ("ok", "warming"):
+    rounded = reading.state == "degraded" and (reading.quality.get("flat") or 0.0) > MERELY_ROUNDED
+    if reading.state in ("ok", "warming") or rounded:
         return None
     return Fault(poor, channel.channel, reading.reason, quality=reading.quality)

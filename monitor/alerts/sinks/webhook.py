@@ -3,6 +3,7 @@
 import base64
 import binascii
 import hmac
+import logging
 import time
 
 import msgspec
@@ -13,6 +14,8 @@ from monitor.alerts.sinks.base import Outcome, Sender, date_offset, iso_utc
 from monitor.alerts.sinks.http import Poster
 from streams.errors import InputError
 from streams.secrets import read_secret
+
+log = logging.getLogger(__name__)
 
 
 def signature(key: bytes, message_id: str, timestamp: int, body: bytes) -> str:
@@ -36,6 +39,8 @@ class WebhookSender(Sender):
         secret = secret and secret.removeprefix("whsec_")
         self._key = None if secret is None else _key(secret)
         self._poster = Poster(sink, secret)
+        if secret is None:
+            log.warning("a webhook has no `secret_env` or `secret_file`, so its messages are not signed")
 
     async def send(self, delivery: Delivery) -> Outcome:
         alert = delivery.alert

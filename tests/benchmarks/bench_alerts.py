@@ -1,0 +1,134 @@
+"""False and missed alerts of the default rules, through the real pipeline; and what the rules cost.
+
+Name sections to run only those: stationary fall artefacts recordings cost
+"""
+
+import sys
+from collections import Counter
+
+import numpy as np
+from msgspec import structs
+
+from monitor.alerts.centre import AlertCentre
+from monitor.alerts.config import Rule
+from simulators.faults import Faults
+from simulators.scenarios import build
+from streams.files import ReadOptions, open_file
+from streams.noise import fgn
+from tests.benchmarks.measuring import DATA, best_seconds, show
+from tests.monitor.alerts.making import reading
+from tests.monitor.alerts.through_pipeline import (
+    BURSTS,
+    LEAN,
+    ONE_HERTZ,
+    falling_hurst,
+    numeric_blocks,
+    readings_of,
+    starts,
+    transitions,
+    with_bursts,
+)
+
+DAY = 86_400
+RECORDINGS = {
+    "abp/03700181.hea": {},
+    "abp/surgery_abp.csv": {},
+    "abp/finger_1000hz.csv.gz": {},
+    "abp/v405l.hea": {},
+    "abp/v718s.hea": {},
+    "icp/abp_icp.csv": {},
+    "numerics/surgery_numerics.csv": {},
+    "numerics/mouse_telemetry.csv": {},
+    "beats/surgery_beats.csv": {},
+    "beats/12726.wabp": {},
+    "beats/rr-intervals": {"kind": "beats"},
+    "eeg/S001R03.edf": {},
+    "eeg/short_psg.edf": {},
+}
+
+
+def stationary():
+    readings = list(readings_of(numeric_blocks(80 + 5 * fgn(30 * DAY, 0.9, seed=0)), ONE_HERTZ))
+    count = len(starts(readings))
+    show("False alerts a day, 30 days of fGn, one baseline", f"{count / 30:.2f}", "at most 1", count <= 30)
+    # One baseline may be lucky. Each day here spends its first 3,072 s on a new one.
+    days = [len(starts(r for r in readings if r[0].t // DAY == day)) for day in range(30)]
+    rate = sum(days) / (30 * (1 - 3072 / DAY))
+    show("The same, a new baseline each day", f"{rate:.2f} (worst day {max(days)})", "at most 1", rate <= 1)
+
+
+def fall(runs=200, at=4500):
+    delays = []
+    for seed in range(runs):
+        alerts = starts(readings_of(numeric_blocks(falling_hurst(seed, at)), ONE_HERTZ))
+        delays.append(min((a.t - at for a in alerts if a.t > at), default=np.inf))
+    caught = np.mean(np.array(delays) <= 1280)
+    figure = f"{caught:.1%} of {runs} (median {np.median(delays):.0f} s)"
+    show("Fall from H = 0.9 to 0.55 caught within 1,280 s", figure, "90%", caught >= 0.9)
+
+
+def artefacts():
+    faults = Faults(spikes=2, flushes=0.1, dropouts=0.2)
+    for name, applied in (("clean", None), ("with spikes, flushes and drop-outs", faults)):
+        scenario = build("patient", 1, duration=3 * 3600, start=0.0, faults=applied)
+        readings = list(readings_of(scenario.blocks(), LEAN))
+        trusted = np.mean([r.state == "ok" for r, _ in readings if r.method == "mfdfa" and r.t > 1800])
+        count = len(starts(readings))
+        show(
+            f"Signal alerts, 3 h of a steady patient, {name}",
+            f"{count} ({trusted:.0%} of readings ok)",
+            "0",
+            not count,
+        )
+    clean = 80 + 5 * fgn(DAY, 0.9, seed=3)
+    for name, spoil in BURSTS.items():
+        values = with_bursts(clean, spoil)
+        count = len(starts(readings_of(numeric_blocks(values), ONE_HERTZ)))
+        show(f"Signal alerts, a day at 1 Hz with {name} every 52 min", count, "0", not count)
+    bump = with_bursts(clean, lambda x: x[:20] + 30)
+    count = len(starts(readings_of(numeric_blocks(bump), ONE_HERTZ)))
+    show("The same with a rise of 6 SD for 20 s, which is hardly an artefact", count)
+
+
+def eeg_session():
+    """Eyes open, eyes closed and hand movement of one person, end to end: each alone is too short."""
+    sent = Counter()
+    for run in ("01", "02", "03", "01", "02"):
+        with open_file(DATA / f"eeg/S001R{run}.edf") as file:
+            for block in file.blocks():
+                index = sent[block.channel]
+                sent[block.channel] += len(block.values)
+                yield structs.replace(block, bed="S001", run="", index=index, t=index / block.rate)
+
+
+def recordings():
+    found = transitions(readings_of(eeg_session(), LEAN))
+    channels = max((len(alert.evidence.channels) for alert in found), default=0)
+    figure = (
+        f"{sum(a.phase == 'started' for a in found)} ({len(found)} transitions, up to {channels} channels)"
+    )
+    show("Default alerts on 64 EEG channels, runs 1, 2, 3, 1, 2 of S001 joined (6 min)", figure)
+    for name, options in RECORDINGS.items():
+        with open_file(DATA / name, ReadOptions(**options)) as file:
+            readings = list(readings_of(file.blocks(), LEAN))
+        counts = Counter(alert.series for alert in starts(readings))
+        where = ", ".join(f"{series} {count}" for series, count in counts.items())
+        show(f"Default alerts on {name}", f"{counts.total()} {where and f'({where})'}")
+
+
+def cost():
+    rules = [Rule(name="level", index="hurst", above=1.5)]
+    centre = AlertCentre(rules, [], None, notify=print)
+    readings = [reading(t, 0.9, series=f"EEG{channel}") for t in range(200) for channel in range(64)]
+
+    def observe_all():
+        for one in readings:
+            centre.observe(one, "eeg")
+
+    show("Judging a reading against two rules", f"{best_seconds(observe_all) / len(readings) * 1e6:.1f} µs")
+
+
+if __name__ == "__main__":
+    for section in (stationary, fall, artefacts, recordings, cost):
+        if section.__name__ in sys.argv or len(sys.argv) == 1:
+            section()
