@@ -24,7 +24,6 @@ _PACE_SECONDS: dict[str, float] = {"human": 1.0, "rat": 0.25, "rodent": 0.22, "m
 _CONVINCING = 11.0
 _STILL_CONVINCING = 7.0
 _WORST_CYCLE = -3.0
-_UNLIKE_ANY_BEAT = 0.65
 _LONGEST_HOLD = 16.0  # paces
 
 
@@ -110,10 +109,6 @@ class BeatDetector:
         while held and cycle.end - held[0].start > _LONGEST_HOLD * self._pace:
             self._add_gap(held.pop(0), NOISE)
             running = False
-        if running and cycle.like_recent < _UNLIKE_ANY_BEAT:
-            self._give_up(NOISE)
-            self._add_gap(cycle, NOISE)
-            return
         held.append(cycle)
         if gain > 0 and self._evidence >= (_STILL_CONVINCING if running else _CONVINCING):
             for beat in self._held:

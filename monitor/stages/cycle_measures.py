@@ -84,7 +84,7 @@ def measure_cycles(
 
 @njit(cache=True, nogil=True)
 def _levels(raw: Floats, fine: Floats, pace: float) -> tuple[float, ...]:
-    """Mean, low, high, step, frozen, ceiling, spike, scatter and corner. `raw` has one sample more than the cycle."""
+    """The measures of Cycle that are read off single samples. `raw` has one more than the cycle."""
     count = len(fine)
     total, low, high, step, scatter, spike = 0.0, np.inf, -np.inf, np.inf, 0.0, 0.0
     changes = top = held = run = frozen = 0

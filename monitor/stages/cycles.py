@@ -52,7 +52,7 @@ class CycleCutter:
 
         self._waiting = np.empty(self._tick)
         self._waiting_count = 0
-        # Rows: the samples, the same filtered and with noise taken off, and smoothed down to the pulse's outline.
+        # Rows: the samples; filtered, with noise taken off; and smoothed down to the pulse's outline.
         self._traces = np.full((3, self._history + self._ahead), np.nan)
         self._origin = -self._traces.shape[1] - reach  # stream position of the first column
         self._last = np.full(2, _NEVER)

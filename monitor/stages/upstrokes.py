@@ -48,6 +48,7 @@ def find_upstrokes(
             continue
         follows = at - last[0] <= LONGEST_BEAT * pace
         if follows:
+            # Every beat is weak beside an outsize one.
             outsize = slope[last[0]] > 1.5 * steepness
             is_expected = at - last[0] > 0.75 * interval and 0.5 * steepness < slope[at] < 1.5 * steepness
             if not (outsize and is_expected) and _is_second_wave(
@@ -145,9 +146,11 @@ def _is_second_wave(
     """Whether rise k is a dicrotic or reflected wave: one that such beats usually have at this lag."""
     at = rises[k]
     lag, ratio = at - beat, slope[at] / slope[beat]
-    # Breathing may flatten a beat and not its second wave. An outsize beat has no peers of its own size.
+    # Breathing may flatten a beat and not its second wave.
     if slope[beat] < steepness < 1.5 * slope[beat]:
         ratio = slope[at] / steepness
+    if ratio >= 1 or (ratio >= _STRONG and lag > _longest_ejection(slope, beat, pace)):
+        return False
     least = 0.85 * min(slope[beat], max(steepness, reference))
     usual = _usual_echo(slope, rises, k, lag, least, pace)
     if usual <= 0.85 and lag < SHORTEST_BEAT * pace:
