@@ -74,6 +74,7 @@ class Analyst:
             if period:
                 self._analyse(analysis, period, series, together)
         result.whole, result.compared = whole, [analysis for analysis, _ in compared]
+        _average_alike([analysis.multiscale for analysis, _ in compared if analysis.multiscale])
         result.day_and_night = day_and_night(prepared.times, prepared.cleaned, plan)
         if parts and not result.day_and_night:
             dated = is_dated(prepared.times[0])
@@ -199,15 +200,26 @@ def _excerpt(period: Prepared, rate: float) -> Excerpt:
 
 def _multiscale(period: Prepared, interval: float) -> Multiscale:
     result = multiscale_dfa(period.detrended, interval, steps=period.steps)
-    known = result.mf_index[np.isfinite(result.mf_index)]
     return Multiscale(
         q=result.q.tolist(),
         seconds=result.seconds.tolist(),
         alpha=result.alpha.tolist(),
         alpha_sd=result.alpha_sd.tolist(),
         mf_index=result.mf_index.tolist(),
-        mean_mf_index=float(known.mean()) if len(known) else math.nan,
+        mean_mf_index=_mean(result.mf_index),
     )
+
+
+def _average_alike(surfaces: Sequence[Multiscale]) -> None:
+    """Periods that are compared average their index over the scales that they both have."""
+    for surface in surfaces:
+        shared = np.all([np.isin(surface.seconds, other.seconds) for other in surfaces], axis=0)
+        surface.mean_mf_index = _mean(np.array(surface.mf_index)[shared])
+
+
+def _mean(values: Floats) -> float:
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if len(known) else math.nan
 
 
 def _wtmm(period: Prepared, plan: SeriesPlan, reference: Reference, together: Sequence[Prepared]) -> Wtmm:

@@ -22,7 +22,7 @@ WAVEFORM_RATE = 10  # Hz
 
 _SURROGATES = 19  # a series that is wider than them all is so by chance once in twenty
 _FEWEST_SURROGATES = 5
-_SURROGATE_POINTS = 2_000_000
+_SURROGATE_POINTS = 2_500_000
 _FEWEST_SEGMENTS_IN_A_SPAN = 3
 
 Reference = Callable[[tuple[Any, ...], Callable[[Floats], float]], Band | None]

@@ -60,6 +60,7 @@ def styled() -> Iterator[None]:
 def panel(x_label: str, y_label: str, right: float = 0.97) -> Axes:
     """A third of the page's width. Margins are fixed, since a layout engine doubles the time."""
     axes = Figure(figsize=(3.7, 2.8)).add_axes((0.19, 0.16, right - 0.19, 0.75))
+    axes.locator_params(nbins=6)
     axes.set(xlabel=printable(x_label), ylabel=printable(y_label))
     return axes
 
@@ -67,7 +68,7 @@ def panel(x_label: str, y_label: str, right: float = 0.97) -> Axes:
 def strips(count: int, height: float) -> list[Axes]:
     """Axes across the page, one under another, each `height` inches."""
     total = count * height + 0.75
-    margins = {"left": 0.065, "right": 0.99, "top": 1 - 0.3 / total, "bottom": 0.45 / total, "hspace": 0.16}
+    margins = {"left": 0.065, "right": 0.98, "top": 1 - 0.3 / total, "bottom": 0.45 / total, "hspace": 0.16}
     return list(Figure(figsize=(11.4, total)).subplots(count, squeeze=False, gridspec_kw=margins)[:, 0])
 
 

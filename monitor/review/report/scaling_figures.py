@@ -91,7 +91,7 @@ def _in_time(points: Sequence[int], interval: float | None) -> str:
 def _excerpt(series: SeriesStudy, excerpt: Excerpt) -> Html:
     axes = panel("Time (s)", series.unit or "Value")
     axes.plot(np.array(excerpt.t) - excerpt.t[0], excerpt.values, color=BLUE, linewidth=0.8)
-    return picture(axes, "Excerpt", "From the middle of the points studied, after the filters.")
+    return picture(axes, "Excerpt", "From the middle of the points studied, after any filter.")
 
 
 def _variogram(variogram: Variogram) -> Html:
@@ -147,8 +147,8 @@ def _spectra(result: Mfdfa) -> Iterator[Html]:
     if fit := result.cascade:
         axes.plot(result.q, fit.h, ":", color="black", linewidth=1)
         caption += (
-            f" Dotted: the cascade with a = {fit.a:.3f} ± {number(fit.a_error, '.3f')}, "
-            f"b = {fit.b:.3f} ± {number(fit.b_error, '.3f')} (errors of the fit alone)."
+            f" Dotted: the cascade with a = {fit.a:.3f} ± {number(fit.a_error, '.1g')}, "
+            f"b = {fit.b:.3f} ± {number(fit.b_error, '.1g')} (errors of the fit alone)."
         )
     elif result.h[-1] >= result.h[0]:
         caption += " No cascade fits an h that rises with q."

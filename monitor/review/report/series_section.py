@@ -72,7 +72,7 @@ def _facts(analysis: Analysis) -> str:
     if analysis.start is not None and analysis.end is not None:
         facts += f" over {duration(analysis.end - analysis.start)}"
     missing = f"{analysis.missing:.1%}" if not 0 < (analysis.missing or 0) < 0.001 else "under 0.1%"
-    facts += f"; {missing} missing."
+    facts += f"; {missing} of the period is missing."
     if analysis.repaired:
         facts += f" Outliers replaced: {analysis.repaired:,}."
     return facts + (f" Steps: {'; '.join(analysis.steps)}." if analysis.steps else "")

@@ -92,13 +92,11 @@ def _difference(periods: Sequence[Analysis], heading: str) -> str:
 
 
 def comparison_table(periods: Sequence[Analysis]) -> Html:
-    headings = [heading for heading in _INDICES if any(_index(period, heading) for period in periods)]
-    rows = [
-        [letter, f"{period.points:,}", *(_index(period, heading) for heading in headings)]
-        for letter, period in zip("AB", periods, strict=True)
-    ]
-    rows.append(["B − A", "", *(_difference(periods, heading) for heading in headings)])
-    return table(["Period", "Points", *headings], rows)
+    rows = [["Points", *(f"{period.points:,}" for period in periods), ""]]
+    for heading in _INDICES:
+        if any(cells := [_index(period, heading) for period in periods]):
+            rows.append([heading, *cells, _difference(periods, heading)])
+    return table(["", "A", "B", "B − A"], rows)
 
 
 def comparison_summary(study: Study) -> Html:
