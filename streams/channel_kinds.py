@@ -86,7 +86,7 @@ def names_biopotential(label: str) -> bool:
 
 
 def guess_kind(label: str, unit: str = "", rate: float | None = None, spacing: float | None = None) -> Kind:
-    """The preset for a channel. `rate` is None for an irregular one, whose usual `spacing` (s) may be known."""
+    """The preset for a channel. An irregular one has no `rate`, but may have a usual `spacing` (s)."""
     words, plain_unit = label_words(label), _plain(unit)
     if rate is None:
         if words & _CUFF or (spacing or 0) >= SHORTEST_CUFF_SPACING:

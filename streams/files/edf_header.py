@@ -62,7 +62,7 @@ def read_header(file: BinaryIO, size: int, notes: list[str]) -> EdfHeader:
     stated_bytes = _number_or_nan(fixed[184:192])
     if stated_bytes > 0 and stated_bytes != header_bytes:
         raise InputError(
-            f"has a damaged header: it states {stated_bytes:.0f} bytes, but {count} signals take {header_bytes}"
+            f"is damaged: its header states {stated_bytes:.0f} bytes, but {count} signals take {header_bytes}"
         )
     has_samples = any(signal.samples and not signal.is_annotations for signal in signals)
     variant = fixed[195:197].decode() if fixed[192:197] in (b"EDF+C", b"EDF+D", b"BDF+C", b"BDF+D") else ""

@@ -65,7 +65,7 @@ def _record_in(folder: Path) -> Path:
 
 
 def _parse(path: Path, options: ReadOptions) -> tuple[str, Parsed]:
-    """The name of the recording, and what it holds. Readers are imported late, as their libraries load slowly."""
+    """The recording's name and content. Readers are imported late, as their libraries load slowly."""
     header = header_of(path)
     if not (header or path).exists():
         raise InputError("there is no such file")

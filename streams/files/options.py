@@ -58,6 +58,8 @@ class ReadOptions:
             object.__setattr__(self, name, (given,) if isinstance(given, str) else tuple(given))
         if self.rate is not None and not RATES[0] <= self.rate <= RATES[1]:
             raise InputError(f"--rate must be in Hz, from {RATES[0]:f} to {RATES[1]:.0f}, not {self.rate}")
+        if self.rate is not None:
+            object.__setattr__(self, "rate", float(self.rate))
         _check_choice("--kind", self.kind, KINDS)
         _check_choice("--species", self.species, SPECIES)
         _check_choice("--time-unit", self.time_unit, tuple(SECONDS_IN))

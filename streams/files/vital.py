@@ -80,7 +80,7 @@ def parse_vital(path: Path) -> Parsed:
 
 
 def _batches(path: Path, notes: list[str]) -> Iterator[tuple[bytes, bool]]:
-    """Small files of the same format, each with every description so far; and whether it resets the events."""
+    """Small files of the same format, each with all descriptions so far; and if it resets the events."""
     descriptions: dict[bytes, None] = {}
     header, records, resets, described, total = b"", bytearray(), False, 0, 0
     try:

@@ -27,7 +27,7 @@ class Annotations:
 
 
 def read_annotations(path: Path, rate: float) -> Annotations | None:
-    """None if it is not an annotation file. `rate` is the record's, for a file that states none of its own."""
+    """None if it is not an annotation file. `rate` is the record's, for a file that states none."""
     size = path.stat().st_size
     if size % 2 or not 2 <= size <= MAX_ANNOTATION_BYTES:
         return None

@@ -5,10 +5,8 @@ from pathlib import Path
 
 MAX_HEADER_BYTES = 1024 * 1024
 _SIGNAL_SUFFIXES = (".dat", ".mat")
-_OTHER_FORMATS = frozenset(
-    ".hea .csv .tsv .txt .gz .bz2 .xz .edf .bdf .rec .vital .vit .xlsx .xlsm .fracmon "
-    ".html .json .md .pdf .png .toml .xws .zip".split()
-)
+_OTHER_FORMATS = {".hea", ".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".edf", ".bdf", ".rec", ".vital"}
+_OTHER_FORMATS |= {".vit", ".xlsx", ".xlsm", ".fracmon", ".html", ".json", ".md", ".pdf", ".png", ".zip"}
 
 
 def named_files(header: Path) -> set[str]:

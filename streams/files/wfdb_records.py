@@ -56,6 +56,8 @@ def _decoding(what: str) -> Iterator[None]:
 
 def parse_wfdb(header_path: Path, annotation_path: Path | None = None) -> Parsed:
     """The record's signals; or its beat intervals, if it has no signal or `annotation_path` is given."""
+    if "::" in str(header_path.absolute()):
+        raise InputError("the wfdb package cannot read from a path with :: in it; rename the folder")
     header = _read_header(header_path)
     start = 0.0
     if header.base_date is not None:

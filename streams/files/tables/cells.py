@@ -7,6 +7,7 @@ from typing import Literal
 from streams.files.tables.stamps import is_stamp
 
 CellType = Literal["blank", "number", "stamp", "text"]
+VALUE_TYPES = ("number", "stamp")
 
 NO_VALUE = frozenset(
     {
@@ -42,9 +43,12 @@ TIME_UNITS = {
     }.items()
     for word in words.split()
 }
+# Full-width characters, as East Asian keyboards type them, and typographic minus signs.
+_PLAIN_FORMS = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x2212: 0x2D, 0x2013: 0x2D}
 _UNIT = re.compile(
-    r"mm ?hg|k?pa|mbar|cm ?h2o|torr|[munµμ]?v|(?:milli|micro)?volts?|bpm|rpm|pm|%|hz|°?[cf]|deg ?c|degrees?|ohms?"
-    r"|[a-z1]{0,7}/(?:min|s|sec|h|l|dl)\b.{0,10}|a\.?u\.?|nu|b?pu|m?l|g|[cm]?m|samples?|counts?|utc|local|-"
+    r"mm ?hg|k?pa|mbar|cm ?h2o|torr|[munµμ]?v|(?:milli|micro)?volts?|bpm|rpm|pm|%|hz|°?[cf]"
+    r"|deg ?c|degrees?|ohms?|[a-z1]{0,7}/(?:min|s|sec|h|l|dl)\b.{0,10}"
+    r"|a\.?u\.?|nu|b?pu|m?l|g|[cm]?m|samples?|counts?|utc|local|-"
     r"|(?:[hmsdy]{1,4}[-:./ ]){1,6}[hmsdyf0]{1,6}"
 )
 _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}(?:[ \xa0\u202f\u2009'’]\d{3})+(?:[.,]\d*)?")
@@ -53,6 +57,7 @@ _NUMBER = re.compile(
     r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?|\d{1,3}(?:,\d{3})+(?:\.\d*)?|\d{1,3}(?:\.\d{3})+(?:,\d*)?)",
     re.ASCII,
 )
+_SHORT_NUMBER = re.compile(r"-?(?:\d{1,7}|\d{10})(?:[.,]\d{1,30})?", re.ASCII)  # the usual cell; no date
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -69,16 +74,23 @@ def unescaped(text: str) -> str:
 
 def number_text(cell: str) -> str | None:
     """The number in a cell, with only digits, signs, points and commas; None if it holds none."""
+    if _SHORT_NUMBER.fullmatch(cell):
+        return cell
     if len(cell) > 64:
         return None
-    text = _UNIT_SUFFIX.sub("", bare(cell).removeprefix("'").replace("−", "-").replace("–", "-"))
+    text = bare(cell).removeprefix("'")
+    if not text.isascii():
+        text = text.translate(_PLAIN_FORMS)
+    text = _UNIT_SUFFIX.sub("", text)
+    if text.endswith("-") or (text.startswith("(") and text.endswith(")")):  # an accountant's negative
+        text = "-" + (text[:-1] if text.endswith("-") else text[1:-1])
     if _SPACED_THOUSANDS.fullmatch(text):
         text = re.sub(r"[^\d.,+-]", "", text)
     return text if _NUMBER.fullmatch(text) else None
 
 
 def decimal_mark(number: str) -> str:
-    """The mark that a number shows to be the decimal one; "?" for 1,234 or 1.234, and "" for a whole number."""
+    """The decimal mark that a number shows; "?" for 1,234 or 1.234, and "" for a whole number."""
     marks = re.findall("[.,]", number)
     if len(marks) > 1 and len(set(marks)) == 1:
         return "," if marks[0] == "." else "."
@@ -89,6 +101,8 @@ def decimal_mark(number: str) -> str:
 
 @lru_cache(maxsize=4096)
 def cell_type(cell: str) -> CellType:
+    if _SHORT_NUMBER.fullmatch(cell):
+        return "number"
     text = bare(cell)
     if text.lower() in NO_VALUE:
         return "blank"
@@ -103,6 +117,8 @@ def is_unit(text: str) -> bool:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """The label and the unit in "ABP (mmHg)", "ABP [mmHg]" or "ABP, mmHg"."""
+    if heading.endswith(("）", "］")):
+        heading = heading.translate(_PLAIN_FORMS)
     if heading.endswith("]") and heading.rfind("[") > 0:
         label, _, unit = heading[:-1].rpartition("[")
         if not unit.isdigit():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +16,21 @@ _HOUR, _DAY = 3600.0, 86_400.0
 SPREADSHEET_EPOCH = -25_569 * _DAY  # 30 December 1899
 
 
+def is_day_number(numbers: Any) -> Any:
+    """Whether a spreadsheet's count of days would fall between 1980 and 2100."""
+    return (numbers > 29_221) & (numbers < 73_051)
+
+
 @dataclass
 class NumberClock:
     column: Column
     unit: float  # seconds
     origin: float = 0.0
     zone: LocalZone | None = None  # for a spreadsheet's day numbers, which are local
+
+    @property
+    def columns(self) -> list[Column]:
+        return [self.column]
 
     def seconds(self, frame: Frame) -> Floats:
         numbers = frame.numbers(self.column)
@@ -35,6 +45,7 @@ class DateClock:
 
     def __init__(self, column: Column, clock: Column | None, order: str) -> None:
         self.column = column
+        self.columns = [column] if clock is None else [column, clock]
         self._clock = clock
         self._order = order
         self._zone = LocalZone()
@@ -42,14 +53,21 @@ class DateClock:
 
     def seconds(self, frame: Frame) -> Floats:
         cells = frame.cells(self.column)
-        dates = split_fields(cells)
+        is_serial = self.column.type == "number"
+        dates = split_fields(np.full(len(cells), "") if is_serial else cells)
         days = midnights(dates, self._order)
+        if is_serial:
+            serials = frame.numbers(self.column)
+            days = SPREADSHEET_EPOCH + _DAY * np.where(is_day_number(serials), serials, np.nan)
         if self._clock is None:
             clocks = dates
             of_day = np.where(dates.has_clock, clock_seconds(dates), 0.0)  # a spreadsheet leaves out 00:00
         else:
-            clocks = split_fields(frame.cells(self._clock))
-            of_day = clock_seconds(clocks)
+            if self._clock.type == "number":  # a spreadsheet's fraction of a day
+                clocks, of_day = dates, np.round(frame.numbers(self._clock).clip(0, 2) * _DAY, 3)
+            else:
+                clocks = split_fields(frame.cells(self._clock))
+                of_day = clock_seconds(clocks)
             # The date may be written only where it changes.
             written = np.maximum.accumulate(np.where(cells != "", np.arange(1, len(cells) + 1), 0))
             days = np.append(self._last_midnight, days)[written]
@@ -64,6 +82,7 @@ class DayClock:
 
     def __init__(self, column: Column, minutes_first: bool) -> None:
         self.column = column
+        self.columns = [column]
         self._minutes_first = minutes_first
         self._last = np.nan
         self._offset = np.nan
@@ -111,7 +130,7 @@ def date_order(column: Column, frames: Callable[[], Iterator[Frame]], options: R
     if not example:
         return "dmy"
     raise MissingOption(
-        f"the date {example!r} may have the day or the month first; give --date-order dmy or --date-order mdy",
+        f"the date {example!r} may have the day or the month first; give --date-order dmy or mdy",
         "date_order",
         ("dmy", "mdy", "ymd"),
     )

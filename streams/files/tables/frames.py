@@ -13,13 +13,16 @@ import pandas as pd
 
 from streams.errors import InputError
 from streams.files.tables.cells import NO_VALUE, bare, decimal_mark, number_text
-from streams.files.tables.layout import COMMENT, Column, Layout, ambiguous_number, split_cells
+from streams.files.tables.layout import COMMENT, Column, Layout, ambiguous_number
+from streams.files.tables.separators import split_cells
 from streams.messages import Floats
 
 _LINES_IN_A_CELL = 20
 _CELLS_A_FRAME = 2_000_000
 _BLANK_LINE = re.compile(r"^[ \t]+$", re.MULTILINE)
 _MISSING = ["", "NA", "NaN", "nan", "N/A", "#N/A", "NULL", "null"]
+# Older pandas gets the last digit of a long number wrong unless asked not to.
+_EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
 @dataclass
@@ -56,10 +59,6 @@ class Frame:
         is_spaced = layout.separator == " "
         # A first row of the full width, and one more cell, keeps pandas from guessing the shape by the data.
         ruler = layout.separator.join(["0"] * (width + 1)) + "\n"
-        # The quick conversion is exact up to 15 digits.
-        is_precise = re.search(
-            r"[\d.,]{17}|\d[eE]" if layout.decimal == "," else r"[\d.]{17}|\d[eE]", self._sample()
-        )
         try:
             table = pd.read_csv(
                 io.BytesIO((ruler + self._text).encode(errors="replace")),
@@ -70,17 +69,14 @@ class Frame:
                 skipinitialspace=True,
                 keep_default_na=False,
                 na_values=_MISSING,
-                float_precision="round_trip" if is_precise else None,
                 low_memory=False,
+                **_EXACT,
             ).iloc[1:]
         except (ValueError, OverflowError):
             return self._parse_plainly()
         if table[width].notna().any() or (is_spaced and table[width - 1].isna().any()):
             return self._parse_plainly()
         return table
-
-    def _sample(self) -> str:
-        return self._text[:4000] + self._text[-4000:]
 
     def _parse_plainly(self) -> Any:
         """Line by line, for rows of another width than the table's."""
@@ -91,12 +87,12 @@ class Frame:
             numeric = [number_text(cell) is not None for cell in cells[: width + 100]]
             is_short = separator == " " and len(cells) < width and self._layout.columns[-1].type == "number"
             is_cut_last = is_short and self._text.endswith(line + "\n")
-            if numeric[:1] == [True] or self._layout.columns[0].type != "number":
-                if any(numeric[width:]) or (is_short and any(numeric) and not is_cut_last):
-                    raise InputError(
-                        f"line {number} has {len(cells)} cells where the table has {width} columns: "
-                        f"{line[:60]!r}. Mend or remove that line"
-                    )
+            is_data = numeric[:1] == [True] or self._layout.columns[0].type != "number"
+            if is_data and (any(numeric[width:]) or (is_short and any(numeric) and not is_cut_last)):
+                raise InputError(
+                    f"line {number} has {len(cells)} cells where the table has {width} columns: "
+                    f"{line[:60]!r}. Mend or remove that line"
+                )
             rows.append(cells[:width] + [""] * (width - len(cells)))
         return pd.DataFrame(rows, columns=range(width), dtype=object)
 

@@ -26,6 +26,7 @@ class Group:
     present: Any  # count of values, by signal
     unit: str = ""
     rows: int = 0
+    filled_rows: int = 0  # without the empty rows at the end
     reached: float | None = None  # the sum of the intervals so far
     stored: list[tuple[Stored, Stored]] = field(default_factory=list)  # times; values, signal after signal
 
@@ -69,6 +70,8 @@ class Gatherer:
                 times[rows] = self._own_times(group, values[:, rows])
             group.stored.append((self._spool.put(times[rows]), self._spool.put(values[:, rows])))
             group.present += (~np.isnan(values[:, rows])).sum(axis=1)
+            if is_filled[rows].any():
+                group.filled_rows = group.rows + int(np.flatnonzero(is_filled[rows])[-1]) + 1
             group.rows += len(rows)
         for column in roles.marks:
             self._add_marks(column, frame.cells(column)[kept], times[kept])
@@ -76,7 +79,7 @@ class Gatherer:
     def finish(self, notes: list[str]) -> None:
         if self._untimed > max(3, self._rows / 10) or (self._untimed and not self.groups):
             raise MissingOption(
-                f"{self._untimed} of {self._rows} rows have no time that can be read, first {self._first_untimed}; "
+                f"{self._untimed} of {self._rows} rows have no readable time, first {self._first_untimed}; "
                 "mend them, or give another --time-column or --date-order",
                 "time_column",
             )
@@ -114,7 +117,7 @@ class Gatherer:
         keys = []
         for parts in zip(*(frame.cells(column)[rows] for column in self._roles.keys), strict=True):
             self._last_key = (
-                " ".join(parts).strip() or self._last_key
+                " ".join(map(str, parts)).strip() or self._last_key
             )  # it may be written only where it changes
             keys.append(self._last_key)
         codes, distinct = pd.factorize(np.array(keys, object))

@@ -53,7 +53,8 @@ class Grid:
     @property
     def reach(self) -> int:
         """Rows on either side of a step that show whether time has truly moved on."""
-        return min(16 + 4 * round(self.wobble / self.period), 4096)
+        bunch = max(round(self.wobble / self.period), 1)
+        return min(bunch * max(4, 32 // bunch), 4096)
 
 
 def find_grid(times: Floats) -> Grid | None:
@@ -145,14 +146,21 @@ def departures(times: Floats, grid: Grid) -> Departures:
     places = np.append(0, np.cumsum(~repeated))
     lateness = times - times[0] - places * period
     shift = np.zeros(len(steps))
-    bounds = [-1, *np.flatnonzero(odd).tolist(), len(steps)]
-    for before, at, after in zip(bounds, bounds[1:], bounds[2:], strict=False):
-        earlier = lateness[max(before + 1, at + 1 - grid.reach) : at + 1]
-        later = lateness[at + 1 : min(after, at + grid.reach) + 1]
+    candidates = np.flatnonzero(odd)
+    surely = max(grid.longest, period + 2.5 * grid.wobble)
+    sure = candidates if grid.is_exact else np.flatnonzero(steps > surely)
+    ends = np.append(sure, len(steps))[np.searchsorted(sure, candidates, side="right")]
+    for at, end in zip(candidates.tolist(), ends.tolist(), strict=True):
+        earlier = lateness[max(at + 1 - grid.reach, 0) : at + 1]
+        later = lateness[at + 1 : min(end, at + grid.reach) + 1]
         moved = _middle(later) - _middle(earlier)
         if not grid.is_exact:
-            moved = round(moved / period) * period if moved > max(0.5 * period, 0.5 * grid.wobble) else 0.0
-        shift[at] = moved if moved > -0.5 * period else 0.0
+            is_judged = min(len(earlier), len(later)) > 4 or steps[at] > surely
+            least = 0.5 * max(period, grid.wobble) if is_judged else grid.longest
+            moved = round(moved / period) * period if moved > least else 0.0
+        if moved > -0.5 * period:
+            shift[at] = moved
+            earlier += moved  # so that the next candidate does not see this gap again
     return Departures(shift, repeated, backward)
 
 
@@ -161,7 +169,7 @@ def _middle(values: Floats) -> float:
 
 
 def round_rate(rate: float, tolerance: float) -> float:
-    """The simplest rate within a relative `tolerance`: a usual one, or one with few digits in it or its period."""
+    """The simplest rate within a relative `tolerance`: a usual one, or few digits in it or its period."""
     tolerance = min(tolerance, 0.03)
     nearest = min(_USUAL_RATES, key=lambda usual: abs(usual - rate))
     candidates = [float(nearest)]

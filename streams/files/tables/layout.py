@@ -1,14 +1,14 @@
 """How a table is laid out, told from its first lines: separator, decimal mark, titles, header and units."""
 
-import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
 
 from streams.errors import InputError
-from streams.files.options import DECIMALS, SEPARATORS, MissingOption, ReadOptions
+from streams.files.options import DECIMALS, MissingOption, ReadOptions
 from streams.files.sources import MAX_FILE_CHANNELS
 from streams.files.tables.cells import (
+    VALUE_TYPES,
     CellType,
     bare,
     cell_type,
@@ -18,11 +18,11 @@ from streams.files.tables.cells import (
     split_unit,
     unescaped,
 )
+from streams.files.tables.separators import find_separator, split_cells, trimmed
 
 COMMENT = re.compile(r"^(?:#(?!N/?A\b|NV\b|[A-Z/0]{3,5}[!?])|//|%).*", re.MULTILINE)
-ONE_COLUMN = "\x1f"  # a separator that no file has
-_HEAD_LINES, _HEAD_CHARACTERS = 1000, 100_000
-_VALUES = ("number", "stamp")
+_HEAD_LINES, _HEAD_CHARACTERS = 400, 100_000
+_VALUELESS = re.compile(r"(?:nan|na|[\s,;])++", re.IGNORECASE)
 _STATED_RATE = re.compile(
     r"(?:sampl\w{0,5}[ _]?(?:rate|freq\w{0,6})|\bfs\b|^\W{0,3}rate)\W{0,4}(hz)?\W{0,4}"
     r"(\d{1,7}(?:\.\d{1,9}|,\d{1,9}(?= ?k?hz))?)\W{0,2}(k?hz|[a-z/]*)",
@@ -36,6 +36,7 @@ class Column:
     label: str  # empty if the file gives none
     unit: str
     type: CellType  # of most of its first cells
+    rises: bool  # in its first cells, as time does
 
     @property
     def name(self) -> str:
@@ -53,32 +54,26 @@ class Layout:
     stated_rate: float | None  # in a title line
 
 
-def split_cells(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        line = line.replace("\t", " ").strip()
-    if '"' not in line:
-        return line.split() if separator == " " else line.split(separator)
-    try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
-
-
 def find_layout(text: str, options: ReadOptions, notes: list[str]) -> Layout:
-    all_lines = text.split("\n", 20 * _HEAD_LINES)[:-1]
-    lines, size = [], 0
+    all_lines = text.split("\n")[:-1]
+    lines, size, valueless = [], 0, 0
     for number, line in enumerate(all_lines):
         if line.strip(' \t,;"') and not COMMENT.match(line):
+            valueless += bool(is_valueless := _VALUELESS.fullmatch(line))
+            if is_valueless and valueless > 1:
+                continue  # a file may begin with any number of missing samples
             lines.append((number, line))
             size += len(line)
             if len(lines) >= _HEAD_LINES or (size > _HEAD_CHARACTERS and len(lines) >= 20):
                 break
-    separator = _separator([line for _, line in lines], options)
+    separator = find_separator([line for _, line in lines], options)
     rows = [split_cells(line, separator) for _, line in lines]
     if max(map(len, rows), default=0) > MAX_FILE_CHANNELS:
         raise InputError(f"has more than {MAX_FILE_CHANNELS} columns; give each sample its own line")
     first = _first_data_row([[cell_type(cell) for cell in row] for row in rows])
     body = rows[first:]
+    if len(body) == 1 and len(body[0]) > 100:
+        raise InputError("has all its numbers in one line; give each sample its own line")
     if _is_numbering(body):
         first, body = first + 1, body[1:]
     first_line = lines[first][0]
@@ -87,15 +82,14 @@ def find_layout(text: str, options: ReadOptions, notes: list[str]) -> Layout:
     labels, units, titles = _headings(above, separator, width, body[0])
     if labels:
         _check_width(labels, body, lines[first:], separator)
-    width = max(len(labels), *(len(_trimmed(row)) for row in body))
+    width = max(len(labels), *(len(trimmed(row)) for row in body))
     columns = []
     for number in range(width):
         label, unit = split_unit(unescaped(labels[number])) if number < len(labels) else ("", "")
         unit = unit or (units[number].strip("()[]- ") if number < len(units) else "")
-        columns.append(
-            Column(number, label, unit, _column_type([r[number] for r in body if number < len(r)]))
-        )
-    if titles and any(cell_type(cell) in _VALUES for cell in split_cells(titles[-1], separator)):
+        cells = [row[number] for row in body if number < len(row)]
+        columns.append(Column(number, label, unit, _column_type(cells), _rises(cells)))
+    if titles and any(cell_type(cell) in VALUE_TYPES for cell in split_cells(titles[-1], separator)):
         notes.append(f"The table is taken to begin at line {first_line + 1}; what is above it is no data.")
     if width > 1 or "" not in (line.strip() for line in all_lines[:first_line]):
         first_line = _with_empty_rows(all_lines, first_line, separator)
@@ -111,76 +105,15 @@ def _with_empty_rows(lines: list[str], first: int, separator: str) -> int:
     return start if start else first
 
 
-def _trimmed(row: list[str]) -> list[str]:
-    end = len(row)
-    while end and not row[end - 1].strip():
-        end -= 1
-    return row[:end]
-
-
-def _separator(lines: list[str], options: ReadOptions) -> str:
-    if options.separator is not None:
-        return SEPARATORS.get(options.separator, options.separator)
-    if lines and (declared := re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', lines[0])):
-        return declared[1]
-    sample = lines[-min(60, max(len(lines) * 2 // 3, 1)) :]
-    scores = {each: _share_understood(sample, each) for each in ("\t", ";", "|", ONE_COLUMN, ",", " ")}
-    best = max(scores, key=scores.__getitem__)
-    if not scores[best]:
-        raise InputError("holds no table of numbers that can be made out; if it is one, give --separator")
-    has_commas = any("," in line and '"' not in line for line in sample)
-    if best == ONE_COLUMN and has_commas and scores[","] == scores[best]:
-        return _one_column_or_two(lines, sample, options)
-    return best
-
-
-def _share_understood(lines: list[str], separator: str) -> float:
-    """The share of the lines' characters that this separator leaves in numbers and dates."""
-    rows = [split_cells(line, separator) for line in lines]
-    if separator != ONE_COLUMN and 2 * sum(len(row) > 1 for row in rows) <= len(rows):
-        return 0.0
-    cells = [(cell_type(cell), len(re.sub(r"[\s,]", "", cell))) for row in rows for cell in row]
-    understood = sum(size for kind, size in cells if kind in _VALUES)
-    # "62 125" is two numbers far more often than it is one.
-    if separator == ONE_COLUMN and all(re.fullmatch(r"\s*[\d+-]+ \d{3}(\.\d*)?\s*", line) for line in lines):
-        understood //= 2
-    # Spaces also part a date from its time, and words from each other: they win only by a margin.
-    margin = 0.7 if separator == " " and all(re.search("[;|]|\\S,\\S*,|:.*,", line) for line in lines) else 1
-    return margin * understood / max(sum(size for kind, size in cells if kind != "blank"), 1)
-
-
-def _one_column_or_two(lines: list[str], sample: list[str], options: ReadOptions) -> str:
-    """Whether "62,5" is one number or two."""
-    if options.decimal is not None:
-        return ONE_COLUMN if DECIMALS[options.decimal] == "," else ","
-    headings = [line for line in lines[:-1] if cell_type(line) == "text" and not re.match(r"\s*[\d+-]", line)]
-    if headings and len(_trimmed(split_cells(headings[-1], ","))) > 1:
-        return ","
-    if any(re.search(r",0\d", line) for line in lines) or any("," not in line for line in sample):
-        return ONE_COLUMN
-    if any("." in line or line.rstrip().endswith(",") for line in sample):
-        return ","
-    wholes = [line.partition(",")[0].strip() for line in sample]
-    if headings or set(wholes) == {"0"}:
-        return ONE_COLUMN
-    if len(wholes) > 2 and all(map(str.isdecimal, wholes)) and sorted(set(wholes), key=int) == wholes:
-        return ","  # rising times
-    raise MissingOption(
-        f"{sample[0].strip()!r} may be one number or two; give --decimal comma for one, --decimal point for two",
-        "decimal",
-        ("comma", "point"),
-    )
-
-
 def _first_data_row(types: list[list[CellType]]) -> int:
-    later = [row for row in types[len(types) // 2 :] if set(row) & set(_VALUES)]
+    later = [row for row in types[len(types) // 2 :] if set(row) & set(VALUE_TYPES)]
     if not later:
         raise InputError("holds no table of numbers")
     width = Counter(map(len, later)).most_common(1)[0][0]
     valued = [
         number
         for number in range(width)
-        if 2 * sum(row[number] in _VALUES for row in later if number < len(row)) > len(later)
+        if 2 * sum(row[number] in VALUE_TYPES for row in later if number < len(row)) > len(later)
     ] or list(range(width))
 
     def own(row: list[CellType]) -> set[CellType]:
@@ -190,7 +123,7 @@ def _first_data_row(types: list[list[CellType]]) -> int:
         if own(row) == {"blank"}:
             return len(row) == width and ("text" not in row or width > len(valued))
         if "text" in own(row):  # a row with a word such as OFF in it, if it starts as the others do
-            return row[valued[0]] in _VALUES and len(row) == width
+            return row[valued[0]] in VALUE_TYPES and len(row) == width
         return bool(own(row)) and (len(row) > 1 or width == 1)
 
     for number, row in enumerate(types):
@@ -199,14 +132,19 @@ def _first_data_row(types: list[list[CellType]]) -> int:
             for each in types[number + 1 : min(number + 4, len(types) // 2 + 1)]
         )
         has_header = number > 0 and own(types[number - 1]) == {"text"} and len(types[number - 1]) >= width
+        if has_header and len(row) == width and own(row) & set(VALUE_TYPES) and not is_heading_ahead:
+            return number
         if is_data(row) and (has_header or not is_heading_ahead):
             return number
     raise InputError("holds no table of numbers")
 
 
 def _is_numbering(body: list[list[str]]) -> bool:
-    """Whether the first row is the header 0,1,2 that pandas gives to columns with no names."""
+    """Whether the first row is a header of numbers: the 0,1,2 of pandas, or serial numbers of subjects."""
     cells = [cell.strip() for cell in body[0]]
+    later = [cell for row in body[1:] for cell in row]
+    if len(body) > 10 and all(re.fullmatch(r"\d{6,}", cell) for cell in cells):
+        return not any(re.search(r"(?<![.,\d])\d{4}", cell) for cell in later)
     numbers = cells[1:] if cells[:1] == [""] else cells
     return len(body) > 1 and len(cells) > 2 and numbers == [str(i) for i in range(len(numbers))]
 
@@ -235,9 +173,7 @@ def _headings(
         if COMMENT.match(above[place]) or separator == " ":
             is_prose = width == 1 and COMMENT.match(above[place]) and len(cells[0].split()) > 2
             return len(cells) in (width, width - 1) and 2 * len(cells) > width and not is_prose
-        return 2 * len(filled) >= len(_trimmed(first_row)) and (
-            len(cells) > 1 or len(_trimmed(first_row)) < 2
-        )
+        return 2 * len(filled) >= len(trimmed(first_row)) and (len(cells) > 1 or len(trimmed(first_row)) < 2)
 
     def is_units(cells: list[str]) -> bool:
         known = [is_unit(cell) or cell[0] + cell[-1] in ("()", "[]") for cell in cells if cell]
@@ -248,9 +184,8 @@ def _headings(
     units: list[str] = []
     for place in reversed(rows):
         if not units and place - 1 in rows and is_units(rows[place]) and is_header(place - 1):
-            if not is_units(rows[place - 1]) or len(rows[place - 1]) == len(rows[place]):
-                units = rows[place]
-                continue
+            units = rows[place]
+            continue
         if is_header(place):
             labels = rows[place]
             if len(labels) == width - 1 and first_row[-1].strip():
@@ -260,7 +195,7 @@ def _headings(
                 elif first_row[0].strip() == "1" and '"' in above[place]:
                     labels, units = ["", *labels], ["", *units]  # R's row names
             return labels, units, above[:place] + above[place + 1 + bool(any(units)) :]
-        if not COMMENT.match(above[place]) and len(_trimmed(rows[place])) > 1:
+        if not COMMENT.match(above[place]) and len(trimmed(rows[place])) > 1:
             break
     return [], [], above
 
@@ -271,9 +206,17 @@ def _check_width(
     for row, (number, _) in zip(body, lines, strict=True):
         if separator == "," and any(cell.strip().isdecimal() for cell in row[len(labels) :]):
             raise InputError(
-                f"line {number + 1} has {len(_trimmed(row))} cells under {len(labels)} headings. If commas mark "
-                "both decimals and columns, save it with semicolons; otherwise give each column a heading"
+                f"line {number + 1} has {len(trimmed(row))} cells under {len(labels)} headings. "
+                "If commas mark decimals too, save it with semicolons; otherwise give each column a heading"
             )
+
+
+def _rises(cells: list[str]) -> bool:
+    try:
+        numbers = [float(cell.replace(",", ".")) for cell in cells[:100]]
+    except ValueError:
+        return False
+    return len(numbers) > 2 and sorted(set(numbers)) == numbers
 
 
 def _column_type(cells: list[str]) -> CellType:
@@ -314,7 +257,7 @@ def _decimal(
 
 def ambiguous_number(number: str, where: str = "") -> MissingOption:
     return MissingOption(
-        f"{where}{number!r} may have a decimal mark or a thousands mark; give --decimal point or --decimal comma",
+        f"{where}{number!r} may have a decimal mark or a thousands mark; give --decimal point or comma",
         "decimal",
         ("point", "comma"),
     )

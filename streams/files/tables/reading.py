@@ -181,11 +181,14 @@ class _SourceMaker:
         return self._at_rate(label, unit, rows, rate)
 
     def _at_rate(self, label: str, unit: str, rows: Rows, rate: float) -> Source:
+        length = self._group.rows if self._roles.clock else self._group.filled_rows
+
         def pieces() -> Iterator[Piece]:
             start, count = None, 0
             for times, values in rows.chunks():
                 start = float(times[0]) if start is None else start
-                yield Piece(start + count / rate, values)
+                if count < length:
+                    yield Piece(start + count / rate, values[: length - count])
                 count += len(values)
 
         return Source(label=label, unit=unit, rate=rate, pieces=pieces)

@@ -1,32 +1,24 @@
 """What each column of a table is for: time, a signal, beat intervals, marks, or whose row it is."""
 
 import re
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from streams.channel_kinds import label_words, names_interval, names_monitor_value
+from streams.channel_kinds import names_interval, names_monitor_value
 from streams.errors import InputError
 from streams.files.names import listing
 from streams.files.options import MissingOption, ReadOptions
-from streams.files.tables.cells import TIME_UNITS, split_unit
-from streams.files.tables.clocks import Clock, DateClock, DayClock, NumberClock, date_order
+from streams.files.tables.cells import split_unit
+from streams.files.tables.clocks import Clock, NumberClock
 from streams.files.tables.frames import Frame
 from streams.files.tables.layout import Column, Layout
-from streams.files.tables.stamps import split_fields
-from streams.files.tables.time_units import finite, interval_unit, number_clock, steps_ratio, usual_step
-
-Frames = Callable[[], Iterator[Frame]]
+from streams.files.tables.time_columns import Frames, counts_rows, find_clock, unreadable_times
+from streams.files.tables.time_units import interval_unit, steps_ratio
 
 
 def _named(words: str) -> re.Pattern[str]:
     return re.compile(f"(?:{words})s?", re.IGNORECASE)
 
 
-_TIME = _named(
-    r".*(?:time|elapsed|zeit).*|t|ts|dt|date|datum|unix|epoch|clock|czas|temps|tempo|tiempo|tijd|tid"
-)
 _COUNTER = _named(
     r"(?:sample|beat|row|frame|record|line)?[ _.]?(?:index|idx|number|num|no|nr|n|i|id|x|#)?\.?|unnamed.*"
 )
@@ -66,13 +58,15 @@ def name_columns(layout: Layout, given: tuple[str, ...]) -> tuple[str, ...]:
     else:
         filled = [column.number for column in columns if column.type != "blank"]
         numeric = [column.number for column in columns if column.type == "number"]
-        places = next((each for each in (filled, numeric) if len(each) == len(names)), None)
-        if places is None and layout.has_header and len(names) < len(columns):
+        signals = [number for number in numeric if not columns[number].rises]
+        fitting = (list(range(len(columns))), filled, numeric, signals)
+        places = next((each for each in fitting if len(each) == len(names)), None)
+        if places is None:
             raise InputError(
-                f"has the columns {listing([c.name for c in columns])}; rename one as in --column 2=ABP, "
-                "or pick one with --channel"
+                f"has the columns {listing([c.name for c in columns])}; give --column a name for each, "
+                "or for one as in --column 2=ABP"
             )
-        pairs = list(zip(places or range(len(names)), names, strict=True))
+        pairs = list(zip(places, names, strict=True))
     for number, name in pairs:
         if not 0 <= number < len(columns):
             raise InputError(f"has {len(columns)} columns, so --column cannot name a column {number + 1}")
@@ -111,167 +105,51 @@ def find_roles(
         elif (
             (column.label or layout.has_header)
             and _COUNTER.fullmatch(column.label)
-            and _counts(column, first)
+            and counts_rows(column, first)
         ):
             spare.append(column)
         else:
             roles.signals.append(column)
-    times = [column for column in roles.signals if _is_time(column, first)]
-    chosen = _chosen_time(layout, options)
-    if chosen is not None:
-        times = [chosen] * (chosen.type != "stamp") + [column for column in times if column is not chosen]
-    elif not times and not any(column.type == "stamp" for column in layout.columns):
-        times = _unnamed_time(roles.signals, first, options, notes)
-    roles.signals = [column for column in roles.signals if column not in times]
-    if options.time_column != "none":
-        roles.clock = _clock(layout, chosen, times, roles.signals, first, frames, options, notes)
-    used = roles.clock.column if roles.clock else None
-    if unused := [c.name for c in spare + times if c is not used and c.label]:
+    roles.clock, times = find_clock(layout, roles.signals, first, frames, options, notes)
+    if roles.clock and not roles.keys:
+        roles.keys = _unnamed_keys(roles.signals, roles.clock.columns[-1], first)
+    roles.signals = [column for column in roles.signals if column not in times + roles.keys]
+    used = roles.clock.columns if roles.clock else []
+    if unused := [c.name for c in spare + times if c.label and c not in used]:
         notes.append(f"Left out, as times or row numbers: {listing(unused)}.")
     _find_intervals(roles, first, stem, options, notes)
     if roles.clock is None and not roles.is_beats:
         roles.rate = options.rate or layout.stated_rate
         if roles.rate is None and roles.signals:
-            raise _no_rate(roles.signals)
+            raise _no_rate(roles.signals, first)
         if options.rate is None and roles.rate is not None:
             notes.append(f"The rate, {roles.rate:g} Hz, is taken from the lines above the table.")
     return roles
 
 
-def _no_rate(signals: list[Column]) -> MissingOption:
+def _no_rate(signals: list[Column], first: Frame) -> MissingOption:
     beats = "; for beat intervals, --kind beats" if len(signals) == 1 else ""
     return MissingOption(
-        f"has no column of times and states no rate; give --rate HZ (or --time-column NAME{beats})", "rate"
+        f"has no column of times{unreadable_times(signals, first)} and states no rate; "
+        f"give --rate HZ (or --time-column NAME{beats})",
+        "rate",
     )
 
 
-def _counts(column: Column, frame: Frame) -> bool:
-    steps = np.diff(finite(frame.numbers(column)))
-    return len(steps) > 0 and bool(np.mean(steps == 1) > 0.9)
-
-
-def _is_time(column: Column, frame: Frame) -> bool:
-    words = label_words(column.label)
-    if not (_TIME.fullmatch(column.label) or (words and words <= {*TIME_UNITS, "t", "unix", "epoch", "ts"})):
-        return False
-    steps = np.diff(finite(frame.numbers(column)))
-    rises, falls = (steps > 0).sum(), (steps < 0).sum()
-    is_plainly_time = words - set(TIME_UNITS) in ({"time"}, {"timestamp"}) and column.type == "number"
-    return bool(is_plainly_time or rises > 9 * falls)
-
-
-def _chosen_time(layout: Layout, options: ReadOptions) -> Column | None:
-    wanted = options.time_column
-    if wanted is None or wanted == "none":
-        return None
-    for column in layout.columns:
-        if split_unit(wanted)[0].casefold() in (column.name.casefold(), str(column.number + 1)):
-            return column
-    names = [column.name for column in layout.columns]
-    raise MissingOption(
-        f"has no column {wanted!r}; --time-column takes: {listing(names)}", "time_column", tuple(names)
-    )
-
-
-def _unnamed_time(
-    signals: list[Column], frame: Frame, options: ReadOptions, notes: list[str]
-) -> list[Column]:
-    """The first column of numbers, if it rises as only time does."""
-    numeric = [column for column in signals if column.type == "number"]
-    if not numeric or options.time_column == "none" or (len(numeric) < 2 and options.kind != "beats"):
+def _unnamed_keys(signals: list[Column], time: Column, first: Frame) -> list[Column]:
+    """A column of text that tells apart the rows with one time, whatever it is called."""
+    texts = [column for column in signals if column.type == "text"]
+    if not texts:
         return []
-    column = numeric[0]
-    times = finite(frame.numbers(column))
-    steps = np.diff(times)
-    step = usual_step(times)
-    if len(steps) < 2 or not step or np.mean(steps >= 0) < 0.98 or names_monitor_value(column.label):
+    times = first.cells(time)
+    same = times[1:] == times[:-1]
+    if same.sum() < max(0.4 * len(times), 2):
         return []
-    is_steady = np.mean(np.abs(steps / step - 1) < 0.6) > 0.8
-    if not (is_steady or times[0] > 1e9):
-        return []
-    if options.rate is not None and not _counts(column, frame):
-        if not any(abs(step * unit * options.rate - 1) < 0.05 for unit in (1, 1e-3, 1e-6)):
-            return []
-    notes.append(f"{column.name} rises steadily, and is taken as no signal but time; see --time-column.")
-    return [column]
-
-
-def _clock(
-    layout: Layout,
-    chosen: Column | None,
-    numbers: list[Column],
-    signals: list[Column],
-    first: Frame,
-    frames: Frames,
-    options: ReadOptions,
-    notes: list[str],
-) -> Clock | None:
-    stamps = [column for column in layout.columns if column.type == "stamp"]
-    if chosen is not None:
-        stamps = sorted(stamps, key=lambda column: column is not chosen) if chosen.type == "stamp" else []
-    written = _written_clock(stamps, first, frames, options, notes)
-    if written is not None:
-        finer = _finer_clock(written(), numbers, first) if chosen is None else None
-        return finer or written()
-    if not numbers:
-        return None
-    if _counts(numbers[0], first) and not numbers[0].label and chosen is None and not options.time_unit:
-        if options.kind == "beats":
-            return None
-    return number_clock(numbers[0], signals, first, options, notes)
-
-
-def _written_clock(
-    stamps: list[Column], first: Frame, frames: Frames, options: ReadOptions, notes: list[str]
-) -> Callable[[], Clock] | None:
-    """A maker of the clock, as a clock remembers the rows that it has read."""
-    found = {column.number: split_fields(first.cells(column)[:2000]) for column in stamps}
-    dates = [column for column in stamps if found[column.number].has_date.any()]
-    full = [
-        column
-        for column in dates
-        if np.nanmax(found[column.number].hour + found[column.number].minute, initial=0) > 0
-    ]
-    clocks = [column for column in stamps if column not in dates]
-    if dates:
-        date = (full or dates)[0]
-        clock = clocks[0] if clocks and not full else None
-        if clock is None and not found[date.number].has_clock.any():
-            if 2 * len(set(first.cells(date))) <= len(first):
-                return None  # only the day on which the samples were taken
-        order = date_order(date, frames, options)
-        return lambda: DateClock(date, clock, order)
-    if not clocks:
-        return None
-    column, parts = clocks[0], found[clocks[0].number]
-    minutes_first = options.time_unit == "s" or column.unit.lower().startswith(("mm:", "m:"))
-    if np.isnan(parts.second).all() and np.isnan(parts.fraction).all() and not minutes_first:
-        minutes_first = options.time_unit is None and np.nanmax(parts.hour, initial=0) > 24
-        how = "minutes and seconds; --time-unit min" if minutes_first else "hours and minutes; --time-unit s"
-        notes.append(f"{column.name} is read as {how} says otherwise.")
-    start = next((str(cell).strip(" '[]") for cell in first.cells(column) if cell), "")
-    if re.search("[1-9]", start):
-        notes.append(f"It starts at {start[:40]} on no stated day; times count from zero.")
-    return lambda: DayClock(column, minutes_first)
-
-
-def _finer_clock(written: Clock, numbers: list[Column], first: Frame) -> NumberClock | None:
-    """Elapsed time beside the dates is the more exact of the two, if they agree."""
-    if not numbers:
-        return None
-    seconds = written.seconds(first)
-    elapsed = first.numbers(numbers[0])
-    known = ~np.isnan(seconds) & (np.abs(elapsed) < 1e18)
-    if known.sum() < 2:
-        return None
-    seconds, elapsed = seconds[known], elapsed[known]
-    coarseness = np.diff(np.unique(seconds)).min(initial=60.0)
-    if len(np.unique(elapsed)) <= len(np.unique(seconds)) and coarseness > 0.1:
-        return None
-    for unit in (1.0, 0.001):
-        if 0 < np.ptp(elapsed) and np.ptp(seconds - elapsed * unit) <= 1.01 * coarseness:
-            return NumberClock(numbers[0], unit, float(seconds[0] - elapsed[0] * unit))
-    return None
+    for column in texts:
+        cells = first.cells(column)
+        if (cells[1:] != cells[:-1])[same].all() and 2 * len(set(cells)) <= len(cells):
+            return [column]
+    return []
 
 
 def _find_intervals(roles: Roles, first: Frame, stem: str, options: ReadOptions, notes: list[str]) -> None:
@@ -288,9 +166,11 @@ def _find_intervals(roles: Roles, first: Frame, stem: str, options: ReadOptions,
         is_hinted = len(numeric) == 1 and options.rate is None and names_interval(stem.replace("/", " "))
         if is_told or is_hinted:
             candidates = [column for column in numeric if not names_monitor_value(column.label)][:1]
-    if roles.clock is None and options.rate is not None and not is_told:
-        if options.rate <= _FASTEST_TACHOGRAM or options.kind is not None:
-            return  # intervals resampled to a steady rate
+    is_resampled = options.rate is not None and (
+        options.rate <= _FASTEST_TACHOGRAM or options.kind is not None
+    )
+    if roles.clock is None and is_resampled and not is_told:
+        return
     for column in candidates:
         if column.number not in roles.intervals and (unit := interval_unit(column, first, options, notes)):
             roles.intervals[column.number] = unit

@@ -29,7 +29,12 @@ _CLOCK = (
     r"(?P<hour>\d{1,6}):(?P<minute>\d\d?)(?::(?P<second>\d\d?))?(?:[.,:](?P<fraction>\d{1,12}))?"
     r"(?:\s?(?P<half>[ap])\.?m\.?)?"
 )
-_ZONE = r"(?: ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?)"
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9}
+_ZONE_HOURS |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONE = (
+    rf"(?: ?(?P<zone>{'|'.join(_ZONE_HOURS)})?"
+    r"(?:(?P<sign>[+-])(?P<zone_hour>\d\d?)(?::?(?P<zone_minute>\d\d))?)?)"
+)
 _COMPACT = (
     r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
     r"(?:[t_ -]?(?P<hour>\d\d):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<fraction>\d{1,12}))?)?"
@@ -42,6 +47,7 @@ _PATTERNS = [
     for form in (
         _COMPACT,
         _CLOCK + _ZONE,
+        r"(?P<days>\d{1,5}) days?,? " + _CLOCK,
         *(rf"{date}(?:(?:t|[,_:]? {{0,3}})(?<!\d){_CLOCK}{_ZONE})?" for date in _DATES),
         *(rf"{_CLOCK},? {date}" for date in _DATES),
     )
@@ -64,7 +70,7 @@ def is_stamp(cell: str) -> bool:
 
 @dataclass
 class Fields:
-    """The parts of each cell, NaN where it has none. `first` and `middle` are day and month in unknown order."""
+    """The parts of each cell, NaN where it has none. `first` and `middle`: day and month, in any order."""
 
     year: Floats
     month: Floats
@@ -94,7 +100,7 @@ def split_fields(cells: Any) -> Fields:
     text = np.asarray(cells, f"U{_LONGEST}")
     codes = text.view(np.uint32).reshape(len(text), -1)[:, : max(int(np.strings.str_len(text).max()), 1)]
     for rows in _rows_by_shape(codes):
-        if match := _match(str(text[rows[0]])):
+        if match := _match(str(text[rows][0])):
             _fill(found, rows, codes[rows], match)
     return found
 
@@ -102,7 +108,7 @@ def split_fields(cells: Any) -> Fields:
 def _rows_by_shape(codes: Any) -> Iterator[Any]:
     shapes = np.where(codes - np.uint32(48) < 10, np.uint32(48), codes)
     if (shapes == shapes[0]).all():
-        yield np.arange(len(codes))
+        yield slice(None)
         return
     keys = shapes @ np.random.default_rng(0).integers(2**63, size=codes.shape[1], dtype=np.uint64)
     order = np.argsort(keys, kind="stable")
@@ -125,9 +131,12 @@ def _fill(found: Fields, rows: Any, codes: Any, match: re.Match[str]) -> None:
         found.month[rows] = _MONTHS.index(groups["name"].lower()) + 1
     if "half" in groups:
         found.hour[rows] = number("hour") % 12 + (12 if groups["half"] in "pP" else 0)
-    if "utc" in groups or "sign" in groups:
+    if "zone" in groups or "sign" in groups:
         east = -1 if groups.get("sign") == "-" else 1
-        found.zone[rows] = east * (3600 * number("zone_hour") + 60 * number("zone_minute"))
+        named = 3600 * _ZONE_HOURS[groups.get("zone", "z").lower()]
+        found.zone[rows] = named + east * (3600 * number("zone_hour") + 60 * number("zone_minute"))
+    if "days" in groups:
+        found.hour[rows] += 24 * number("days")
     found.dotted[rows] = groups.get("mark") == "."
 
 

@@ -63,7 +63,10 @@ def find_encoding(path: Path, given: str | None, notes: list[str]) -> str:
             "is not text, nor EDF, BDF, Vital or xlsx. A WFDB signal file needs its header (.hea) beside it; "
             "text in a rare encoding needs --encoding"
         )
-    if given or encoding != "utf-8" or head.startswith(codecs.BOM_UTF8) or "\ufffd" not in text[:-1]:
+    if given or encoding != "utf-8" or head.startswith(codecs.BOM_UTF8):
+        return encoding
+    # A stray byte does not outweigh the characters that are sound UTF-8.
+    if 2 * text[:-1].count("\ufffd") <= len(re.findall(r"[^\0-\x7f\ufffd]", text)):
         return encoding
     encoding = _legacy_encoding(head)
     notes.append(f"The text is not UTF-8, and is read as {encoding}; if names look wrong, give --encoding.")
@@ -97,7 +100,7 @@ def text_chunks(path: Path, encoding: str) -> Iterator[str]:
                 lines, newline, rest = (rest + more).rpartition("\n")
                 if len(rest) > CHUNK_CHARACTERS:
                     raise InputError(
-                        f"has a line of more than {CHUNK_CHARACTERS:,} characters; give each sample its own line"
+                        f"has a line of over {CHUNK_CHARACTERS:,} characters; give each sample its own line"
                     )
                 if newline:
                     yield _without_debris(lines + newline)

@@ -2,10 +2,16 @@
 
 import numpy as np
 
-from streams.channel_kinds import label_words, names_biopotential, names_interval, names_monitor_value
+from streams.channel_kinds import (
+    guess_kind,
+    label_words,
+    names_biopotential,
+    names_interval,
+    names_monitor_value,
+)
 from streams.files.options import SECONDS_IN, MissingOption, ReadOptions, interval_seconds
 from streams.files.tables.cells import TIME_UNITS
-from streams.files.tables.clocks import SPREADSHEET_EPOCH, NumberClock
+from streams.files.tables.clocks import SPREADSHEET_EPOCH, NumberClock, is_day_number
 from streams.files.tables.frames import Frame
 from streams.files.tables.layout import Column
 from streams.files.tables.stamps import LocalZone
@@ -57,12 +63,12 @@ def number_clock(
     times = finite(frame.numbers(column))
     size = float(np.median(times)) if len(times) else 0.0
     step = usual_step(times)
-    if unit in (None, "d") and 29_000 < size < 75_000 and label_words(column.label) & {"date", "datetime"}:
+    if unit in (None, "d") and is_day_number(size) and _counts_days(column, step):
         notes.append(f"{column.name} is read as a spreadsheet's day numbers.")
         return NumberClock(column, SECONDS_IN["d"], SPREADSHEET_EPOCH, LocalZone())
     if unit is None and size >= FIRST_DATED:
         unit = next((u for u in ("s", "ms", "us", "ns") if size * SECONDS_IN[u] < 1e11), "ns")
-        if unit == "s" and step >= 1 and not (times % 1).any() and _has_waveform(signals, frame):
+        if unit == "s" and step > 1.5 and not (times % 1).any() and _has_waveform(signals, frame):
             unit = None  # a device's own count of milliseconds or microseconds
         else:
             return NumberClock(column, SECONDS_IN[unit])
@@ -72,9 +78,16 @@ def number_clock(
             return None
     if unit is None:
         unit = _guess_unit(column, step, signals, frame, options)
-        if step >= 1:
-            notes.append(f"{column.name} has no unit, and is read as {unit}; --time-unit says otherwise.")
+        notes.append(f"{column.name} has no unit, and is read in {unit}; if that is wrong, give --time-unit.")
     return NumberClock(column, SECONDS_IN[unit])
+
+
+def _counts_days(column: Column, step: float) -> bool:
+    """By its name, or by a step that is a round time in days, but would be an odd rate in seconds."""
+    if label_words(column.label) & {"date", "datetime"}:
+        return True
+    is_round = any(abs(step * 1440 / minutes - 1) < 0.002 for minutes in (1, 2, 3, 5, 10, 15, 20, 30, 60))
+    return is_round or (0 < step < 4e-4 and abs((1 / step + 250) % 500 - 250) > 5)
 
 
 def _guess_unit(
@@ -87,6 +100,8 @@ def _guess_unit(
             return "ms" if step > 30 else "s"
     if not signals or options.kind == "beats":
         return "ms" if step > 30 else "s"
+    if abs(step - 1) < 0.01:  # named as time, it means seconds, unless what it times is named as a waveform
+        signals = [c for c in signals if names_biopotential(c.label) or guess_kind(c.label, "", 125) == "abp"]
     is_waveform = options.kind in ("eeg", "abp", "icp") or (
         options.kind not in ("numeric", "cuff") and _has_waveform(signals, frame)
     )
@@ -142,12 +157,16 @@ def interval_unit(column: Column, frame: Frame, options: ReadOptions, notes: lis
     if 250 <= usual <= 3000:
         notes.append(f"{column.name} has no unit, and is read as beat intervals in ms.")
         return 0.001
-    # "RR" of this size beside other columns is more likely a rate of breathing.
-    if 50 <= usual < 250 or (options.kind == "beats" and not names_interval(column.label) and usual > 3):
-        notes.append(
-            f"The unit of {column.name} is ambiguous. It is assumed to hold beat intervals in ms, which makes "
-            f"{60_000 / usual:.0f} beats a minute. If they count samples, give the sampling period, as in "
-            f"--interval-unit 1/128 ({60 * 128 / usual:.0f} beats a minute)."
-        )
-        return 0.001
-    return None
+    # A smaller "RR" is a rate of breathing.
+    if not 50 <= usual < 250 and (options.kind != "beats" or names_interval(column.label) or usual < 3):
+        return None
+    # Too short for a human in ms; but Holter systems count whole samples at 128 Hz.
+    is_holter = options.species in (None, "human") and 50 <= usual <= 160 and not (values % 1).any()
+    assumed, other = ("1/128", "ms") if is_holter else ("ms", "1/128")
+    pulse = {unit: f"{60 / usual / interval_seconds(unit):.0f} beats a minute" for unit in (assumed, other)}
+    notes.append(
+        f"The unit of {column.name} is ambiguous. It is assumed to hold beat intervals in "
+        f"{'1/128 s' if is_holter else 'ms'} ({pulse[assumed]}); if not, give another, "
+        f"such as --interval-unit {other} ({pulse[other]})."
+    )
+    return interval_seconds(assumed)

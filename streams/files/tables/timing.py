@@ -94,15 +94,17 @@ def _walk(chunks: Chunks, grid: Grid) -> Iterator[tuple[Floats, Floats, Departur
 
 def _measure_rate(chunks: Chunks, grid: Grid) -> float | None:
     """The rate over the whole file; None if a slow series proves irregular further on."""
-    seconds, count, breaks, largest = -grid.period, -1, 1, 0.0
+    seconds, count, breaks, rows, largest = 0.0, 0, 1, 0, 0.0
     window = 16 * grid.reach
     for times, steps, found in _walk(chunks, grid):
         moved = found.shift != 0
         # Stamps that stray and come back cancel out; only a lasting step is left out.
         strays = found.backward | ((steps > grid.longest + 64 * grid.period) & ~moved)
         plain = ~(moved | found.repeated | strays)
-        seconds += float(steps[plain].sum())
-        count += int(plain.sum())
+        plain[0] &= rows > 0  # no step leads to the first row
+        counted = _in_whole_bunches(steps, plain, grid) if grid.is_bunched else plain
+        seconds += float(steps[counted].sum())
+        count += int(counted.sum())
         breaks += int((moved | strays).sum())
         largest = max(largest, float(np.abs(times).max()))
         windows = len(steps) // window
@@ -115,14 +117,23 @@ def _measure_rate(chunks: Chunks, grid: Grid) -> float | None:
                 return None
             raise MissingOption(
                 f"its rate, at first {1 / grid.period:.5g} Hz, changes about "
-                f"{count - plain.sum() + window * int(changed.argmax()) + breaks} rows in; "
+                f"{rows + window * int(changed.argmax())} rows in; "
                 "split the file there, or give --rate to disregard its times",
                 "rate",
             )
+        rows += len(steps)
     if count < 1 or seconds <= 0:
         return 1 / grid.period
     error = (1.5 * grid.wobble + 2 * math.ulp(largest)) * math.sqrt(breaks)
     return round_rate(count / seconds, error / seconds + 1e-10)
+
+
+def _in_whole_bunches(steps: Floats, plain: Any, grid: Grid) -> Any:
+    """The steps of the bunches that touch no end or gap, where one may lack some rows."""
+    is_edge = (steps > 0.3 * grid.wobble) | ~plain
+    bunch = np.cumsum(is_edge) - is_edge
+    is_sound = np.concatenate([[False], plain[is_edge], [False]])
+    return (is_sound[:-1] & is_sound[1:])[bunch]
 
 
 def _on_grid(chunks: Chunks, grid: Grid, rate: float, spool: Spool, notes: list[str]) -> list[Stored]:
@@ -185,6 +196,11 @@ def _rising(chunks: Chunks, spacing: float, spool: Spool, notes: list[str]) -> l
         last_stamp, last_time, offset, rows = stamps[-1], times[-1], offsets[-1], rows + len(times)
         stored.append(spool.put(times))
     back.report(rows, notes)
+    if nudged > max(rows / 2, 2):
+        raise MissingOption(
+            f"{nudged} of {rows} rows have the time of the row before; give --rate, or another --time-column",
+            "rate",
+        )
     if nudged:
         notes.append(f"{nudged} rows are no later than the row before; each is placed just after it.")
     return stored
