@@ -1,6 +1,5 @@
 """Which numbers to show for a channel, and how far each can be trusted."""
 
-import math
 from dataclasses import dataclass
 
 from gui import words
@@ -41,7 +40,7 @@ def method_standing(bed: Bed, info: SeriesInfo, method: Method) -> Standing:
         return Standing(None, "warming", "Warming up: collecting the first points")
     reason = words.one_line(reading.reason or "")
     if reading.state == "warming" and reading.ready_in is not None:
-        reason = f"{format_duration(math.ceil(reading.ready_in))} left"
+        reason = f"{format_duration(max(1, round(reading.ready_in)))} left"
     lead = {"ok": "", "warming": "Warming up", "degraded": "Degraded", "invalid": "No value"}[reading.state]
     return Standing(None, reading.state, f"{lead}: {reason}" if lead and reason else lead)
 

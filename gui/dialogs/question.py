@@ -15,6 +15,7 @@ class Question(QDialog):
     def __init__(self, parent: QWidget, title: str, text: str, verb: str, *, cancel: bool = True) -> None:
         super().__init__(parent)
         self.confirmed: Callable[[], object] = self.accept
+        self._waiting = False
         self.setWindowTitle(title)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setMinimumWidth(parent.fontMetrics().height() * 30)
@@ -47,11 +48,16 @@ class Question(QDialog):
     def object_to(self, reason: str) -> None:
         self.objection.setText(reason)
         self.objection.show()
-        self.ok.setEnabled(True)
+        self._waiting = False
+        self.unsetCursor()
         self.resize(self.width(), max(self.height(), self.heightForWidth(self.width())))
 
     def _confirm(self) -> None:
-        self.ok.setEnabled(False)
+        # Disabling the button instead would move the focus, and with it Enter, to Cancel.
+        if self._waiting:
+            return
+        self._waiting = True
+        self.setCursor(Qt.CursorShape.BusyCursor)
         try:
             self.confirmed()
         except InputError as error:
