@@ -92,7 +92,7 @@ def _scale(track: RegularTrack) -> tuple[str, str, int]:
         off = max(abs(float(first) - ends[0]), abs(float(last) - ends[1]), abs(ends[1] - high))
         if steps < 65536 and off < 1e-6 * step and track.on_steps:
             return first, last, MISSING + steps
-    margin = (high - low or abs(high) or 1.0) / 30_000
+    margin = max((high - low or abs(high) or 1.0) / 30_000, 1e-90)
     while True:
         first, last = number_field(low - margin, ROUND_FLOOR), number_field(high + margin, ROUND_CEILING)
         if low - float(first) >= (float(last) - float(first)) / 65535 > 0:  # room for MISSING below the data

@@ -25,6 +25,7 @@ from streams.store.writer import FileGone, FileWriter
 COMMIT_SECONDS = 0.35
 STALL_SECONDS = 15.0
 LOW_SPACE_BYTES = 2 * 10**9  # or a tenth of a smaller disk
+_SYNC_SECONDS_A_ROUND = 0.15  # with many beds on a slow disk, the others take their turn in a later round
 _NEW_FILE_SECONDS = 10.0  # a disk that damages every file must not fill up with new ones
 
 log = logging.getLogger(__name__)
@@ -70,6 +71,7 @@ class Recorder:
         self._jobs: list[_Job] = []
         self._rounds_begun = self._rounds_committed = 0
         self._closing = False
+        self._sync_time_left = 0.0
         self._fault: str | None = None
         self._progress_at = time.monotonic()
         self._free_bytes: int | None = None
@@ -163,6 +165,7 @@ class Recorder:
         with self._changed:
             self._rounds_begun += 1
             jobs = self._jobs
+        self._sync_time_left = _SYNC_SECONDS_A_ROUND
         for job in jobs:
             try:
                 self._commit(job)
@@ -185,7 +188,10 @@ class Recorder:
                 job.writer.pack(math.inf)
             batch = job.batch = job.batch or job.log.take()
             if batch.size or batch.dropped or batch.finishes:
-                self._budget.release(batch.size, dropped=job.writer.commit(batch))
+                sync, began = job.writer.sync_due and self._sync_time_left > 0, time.monotonic()
+                self._budget.release(batch.size, dropped=job.writer.commit(batch, sync))
+                if sync:
+                    self._sync_time_left -= time.monotonic() - began
                 job.finished |= batch.finishes
             job.batch = job.commit_fault = None
 

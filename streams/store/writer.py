@@ -92,14 +92,22 @@ class FileWriter:
             (time.time(), _software(), config_text),
         )
 
-    def commit(self, batch: Batch) -> int:
-        """Store all of the batch or, raising, none. Returns how many items were unfit to be stored."""
+    @property
+    def sync_due(self) -> bool:
+        return time.monotonic() - self._synced_at >= SYNC_SECONDS
+
+    def commit(self, batch: Batch, sync: bool) -> int:
+        """Store all of the batch or, raising, none. Returns how many items were unfit to be stored.
+
+        Any commit outlives the process; with `sync` it and all before it also outlive a power cut.
+        """
         self._check_place()
         self._set_eras(batch.blocks)
         blocks, unfit_blocks = _encode(batch.blocks)
         readings, unfit_readings = _encode(batch.readings)
         unfit = unfit_blocks + unfit_readings
-        with self._transaction(sync=batch.finishes):
+        one_statement = not (batch.notes or batch.dropped or batch.finishes)
+        with self._transaction(sync or batch.finishes, one_statement):
             if batch.blocks or batch.readings:
                 self._db.execute("INSERT INTO pending (blocks, readings) VALUES (?, ?)", (blocks, readings))
             for statement, values in batch.notes:
@@ -151,15 +159,14 @@ class FileWriter:
             self._db.execute(f"INSERT INTO {table} VALUES {places}", [value for row in part for value in row])
 
     @contextmanager
-    def _transaction(self, sync: bool = False) -> Iterator[None]:
-        """Any commit outlives the process; one every few seconds is also forced to the disk."""
-        sync = sync or time.monotonic() - self._synced_at >= SYNC_SECONDS
+    def _transaction(self, sync: bool = False, one_statement: bool = False) -> Iterator[None]:
         if sync:
             self._db.execute("PRAGMA synchronous = FULL")
         try:
-            self._db.execute("BEGIN IMMEDIATE")
+            if not one_statement:
+                self._db.execute("BEGIN IMMEDIATE")
             yield
-            self._db.execute("COMMIT")
+            self._db.commit()
         except BaseException:
             with suppress(sqlite3.Error):
                 self._db.rollback()

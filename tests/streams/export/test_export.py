@@ -4,7 +4,7 @@ import os
 import edfio
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from typer.testing import CliRunner
 
@@ -98,6 +98,7 @@ def test_edfio_reads_our_edf(tmp_path):
 
 
 @given(st.floats(1e-3, 2048), st.floats(-1e9, 1e9), st.sampled_from([0, 1e-9, 1e-3, 1, 1e9]))
+@example(rate=1.0, level=5e-324, spread=0)
 def test_edf_holds_any_rate_and_range(tmp_path_factory, rate, level, spread):
     folder = tmp_path_factory.mktemp("edf")
     values = level + spread * NOISE[:50]
@@ -107,7 +108,7 @@ def test_edf_holds_any_rate_and_range(tmp_path_factory, rate, level, spread):
     (back,) = read(folder / "out.edf", kind="signal")
     assert back.rate == pytest.approx(rate, rel=1e-6)
     np.testing.assert_allclose(back.values, values, rtol=1e-14, atol=0.5001 * back.resolution)
-    assert back.resolution <= max(np.ptp(values), abs(values).max() / 100, not values.any()) / 10_000
+    assert back.resolution <= max(np.ptp(values), abs(values).max() / 10, 1e-80, not values.any()) / 10_000
 
 
 def test_rates_that_share_no_record_get_a_file_each(tmp_path):

@@ -5,6 +5,7 @@ import threading
 from contextlib import closing
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from streams.errors import InputError
@@ -237,3 +238,18 @@ def test_threads_may_add_at_once_while_packing_goes_on(tmp_path, monkeypatch):
         for name in "ABC":
             assert [b.index for b in recording.blocks(name)] == list(range(0, 10_000, 25))
             assert [r.t - T0 for r in recording.readings(name)] == list(range(400))
+
+
+def test_a_reader_that_dawdles_does_not_make_the_log_grow(tmp_path):
+    record(tmp_path, *(block(i * 25, run=str(i)) for i in range(50)))
+    with Recorder(tmp_path, "") as recorder:
+        log = recorder.open("icu-3")
+        recorder.flush()
+        with Recording(log.path) as recording:
+            halfway = recording.blocks()
+            next(halfway)
+            for _ in range(24):
+                add(log, block(values=np.zeros(65_536)))  # half a megabyte
+                recorder.flush()
+            assert os.path.getsize(f"{log.path}-wal") < 6 << 20
+            assert len(list(halfway)) == 49
