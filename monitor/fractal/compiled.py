@@ -10,7 +10,9 @@ from numba import njit
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 kernel = njit(**_OPTIONS)
-# In both of these, NaN and infinity keep their meaning. The first may fuse a product with a sum; the second
-# may also reorder sums, so that they vectorise.
-fusing_kernel = njit(**_OPTIONS, fastmath={"contract"})
+# For what runs once a segment, where passing the arrays would cost as much as the work.
+inlined_kernel = njit(**_OPTIONS, forceinline=True)
+# In both of these, NaN and infinity keep their meaning. The first, also inlined, may fuse a product with a
+# sum; the second may also reorder sums, so that they vectorise.
+fusing_kernel = njit(**_OPTIONS, fastmath={"contract"}, forceinline=True)
 summing_kernel = njit(**_OPTIONS, fastmath={"contract", "reassoc"})

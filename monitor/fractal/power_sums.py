@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from monitor.fractal.arrays import Floats
-from monitor.fractal.compiled import kernel
+from monitor.fractal.compiled import inlined_kernel, kernel
 
 # Counts of segments; the smallest, the largest and the sum of ln F; then one sum for each q.
 USED, FLAT, MISSING, LOWEST, HIGHEST, LOG_SUM, SUMS = range(7)
@@ -17,7 +17,7 @@ USED, FLAT, MISSING, LOWEST, HIGHEST, LOG_SUM, SUMS = range(7)
 LOG_F2, LOG_FQ = range(3, 5)
 
 
-@kernel
+@inlined_kernel
 def single(row: Floats, variance: float) -> None:
     """Make `row`, whose sums must be ones, the set of one segment, given its `segment_variance`."""
     row[USED] = variance > 0
@@ -32,7 +32,7 @@ def clear(row: Floats) -> None:
     row[USED] = row[FLAT] = row[MISSING] = 0.0
 
 
-@kernel
+@inlined_kernel
 def join(row: Floats, other: Floats, gaps: Floats, negatives: int) -> None:
     """Add the set `other` to `row`. `gaps` and `negatives` are those of `Moments`."""
     row[FLAT] += other[FLAT]
@@ -53,17 +53,20 @@ def join(row: Floats, other: Floats, gaps: Floats, negatives: int) -> None:
         row[HIGHEST] = other[HIGHEST]
     # Outwards from q = 0, the weight of the lesser set shrinks by one factor for each equal gap.
     sums, others = row[SUMS:], other[SUMS:]
-    for beyond, first, stop, direction in ((below, negatives - 1, -1, -1), (above, negatives, len(gaps), 1)):
-        greater, lesser = (others, sums) if beyond > 0 else (sums, others)
-        weight, factor, gap = 1.0, 1.0, 0.0
-        while first != stop:
-            at = np.uint64(first)  # spares the test for a negative index
-            if gaps[at] != gap:
-                gap = gaps[at]
-                factor = math.exp(-abs(beyond) * gap)
-            weight *= factor
-            sums[at] = greater[at] + weight * lesser[at]
-            first += direction
+    weight, factor, gap = 1.0, 1.0, 0.0
+    for j in range(negatives - 1, -1, -1):
+        at = np.uint64(j)  # spares the test for a negative index
+        if gaps[at] != gap:
+            gap, factor = gaps[at], math.exp(-abs(below) * gaps[at])
+        weight *= factor
+        sums[at] = others[at] + weight * sums[at] if below > 0 else sums[at] + weight * others[at]
+    weight, factor, gap = 1.0, 1.0, 0.0
+    for j in range(negatives, len(gaps)):
+        at = np.uint64(j)
+        if gaps[at] != gap:
+            gap, factor = gaps[at], math.exp(-abs(above) * gaps[at])
+        weight *= factor
+        sums[at] = others[at] + weight * sums[at] if above > 0 else sums[at] + weight * others[at]
 
 
 @kernel

@@ -39,19 +39,19 @@ class ResolutionTracker:
         resolution = checked_resolution(resolution)
         self._infer = resolution is None
         self._off = resolution == 0
-        self._memory = np.zeros(_RING + _KEPT)
-        self._memory[[_LAST, _SLOPE, _STEP, _SHARE, _SEEN]] = np.nan, np.nan, resolution or 0.0, 0.45, 2
+        self.memory = np.zeros(_RING + _KEPT)  # for `track`, which a kernel may call in place of `push`
+        self.memory[[_LAST, _SLOPE, _STEP, _SHARE, _SEEN]] = np.nan, np.nan, resolution or 0.0, 0.45, 2
 
     @property
     def step(self) -> float:
         """The present step, never `HELD`; 0 if there is none."""
-        return float(self._memory[_STEP])
+        return float(self.memory[_STEP])
 
     def push(self, values: ArrayLike) -> Floats:
         series = as_series(values, "values")
         steps = np.zeros(len(series))
         if not self._off:
-            _track(series, self._memory, self._infer, steps)
+            track(series, self.memory, self._infer, steps)
         return steps
 
 
@@ -80,7 +80,7 @@ def checked_steps(steps: ArrayLike, count: int) -> Floats:
 
 
 @kernel
-def _track(values: Floats, memory: Floats, infer: bool, steps: Floats) -> None:
+def track(values: Floats, memory: Floats, infer: bool, steps: Floats) -> None:
     last, last_slope, step, usual_bend = memory[_LAST], memory[_SLOPE], memory[_STEP], memory[_BEND]
     share, seen, run, limit = memory[_SHARE], memory[_SEEN], memory[_RUN], memory[_LIMIT]
     changes, age, bends = int(memory[_CHANGES]), int(memory[_AGE]), int(memory[_BENDS])

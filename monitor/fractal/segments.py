@@ -7,7 +7,7 @@ digits.
 import math
 
 from monitor.fractal.arrays import Floats
-from monitor.fractal.compiled import fusing_kernel, kernel, summing_kernel
+from monitor.fractal.compiled import fusing_kernel, inlined_kernel, kernel, summing_kernel
 from monitor.fractal.flatness import HELD_SHARE, flat_floor
 
 _QUICK_ORDER = 3
@@ -30,7 +30,7 @@ def fill_basis(basis: Floats, scale: int, order: int) -> None:
             polynomial[i] = (rising - last_weight * (last_but_one[i] if degree > 2 else constant)) / weight
 
 
-@kernel
+@inlined_kernel
 def segment_variance(values: Floats, steps: Floats, basis: Floats, order: int, profile: Floats) -> float:
     """F² of the segment `values`; NaN if it touches a missing sample, and 0 if it is flat.
 
@@ -86,12 +86,13 @@ def _quick_squares(values: Floats, level: float, basis: Floats, order: int) -> t
         even0 += even
         even1 += even * linear[i]
         even2 += even * quadratic[i]
-        even3 += even * cubic[i]
         energy += height * height
         sum0 += height
         sum1 += height * linear[i + 1]
         sum2 += height * quadratic[i + 1]
-        sum3 += height * cubic[i + 1]
+        if order > 2:
+            even3 += even * cubic[i]
+            sum3 += height * cubic[i + 1]
     last = height + (values[scale - 1] - level) if scale % 2 else 0.0
     energy += even_energy + last * last
     sum0 += even0 + last

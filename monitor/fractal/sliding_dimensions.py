@@ -14,6 +14,9 @@ from monitor.fractal.resolution import checked_steps
 from monitor.fractal.standing import FIRST_READING, State, readings_due, standing
 
 MAX_BYTES = 512 * 2**20
+# No curve has a dimension above 2. Beyond these, estimator noise seldom explains it even at 18 points.
+DEGRADED_CORRECTED_KATZ = 4.0
+DEGRADED_HIGUCHI = 2.5
 
 _NO_STEPS = np.empty(0)
 _NO_READINGS = np.empty((0, kernel.SUMMARY))
@@ -110,6 +113,8 @@ def _as_result(summary: list[float], filled: float, end: int) -> DimensionsResul
     elif state == "ok" and math.isnan(katz + corrected + higuchi):
         cause = "gaps leave too little" if coverage < 1 else "the signal is too regular"
         state, reason = "degraded", f"{cause} for some dimensions"
+    elif state == "ok" and (corrected > DEGRADED_CORRECTED_KATZ or higuchi > DEGRADED_HIGUCHI):
+        state, reason = "degraded", "the dimension is far above 2: hum, or steps too coarse for the signal"
     # A frozen dataclass's own __init__ is several times slower.
     result = object.__new__(DimensionsResult)
     fields = {

@@ -56,8 +56,8 @@ class SlidingMFDFA:
         self.q = self._moments.q
         if not number_between(overlap, 0, 1):
             raise ValueError(f"overlap must lie between 0 and 1, not {overlap!r}")
-        self._tracker = ResolutionTracker(None) if checked_resolution(resolution) is None else None
-        self._step = np.array([resolution or 0], dtype=np.float64)
+        given = checked_resolution(resolution)
+        self._step = np.array([] if given is None else [given])
         self._start = self._position = whole_number(start, "start", 0)
         self._first_reading = self._start + min(self.window, FIRST_READING)
         self._sheet_shape = (CURVES + len(self.scales), len(self.q))
@@ -91,7 +91,7 @@ class SlidingMFDFA:
                 r for part in pieces for r in self.push(series[part], None if steps is None else steps[part])
             ]
         if steps is None:
-            steps = self._tracker.push(series) if self._tracker else self._step
+            steps = self._step
         state = self._state or self._allocate()
         due = readings_due(self._position, count, self._first_reading, self.hop)
         self._position += count
@@ -132,6 +132,7 @@ class SlidingMFDFA:
         self._state = (
             np.array([*settings, start, start, start, start], dtype=np.int64),
             np.zeros((3, self._buffer_length)),
+            ResolutionTracker(None).memory,
             self._queues,
             panes,
             np.zeros(self._pane_count, dtype=np.int64),

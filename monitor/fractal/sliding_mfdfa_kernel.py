@@ -10,6 +10,7 @@ from monitor.fractal.arrays import Floats, Integers
 from monitor.fractal.compiled import kernel
 from monitor.fractal.mfdfa_settings import SEGMENTS_AT_LARGEST_SCALE
 from monitor.fractal.power_sums import clear, fluctuations, join, single
+from monitor.fractal.resolution import track
 from monitor.fractal.segments import segment_variance
 from monitor.fractal.spectrum import fit_spectrum
 
@@ -34,6 +35,7 @@ def advance(
     summaries: Floats,
     stream: Integers,
     buffer: Floats,
+    tracker: Floats,
     queues: Integers,
     panes: Floats,
     leaves_at: Integers,
@@ -43,10 +45,14 @@ def advance(
     q: Floats,
     gaps: Floats,
 ) -> None:
-    """Take in `values`, and write a sheet and a summary for each reading due. One step may stand for all."""
+    """Take in `values`, and write a sheet and a summary for each reading due.
+
+    One step may stand for all the values; with none, the steps are inferred.
+    """
     samples, sample_steps, profile = buffer[0], buffer[1], buffer[2]
     window, hop, order, negatives = stream[WINDOW], stream[HOP], stream[ORDER], stream[NEGATIVES]
     segment = panes[SEGMENT_ROW]
+    infer = len(steps) == 0
     taken, readings = 0, 0
     while taken < len(values):
         held = stream[POSITION] - stream[ORIGIN]
@@ -58,11 +64,19 @@ def advance(
             stream[ORIGIN] += held - kept
             held = kept
         count = min(len(values) - taken, len(samples) - held, hop - stream[POSITION] % hop)
+        new_values, new_samples = values[taken : taken + count], samples[held:]
+        new_steps = sample_steps[held : held + count]
         for i in range(count):
-            samples[held + i] = values[taken + i]
-            sample_steps[held + i] = steps[taken + i if len(steps) > 1 else 0]
-            if sample_steps[held + i] != sample_steps[held + i - 1]:
-                stream[STEADY_FROM] = stream[POSITION] + i
+            new_samples[i] = new_values[i]
+        if infer:
+            track(new_values, tracker, infer, new_steps)
+        else:
+            for i in range(count):
+                new_steps[i] = steps[taken + i if len(steps) > 1 else 0]
+        last_step = sample_steps[held - 1]
+        for i in range(count):
+            if new_steps[i] != last_step:
+                last_step, stream[STEADY_FROM] = new_steps[i], stream[POSITION] + i
         taken += count
         stream[POSITION] += count
         position = stream[POSITION]

@@ -11,9 +11,9 @@ from monitor.fractal.compiled import kernel
 from monitor.fractal.power_sums import FLAT, LOG_F2, LOG_FQ, MISSING, USED
 from monitor.fractal.standing import State, standing
 
-# How far α may rise with q. Estimator noise alone folds the ends of most spectra a little.
+# How far α may rise with q. Noise folds many spectra a little, and breathing folds clean pressures by 0.7.
 CONCAVE_FOLD = 0.1
-DEGRADED_FOLD = 0.5
+DEGRADED_FOLD = 1.0
 DEGRADED_SCALES = 0.7  # a reading fitted on a smaller share of its scales is degraded
 
 # A sheet has one column for each q asked for. Its rows are these, then Fq at each scale.

@@ -87,6 +87,15 @@ def test_a_missing_dimension_comes_with_a_reason():
     assert result.state == "degraded" and "gaps" in result.reason
 
 
+def test_hum_is_degraded_and_white_noise_is_not():
+    hum = np.sin(2 * np.pi * np.arange(500) / 5) + 0.01 * fgn(500, 0.5)
+    (result,) = SlidingDimensions(500, 500).push(hum)
+    assert result.state == "degraded" and "above 2" in result.reason
+    for window, share in [(18, 0.95), (48, 0.99)]:
+        results = SlidingDimensions(window, window).push(fgn(1000 * window, 0.5))
+        assert np.mean([result.state == "ok" for result in results]) > share
+
+
 def test_steps_show_an_interpolated_stretch():
     x = fgn(500, 0.5)
     x[100:400] = np.linspace(x[100], x[400], 300)
