@@ -40,12 +40,12 @@ class Client:
         self.url = url
         self.headers = {"Authorization": f"Bearer {token}"} if token else {}
 
-    def request(self, path, body=None, headers=None, method=None, **query):
+    def request(self, path, body=None, headers=None, **query):
         """The status, headers and bytes of the answer."""
         path = path if path.startswith("/") else f"/api/v1/{path}"
         url = f"{self.url}{path}?{urllib.parse.urlencode(query, doseq=True)}"
         data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
-        request = urllib.request.Request(url, data, {**self.headers, **(headers or {})}, method=method)
+        request = urllib.request.Request(url, data, {**self.headers, **(headers or {})})
         try:
             with _direct.open(request, timeout=PATIENCE) as response:
                 return response.status, response.headers, response.read()

@@ -57,8 +57,8 @@ def stalled_client(url, request):
     return client
 
 
-def direct_error(tail, reading):
-    """How far a reading's h(2) and width are from those computed anew with NumPy from the raw samples."""
+def direct_error(tail, trend):
+    """How far the last h(2) and width are from those computed anew with NumPy from the raw samples."""
     first = tail[0]
     pipeline = Pipeline()
     pipeline.push(first.cut(0, 1))
@@ -72,13 +72,13 @@ def direct_error(tail, reading):
     origin = first.index + half
     for taps in plan.filters:
         signal, origin = np.convolve(signal, taps, "valid"), origin + len(taps) // 2
-    end = first.index + round((reading["t"] - first.t) * first.rate) + 1
+    end = first.index + round((trend["t"][-1] - first.t) * first.rate) + 1
     q = np.arange(-10, 11) / 2
     mfdfa = plan.mfdfa
     *_, h, alpha, _ = window_spectrum(
         signal, end, mfdfa.window, mfdfa.scales, q, resolution=step, origin=origin
     )
-    indices = reading["indices"]
+    indices = {name: values[-1] for name, values in trend["indices"].items()}
     return max(abs(h[q == 2][0] - indices["hurst"]), abs(np.ptp(alpha) - indices["width"]))
 
 
@@ -117,12 +117,14 @@ def main():
                 elapsed = block.t - scenario.start
                 if elapsed >= 3600 * len(samples):
                     samples.append((elapsed, process.memory_info().rss / 1e6, process.num_fds()))
+                    until(monitor.received)
                     monitor.get("history", bed=scenario.bed, index="hurst", points=200)
 
         def final():
-            latest = {r["series"]: r for r in monitor.get("readings")["readings"] if r["method"] == "mfdfa"}
-            ends = [latest[name]["t"] for name in tails if name in latest and latest[name]["state"] == "ok"]
-            return len(ends) == len(tails) and scenario.end - min(ends) < 21 and latest
+            query = {"series": list(tails), "method": "mfdfa", "from": scenario.end - 21}
+            trends = monitor.get("history", bed=scenario.bed, **query)["trends"]
+            found = {trend["series"]: trend for trend in trends if trend["t"]}
+            return len(found) == len(tails) and found
 
         until(lambda: monitor.received() == sent)
         latest = until(final)
