@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from monitor.stages.samples import inner_kernel
 from monitor.stages.upstrokes import Positions
 from streams.messages import Floats
 
@@ -40,7 +41,7 @@ class Cycle(NamedTuple):
     like_recent: float  # the best such correlation with the three before
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def measure_cycles(
     raw: Floats,
     fine: Floats,
@@ -82,7 +83,7 @@ def measure_cycles(
             measures[n, j] = row[j]
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _levels(raw: Floats, fine: Floats, pace: float) -> tuple[float, ...]:
     """The measures of Cycle that are read off single samples. `raw` has one more than the cycle."""
     count = len(fine)
@@ -111,7 +112,7 @@ def _levels(raw: Floats, fine: Floats, pace: float) -> tuple[float, ...]:
     return total / count, low, high, step, frozen / pace, raw[top], spike, scatter, corner
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _outline(smooth: Floats, slope: Floats) -> tuple[float, float, int]:
     """Fall, travel and plateau, the last in samples. `smooth` has one sample more than the cycle."""
     bottom, top, fall, travel = np.inf, -np.inf, 0.0, 0.0
@@ -129,7 +130,7 @@ def _outline(smooth: Floats, slope: Floats) -> tuple[float, float, int]:
     return fall, travel / (2 * (top - bottom)) if top > bottom else np.inf, plateau
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _foot(fine: Floats, slope: Floats, at: int, room: int, pace: float) -> int:
     """The lowest sample where the upstroke begins, which a deep dicrotic notch further back is not."""
     limit = at - max(min(int(0.6 * room), int(0.6 * pace)), 1)
@@ -143,7 +144,7 @@ def _foot(fine: Floats, slope: Floats, at: int, room: int, pace: float) -> int:
     return foot
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _highest(fine: Floats, first: int, stop: int, drift: float) -> int:
     """The top of the wave that stands highest above a baseline rising by `drift` a sample."""
     peak = first
@@ -155,7 +156,7 @@ def _highest(fine: Floats, first: int, stop: int, drift: float) -> int:
     return peak
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _spline_slope(values: Floats, at: int) -> float:
     """The slope at a sample of the cubic spline through all of them, whose weights fall by 2 - √3."""
     slope, weight = 0.0, -3.0
@@ -165,7 +166,7 @@ def _spline_slope(values: Floats, at: int) -> float:
     return slope
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _spline_peak(values: Floats, peak: int) -> tuple[float, float]:
     """The spline's maximum beside the highest sample: how far from it, and how high."""
     left = peak if _spline_slope(values, peak) >= 0 else peak - 1
@@ -179,7 +180,7 @@ def _spline_peak(values: Floats, peak: int) -> tuple[float, float]:
     return left - peak + u, values[left] + u * (first + u * (square + u * cube))
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _dwell_times(fine: Floats, low: float, high: float, pace: float) -> tuple[float, float, float]:
     at_top = near_top = midway = 0
     for i in range(len(fine)):
@@ -191,7 +192,7 @@ def _dwell_times(fine: Floats, low: float, high: float, pace: float) -> tuple[fl
     return (at_top - 1) / pace, (near_top + 1) / pace, (midway + 1) / pace
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _likeness_to_earlier(slope: Floats, upstrokes: Positions, k: int, longest: int) -> tuple[float, float]:
     last = best = 0.0
     for other in range(k - 1, k - COMPARED - 1, -1):
@@ -206,7 +207,7 @@ def _likeness_to_earlier(slope: Floats, upstrokes: Positions, k: int, longest: i
     return last, best
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _likeness(slope: Floats, one: int, other: int, length: int) -> float:
     """The correlation of two cycles' slopes, which a drifting baseline does not disturb."""
     shift = _vertex(slope, other) - _vertex(slope, one)
@@ -223,7 +224,7 @@ def _likeness(slope: Floats, one: int, other: int, length: int) -> float:
     return (count * sum_ab - sum_a * sum_b) / math.sqrt(spread) if spread > 0 else 0.0
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner_kernel
 def _vertex(slope: Floats, at: int) -> float:
     before, after = slope[at] - slope[at - 1], slope[at] - slope[at + 1]
     return 0.5 * (before - after) / (before + after)

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from monitor.stages.samples import as_samples
+from monitor.stages.samples import as_samples, inner_kernel
 from streams.errors import InputError
 from streams.messages import Floats
 
@@ -62,7 +62,7 @@ def _less(samples: Floats, trend: Floats) -> Floats:
     return np.where(np.isfinite(samples), samples - trend, np.nan)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner_kernel
 def _count_below(ranked: Floats, value: float) -> int:
     low, high = 0, len(ranked)
     while low < high:

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
-from monitor.stages.samples import as_samples
+from monitor.stages.samples import as_samples, inner_kernel
 from streams.errors import InputError
 from streams.messages import Floats
 
@@ -104,7 +104,7 @@ def _clean(
         recent[j] = line[count + j]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner_kernel
 def _median_deviation(ranked: Floats, present: int, median: float) -> float:
     """The m samples nearest the median are neighbours in rank: find the tightest run of m."""
     lower = upper = np.inf

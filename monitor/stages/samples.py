@@ -1,10 +1,14 @@
-"""The one array type that the stages' kernels are compiled for."""
+"""What the stages' kernels share: the one array type that they take, and how their parts are compiled."""
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
 
 from streams.errors import InputError
 from streams.messages import Floats
+
+# For functions that only kernels call, and that are cached with them. Entry points take long to compile.
+inner_kernel = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
 
 
 def as_samples(values: ArrayLike) -> Floats:
@@ -16,8 +20,8 @@ def as_samples(values: ArrayLike) -> Floats:
 
 
 def _converted(values: ArrayLike) -> Floats:
-    if np.ma.isMaskedArray(values):
-        values = np.ma.asarray(values).astype(np.float64).filled(np.nan)
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(values.mask, np.nan, _converted(values.data))
     try:
         if not np.iscomplexobj(values):
             return np.asarray(values, np.float64)

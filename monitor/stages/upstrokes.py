@@ -8,6 +8,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from monitor.stages.samples import inner_kernel
 from streams.messages import Floats
 
 Positions = NDArray[np.int64]
@@ -25,7 +26,7 @@ _WEAK_IF_IRREGULAR = 0.28
 RHYTHM_BEATS = 11
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, error_model="numpy")
 def find_upstrokes(
     smooth: Floats, slope: Floats, pace: float, start: int, stop: int, last: Positions, rhythm: Floats
 ) -> Positions:
@@ -75,7 +76,7 @@ def find_upstrokes(
     return found[:count]
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _find_rises(slope: Floats, pace: float) -> Positions:
     near, far = max(int(_SAME_RISE * pace), 1), max(int(_LONGEST_RISE * pace), 1)
     rises = np.empty(len(slope) // 2, np.int64)
@@ -98,7 +99,7 @@ def _find_rises(slope: Floats, pace: float) -> Positions:
     return rises[:count]
 
 
-@njit(cache=True, nogil=True, inline="always")
+@inner_kernel
 def _steepest(slope: Floats, rises: Positions, k: int, direction: int, pace: float) -> float:
     """The steepest of rise k and those within the longest beat to one side."""
     steepest, j = 0.0, k
@@ -108,7 +109,7 @@ def _steepest(slope: Floats, rises: Positions, k: int, direction: int, pace: flo
     return steepest
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _ranked(values: Floats, count: int, rank: int) -> float:
     """What sorting the first `count` would put at `rank`. They are few, and a sort is slow to compile."""
     for i in range(count):
@@ -121,7 +122,7 @@ def _ranked(values: Floats, count: int, rank: int) -> float:
     return 0.0
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _usual(rhythm: Floats) -> tuple[float, float, bool]:
     """The usual interval and slope, and whether the intervals are too scattered to foretell a beat."""
     count = rhythm.shape[1]
@@ -132,7 +133,7 @@ def _usual(rhythm: Floats) -> tuple[float, float, bool]:
     return interval, _ranked(rhythm[1], count, count // 2), interval > 0 and scattered > count // 3
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _is_second_wave(
     smooth: Floats,
     slope: Floats,
@@ -160,7 +161,7 @@ def _is_second_wave(
     return ratio < _STRONG or not _is_in_step(smooth, slope, rises, k, beat, pace)
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _usual_echo(slope: Floats, rises: Positions, k: int, lag: int, least: float, pace: float) -> float:
     """The relative slope of what follows, `lag` later, the rises near rise k that reach `least`."""
     at, slack = rises[k], max(int(0.04 * pace), lag // 8, 1)
@@ -192,7 +193,7 @@ def _usual_echo(slope: Floats, rises: Positions, k: int, lag: int, least: float,
     return max(usual, least_later) if later_peers >= 2 else usual
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _longest_ejection(slope: Floats, beat: int, pace: float) -> float:
     """How late a dicrotic wave can come, which is later after a slow upstroke."""
     first = last = beat
@@ -203,7 +204,7 @@ def _longest_ejection(slope: Floats, beat: int, pace: float) -> float:
     return max(_LONGEST_EJECTION * pace, 6 * (last - first - 0.08 * pace))
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _is_in_step(smooth: Floats, slope: Floats, rises: Positions, k: int, beat: int, pace: float) -> bool:
     """Whether rise k is just a weaker beat: midway between two rises, and from as low as they are."""
     at = rises[k]
@@ -222,7 +223,7 @@ def _is_in_step(smooth: Floats, slope: Floats, rises: Positions, k: int, beat: i
     return False
 
 
-@njit(cache=True, nogil=True)
+@inner_kernel
 def _fills_pause(
     slope: Floats, rises: Positions, k: int, beat: int, reference: float, usual: float, pace: float
 ) -> bool:

@@ -3,11 +3,13 @@
 import numpy as np
 from hampel_filter import hampel
 
+from monitor.stages.beats import detect_beats
 from monitor.stages.fir import Fir
 from monitor.stages.fir_design import lowpass
 from monitor.stages.hampel import Hampel
 from streams.noise import fgn
 from tests.benchmarks.measuring import best_seconds, show
+from tests.monitor.stages.pulses import pressure, steady
 
 SAMPLES = 100_000
 
@@ -31,7 +33,14 @@ def live_blocks():
     show(f"FIR, {len(taps)} taps, a block of 50", f"{seconds * 1e6:.1f} µs")
 
 
+def a_day_of_beats():
+    day = np.tile(pressure(steady(75, 4500))[0], 24)
+    seconds = best_seconds(lambda: detect_beats(day, 125), repeats=2)
+    show("Beat detection, a day of 125 Hz pressure", f"{seconds:.1f} s")
+
+
 if __name__ == "__main__":
     beside_the_package(5)
     beside_the_package(50)
     live_blocks()
+    a_day_of_beats()
