@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streams.errors import InputError
-from streams.files.edf_header import EdfHeader, EdfSignal, decode, read_header
+from streams.files.edf_header import EdfHeader, EdfSignal, read_header
+from streams.files.names import decode
 from streams.files.sources import MAX_MARKS, VALUES_A_READ, Event, Parsed, Piece, Source, unbroken
 
 # Onset, duration if any, and texts that each end in byte 20.

@@ -8,6 +8,7 @@ from typing import BinaryIO
 from urllib.parse import unquote
 
 from streams.errors import InputError
+from streams.files.names import decode
 from streams.files.sources import MAX_FILE_CHANNELS, local_timestamp
 
 BDF_MAGIC = b"\xffBIOSEMI"
@@ -76,14 +77,6 @@ def read_header(file: BinaryIO, size: int, notes: list[str]) -> EdfHeader:
         start=_start(fixed, notes),
         signals=signals,
     )
-
-
-def decode(field: bytes) -> str:
-    """The standard says ASCII for the header and UTF-8 for annotations; devices also write Latin-1."""
-    try:
-        return field.decode().strip(" \0")
-    except UnicodeDecodeError:
-        return field.decode("cp1252", "replace").strip(" \0")
 
 
 def _number_or_nan(field: bytes) -> float:

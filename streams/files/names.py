@@ -11,6 +11,14 @@ _ROOM_FOR_SUFFIXES = 20  # a number for a repeated name, and the ".endothelial" 
 _LISTED = 80
 
 
+def decode(field: bytes) -> str:
+    """Text from a header. The standards say ASCII, but devices write UTF-8 and Latin-1 too."""
+    try:
+        return field.decode("utf-8-sig").strip(" \0")
+    except UnicodeDecodeError:
+        return field.decode("cp1252", "replace").strip(" \0")
+
+
 def clean_text(text: str, limit: int = MAX_NAME_LENGTH) -> str:
     """One line of printable text, of at most `limit` characters."""
     printable = "".join(c if c.isprintable() else " " for c in text[: 4 * limit])

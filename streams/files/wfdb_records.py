@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 import wfdb
+from wfdb.io.header import rx_signal
 
 from streams.errors import InputError
-from streams.files.names import channel_names
+from streams.files.names import channel_names, decode
 from streams.files.options import RATES
 from streams.files.sources import (
     MAX_FILE_CHANNELS,
@@ -29,6 +30,7 @@ from streams.messages import Floats
 
 MAX_FRAME_SAMPLES = 100_000
 MAX_WHOLE_SAMPLES = 50_000_000  # in a segment that can only be decoded from its start
+_LONGEST_LINE = 400  # characters; wfdb's patterns take time as the square of it
 _LONGEST_FILL = 2**24  # samples of a channel's absence that are given as NaN, as wfdb gives them
 _BYTES_A_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
 _BYTES_A_SAMPLE |= {"310": 4 / 3, "311": 4 / 3}
@@ -95,7 +97,11 @@ def _read_header(path: Path) -> Any:
         raise InputError(
             f"{path.name} is too large for a WFDB header; the limit is {MAX_HEADER_BYTES:,} bytes"
         )
+    lines = [line.strip() for line in decode(path.read_bytes()).splitlines()]
+    lines = [line for line in lines if line and not line.startswith("#")]
     with _decoding(f"the header {path.name}"):
+        if max(map(len, lines), default=0) > _LONGEST_LINE:
+            raise ValueError(f"a line of over {_LONGEST_LINE} characters")
         header = wfdb.rdheader(str(path.absolute().with_suffix("")))
         if not RATES[0] <= header.fs <= RATES[1]:
             raise ValueError(f"a rate of {header.fs} Hz")
@@ -108,6 +114,11 @@ def _read_header(path: Path) -> Any:
                 raise ValueError(f"{sum(header.samps_per_frame)} samples a frame")
             if max(skew or 0 for skew in header.skew) * sum(header.samps_per_frame) > VALUES_A_READ:
                 raise ValueError("an impossible skew")
+            # wfdb drops what is not ASCII, which would turn µV into V.
+            for number, line in enumerate(lines[1:]):
+                if not line.isascii() and (fields := rx_signal.match(line)):
+                    header.units[number] = fields["units"] or header.units[number]
+                    header.sig_name[number] = fields["sig_name"]
     return header
 
 

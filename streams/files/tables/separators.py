@@ -2,10 +2,11 @@
 
 import csv
 import re
+from itertools import takewhile
 
 from streams.errors import InputError
 from streams.files.options import DECIMALS, SEPARATORS, MissingOption, ReadOptions
-from streams.files.tables.cells import VALUE_TYPES, cell_type
+from streams.files.tables.cells import VALUE_TYPES, cell_type, is_unit
 
 ONE_COLUMN = "\x1f"  # a separator that no file has
 
@@ -67,8 +68,10 @@ def _one_column_or_two(lines: list[str], sample: list[str], options: ReadOptions
     """Whether "62,5" is one number or two."""
     if options.decimal is not None:
         return ONE_COLUMN if DECIMALS[options.decimal] == "," else ","
-    headings = [line for line in lines[:-1] if cell_type(line) == "text" and not re.match(r"\s*[\d+-]", line)]
-    if headings and len(trimmed(split_cells(headings[-1], ","))) > 1:
+    headings = list(takewhile(lambda line: not re.match(r"\s*[+-]?\d", line), lines))
+    sample = [line for line in sample if cell_type(line) == "number"]
+    names = trimmed(split_cells(headings[-1], ",")) if headings else []
+    if len(names) > 1 and not (names[1].startswith(" ") and is_unit(names[1].strip())):
         return ","
     if any(re.search(r",0\d", line) for line in lines) or any("," not in line for line in sample):
         return ONE_COLUMN
@@ -80,7 +83,7 @@ def _one_column_or_two(lines: list[str], sample: list[str], options: ReadOptions
     if len(wholes) > 2 and all(map(str.isdecimal, wholes)) and sorted(set(wholes), key=int) == wholes:
         return ","  # rising times
     raise MissingOption(
-        f"{sample[0].strip()!r} may be one number (give --decimal comma) or two (--decimal point)",
+        f"{lines[-1].strip()[:40]!r} may be one number (give --decimal comma) or two (--decimal point)",
         "decimal",
         ("comma", "point"),
     )

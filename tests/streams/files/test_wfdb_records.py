@@ -99,6 +99,17 @@ def test_what_is_absent_is_named(tmp_path, data):
         read(shutil.copy(data / "abp/03700181.dat", tmp_path))
 
 
+def test_names_and_units_beyond_ascii_are_kept(tmp_path):
+    header = write_record(tmp_path)
+    header.write_bytes(header.read_text().replace("mmHg", "µV").replace("ICP", "Żółć").encode())
+    assert [(channel.name, channel.unit) for channel in read(header)] == [("ABP", "µV"), ("Żółć", "µV")]
+
+
+def test_a_very_long_header_line_is_refused_at_once(tmp_path):
+    with pytest.raises(InputError, match="a line of over"):
+        read(write_record(tmp_path, "rec 2 125\n" + "a" * 900_000))
+
+
 def test_an_endless_gap_between_segments_is_stepped_over(tmp_path):
     write_record(tmp_path)
     (tmp_path / "many.hea").write_text("many/3 2 125\nrec 1000\n~ 125000000000\nrec 1000\n")

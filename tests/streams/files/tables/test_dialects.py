@@ -229,6 +229,12 @@ def test_a_file_may_begin_with_many_missing_samples(tmp_path):
     assert_array_equal(read_text(tmp_path, lines("ABP", values), rate=125)[0].values, values)
 
 
+def test_the_header_tells_two_whole_numbers_from_one_decimal(tmp_path):
+    body = lines("", RR // 8, RR // 14) + "End of export\n\nChecked\n"
+    assert read_text(tmp_path, "SBP,DBP\n" + body, rate=1).names == ["SBP", "DBP"]
+    assert read_text(tmp_path, "SBP, mmHg\n" + body, rate=1).names == ["SBP"]
+
+
 def test_serial_numbers_are_headings(tmp_path):
     assert read_text(tmp_path, lines("1024071,1024084", ABP, ABP), rate=125).names == ["1024071", "1024084"]
 
