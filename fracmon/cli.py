@@ -1,5 +1,6 @@
 """The command line."""
 
+import gc
 import importlib
 import logging
 import os
@@ -63,3 +64,5 @@ def main() -> None:
     except InputError as error:
         print(f"fracmon: {error}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        gc.freeze()  # or the interpreter spends most of a second collecting numba's objects as it ends

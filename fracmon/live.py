@@ -95,12 +95,11 @@ class Session:
                 self._show()
                 self._wait()
         finally:
-            stopped = self._close()
+            self._close()
             tidy()
         if self._failure:
             raise self._failure
-        if not stopped:
-            exit_now(0)
+        exit_now(0)  # all is stored; a thread may still be compiling, which cannot be broken off
 
     def _show(self) -> None:
         service = self.service
@@ -152,7 +151,7 @@ class Session:
             if self._player and not (self._window or self._hold) and self._player.status().finished:
                 return
 
-    def _close(self) -> bool:
+    def _close(self) -> None:
         self._stop.set()
         if self._window:
             self._window.terminate()
@@ -161,12 +160,11 @@ class Session:
         deadline = time.monotonic() + 0.4
         for thread in self._threads:
             thread.join(max(deadline - time.monotonic(), 0))
-        stopped = self.service.close()
+        self.service.close()
         if self._window:
             with suppress(subprocess.TimeoutExpired):
                 self._window.wait(0.3)
             self._window.kill()
-        return stopped and not self.child and not any(thread.is_alive() for thread in self._threads)
 
     def _in_background(self, task: Callable[[], None]) -> None:
         def run() -> None:

@@ -51,9 +51,9 @@ class Engine:
         self._blocks.start()
         self._jobs.start()
 
-    def stop(self) -> bool:
-        """False if a thread is still busy, as it is while compiling."""
-        return all([self._blocks.stop(0.2), self._jobs.stop(0.1)])
+    def stop(self) -> None:
+        self._blocks.stop(0.2)
+        self._jobs.stop(0.1)
 
     def has_room(self, live: bool, timeout: float) -> bool:
         most = MAX_WAITING_BYTES if live or self.refilling or is_compiling() else _WAITING_BYTES_IF_PATIENT

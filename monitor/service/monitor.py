@@ -99,15 +99,15 @@ class Monitor:
         self._intake.start()
         self._reviewer.start()
 
-    def close(self) -> bool:
-        """Stop within about a second, with all that came recorded. False if the engine is still busy."""
+    def close(self) -> None:
+        """Stop within about a second, with all that came recorded."""
         self._stopping.set()
         self._intake.stop()
-        stopped = all([self.engine.stop(), self.bands.worker.stop(0)])
+        self.engine.stop()
+        self.bands.worker.stop(0)
         if self._reviewer.is_alive():
             self._reviewer.join(0.2)
         self._opened.close()
-        return stopped
 
     @property
     def healthy(self) -> bool:

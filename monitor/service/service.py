@@ -35,6 +35,6 @@ class Service:
         self._server = Server(make_app(self.monitor, self.access, documents), listener, self.access)
         self.url = self._server.url
 
-    def close(self) -> bool:
-        """False if a thread could not be stopped in time; all that came is recorded regardless."""
-        return all([self._server.close(), self.monitor.close()])
+    def close(self) -> None:
+        self._server.close()
+        self.monitor.close()

@@ -43,15 +43,14 @@ class Worker:
             since = next((since for _, _, since in self._tasks if since is not None), None)
         return 0.0 if since is None else max(time.monotonic() - since, 0.0)
 
-    def stop(self, patience: float) -> bool:
-        """Work on for up to `patience` seconds, then drop the rest. False if a task is still running."""
+    def stop(self, patience: float) -> None:
+        """Work on for up to `patience` seconds, then drop the rest."""
         self.wait_below(1, patience)
         with self._changed:
             self._stopping = True
             self._changed.notify_all()
         if self._thread.is_alive():
             self._thread.join(0.1)
-        return not self._thread.is_alive()
 
     def _run(self) -> None:
         weight = 0

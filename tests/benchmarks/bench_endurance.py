@@ -115,7 +115,7 @@ def main():
                 sent += len(block.values)
                 tails.get(block.channel, deque()).append(block)
                 elapsed = block.t - scenario.start
-                if elapsed >= 3600 * len(samples):
+                if elapsed >= days * DAY / 168 * len(samples):
                     samples.append((elapsed, process.memory_info().rss / 1e6, process.num_fds()))
                     until(monitor.received)
                     monitor.get("history", bed=scenario.bed, index="hurst", points=200)

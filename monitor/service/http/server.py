@@ -95,13 +95,11 @@ class Server:
         )
         self._thread.start()
 
-    def close(self) -> bool:
-        """False if a request is still being worked on."""
+    def close(self) -> None:
         self._loop.call_soon_threadsafe(self._stopping.set)
         self._thread.join(0.4)
         if not self._thread.is_alive():
             self._loop.close()
-        return self._loop.is_closed()
 
     async def _serve(self, app: web.Application, listener: socket.socket, access: Access) -> None:
         runner = web.AppRunner(
