@@ -156,7 +156,9 @@ def _listed(names: list[str]) -> str:
 
 
 def _is_simulated(file: SignalFile) -> bool:
-    """A file's blocks all say "replay", but a recording remembers what its senders were."""
+    """A file's blocks all say "replay", but a simulator leaves a mark, and a recording knows its senders."""
+    if any(mark.text.startswith("Simulated: scenario") for mark in file.marks):
+        return True
     if not isinstance(file, RecordedFile):
         return False
     firsts = [next(file.recording.blocks(info.name), None) for info in file.channels]

@@ -18,7 +18,7 @@ _FEWEST_PAPER_COMPONENTS = 5
 
 @dataclass(frozen=True)
 class Prepared:
-    """A period's samples, with one NaN between its spans."""
+    """A period's samples, from its first to its last, with one NaN between its spans."""
 
     times: Floats
     cleaned: Floats
@@ -48,7 +48,8 @@ def prepare(samples: Samples, plan: SeriesPlan, fourier: int | None) -> Prepared
     inside = samples.inside
     kept = inside.copy()
     kept[1:] |= inside[:-1]
-    kept[np.flatnonzero(inside)[-1] + 1 :] = False
+    present = np.flatnonzero(inside & np.isfinite(samples.values))
+    kept[: present[0]] = kept[present[-1] + 1 :] = False
     cleaned, filtered = (np.where(inside, series, np.nan)[kept] for series in (samples.values, filtered))
     steps, detrended = steps[kept], filtered
     breaks = np.flatnonzero(~inside[kept])

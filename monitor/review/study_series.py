@@ -107,9 +107,10 @@ class Analyst:
             if (expected := seconds * plan.rate) > 1.01 * len(values) + len(keeper.period.spans):
                 analysis.missing = 1 - len(present) / expected
         analysis.repaired = int(samples.repaired[samples.inside].sum())
-        if plan.settings.bandpass:
+        if plan.settings.bandpass:  # whose mean is zero
             present = prepared.filtered[np.isfinite(prepared.filtered)]
-        analysis.mean = float(present.mean())
+        else:
+            analysis.mean = float(present.mean())
         analysis.sd = float(present.std(ddof=1)) if len(present) > 1 else None
         analysis.steps = prepared.description
         return analysis, prepared

@@ -32,16 +32,26 @@ def common_scales(plan: SeriesPlan, periods: Sequence[Prepared]) -> list[int]:
     """Scales that suit every one of these periods, so that their spectra can be compared."""
     assert plan.mfdfa is not None and plan.settings.mfdfa is not None
     settings, live = plan.settings.mfdfa, plan.mfdfa.scales
-    limits = {}
+    needed = min(2 * live[0], live[-1])
+    limits = []
     for period in periods:
         points = int(np.isfinite(period.detrended).sum())
-        limits[points // SEGMENTS_AT_LARGEST_SCALE] = f"{points:,} points are too few"
-        limits.setdefault(period.longest // _FEWEST_SEGMENTS_IN_A_SPAN, "the unbroken spans are too short")
+        limits += [
+            (
+                points // SEGMENTS_AT_LARGEST_SCALE,
+                f"{points:,} points are too few; these scales need {needed * SEGMENTS_AT_LARGEST_SCALE:,}",
+            ),
+            (
+                period.longest // _FEWEST_SEGMENTS_IN_A_SPAN,
+                f"no span has the {needed * _FEWEST_SEGMENTS_IN_A_SPAN:,} points that these scales need",
+            ),
+        ]
         if period.fourier:
-            limits[len(period.detrended) // period.fourier] = "--fourier removes too many components"
-    largest = min(limits)
-    if largest < min(2 * live[0], live[-1]):
-        raise ValueError(f"{limits[largest]} for scales from {live[0]:,} points up")
+            limits.append((len(period.detrended) // period.fourier, "--fourier leaves too few scales"))
+    for largest, problem in limits:
+        if largest < needed:
+            raise ValueError(problem)
+    largest = min(limits)[0]
     # A waveform's slowest scales belong to its amplifier, so its fit ends where the live one does.
     if settings.largest_scale or (plan.rate or 0) >= WAVEFORM_RATE:
         largest = min(largest, live[-1])

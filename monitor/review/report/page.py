@@ -46,12 +46,12 @@ _TERMS = {
 
 def render_page(study: Study, figures: int, progress: Progress) -> str:
     """`figures` is the number of series to draw; the others are in the summary alone."""
-    studied = [place for place, series in enumerate(study.series) if _worth_drawing(series)]
-    anchors = {place: f"series-{place + 1}" for place in studied[:figures]}
+    studied = _worth_drawing(study.series)
+    anchors = {place: f"series-{place + 1}" for place in sorted(studied[:figures])}
     limits = list(study.limits)
     if len(studied) > figures:
         limits.append(
-            f"Figures are drawn for the first {figures} of {len(studied)} series; the summary and the JSON "
+            f"Figures are drawn for {figures} of {len(studied)} series; the summary and the JSON "
             "have them all. Choose channels with --channel, or raise --figures."
         )
     time = TimeAxis(study)
@@ -72,12 +72,19 @@ def render_page(study: Study, figures: int, progress: Progress) -> str:
     return "<!DOCTYPE html>\n" + tag("html", head, body, lang="en")
 
 
-def _worth_drawing(series: SeriesStudy) -> bool:
-    """A derived series that gave no index, such as the day-long chain of an hour, has its row alone."""
-    whole = series.whole
-    return whole is not None and bool(
-        series.series == series.channel or whole.mfdfa or whole.wtmm or whole.dimensions or whole.multiscale
-    )
+def _worth_drawing(series: list[SeriesStudy]) -> list[int]:
+    """Places, the channels that gave an index first. A derived series that gave none has its row alone."""
+    indexed = [
+        bool((one := each.whole) and (one.mfdfa or one.wtmm or one.dimensions or one.multiscale))
+        for each in series
+    ]
+    fruitful = {one.channel for one, has_index in zip(series, indexed, strict=True) if has_index}
+    places = [
+        place
+        for place, one in enumerate(series)
+        if indexed[place] or (one.whole and one.series == one.channel)
+    ]
+    return sorted(places, key=lambda place: series[place].channel not in fruitful)
 
 
 def _opening(study: Study, limits: list[str]) -> Iterator[Html]:

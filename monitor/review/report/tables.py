@@ -108,7 +108,7 @@ def comparison_summary(study: Study) -> Html:
         values = [_find(period, path) for period in periods]
         return "" if values == [None, None] else " → ".join(number(value, form) for value in values)
 
-    headings = ["Mean", *headings]
+    headings = ["Mean", "SD", *headings]
     return table(
         ["Series", *headings], ([s.series, *(change(s.compared, h) for h in headings)] for s in compared)
     )

@@ -104,6 +104,8 @@ def test_a_recording_of_a_simulator_is_labelled_synthetic(tmp_path):
             write_report(file, [], tmp_path / "r.html", options=StudyOptions(figures=0)).source == "simulated"
         )
     assert "Synthetic" in Page(tmp_path / "r.html").text
+    exported = MemoryFile({"x": np.ones(5)}, marks=[(0, "Simulated: scenario demo, seed 0", 0)])
+    assert write_report(exported, [], None).source == "simulated"
 
 
 @pytest.mark.parametrize(
