@@ -22,8 +22,11 @@ from monitor.review.cohort_local import run_locally
 from monitor.review.joining import joined
 from streams.api import MethodInfo, SeriesInfo
 from streams.errors import InputError
+from streams.files import ReadOptions, open_file
 from streams.noise import fgn
-from tests.running import COMMAND
+from streams.publisher import Publisher
+from streams.store import Recording
+from tests.running import COMMAND, running_monitor
 from tests.streams.store.making import T0, block, reading, record
 
 
@@ -50,6 +53,30 @@ def test_closing_the_eyes_lowers_the_hurst_exponent_at_o1(data):
         hurst = [float(row["value"]) for row in found if (row["index"], row["state"]) == ("hurst", "ok")]
         medians.append(np.median(hurst))
     assert medians[0] - medians[1] > 0.15
+
+
+def test_a_file_and_its_recording_give_the_readings_of_the_live_monitor(data, tmp_path):
+    source = data / "eeg/S001R02.edf"
+    with open_file(source, ReadOptions(channels=("O1",))) as file:
+        blocks = [big.cut(i, i + 48) for big in file.blocks() for i in range(0, len(big.values), 48)]
+    with running_monitor(tmp_path) as monitor, Publisher(monitor.endpoint) as publisher:
+        for each in blocks:
+            publisher.send_block(each)
+        monitor.settle(sum(len(each.values) for each in blocks))
+    (path,) = tmp_path.glob("data/*.fracmon")
+    with Recording(path) as recording:
+        live = {
+            (r.series, index, round((r.t - file.start) * 160), r.state): value
+            for r in recording.readings()
+            for index, value in r.indices.items()
+        }
+    assert len(live) > 2000
+    for found in (rows(analyze(each, "--channel", "O1").stdout) for each in (source, path)):
+        keys = [
+            (row["series"], row["index"], round(float(row["elapsed"]) * 160), row["state"]) for row in found
+        ]
+        values = [float(row["value"]) if row["value"] else None for row in found]
+        assert dict(zip(keys, values, strict=True)) == pytest.approx(live, abs=1e-9)
 
 
 def test_the_rows_are_the_pipeline_s_readings_to_the_last_digit(tmp_path):

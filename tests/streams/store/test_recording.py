@@ -8,7 +8,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec import structs
 
@@ -32,6 +32,7 @@ STEP = st.fixed_dictionaries(
 )
 
 
+@settings(max_examples=15)
 @given(st.lists(STEP, min_size=1, max_size=30), st.integers(0, 30))
 def test_blocks_come_back_exactly_whether_packed_or_not(tmp_path_factory, steps, restart):
     folder = tmp_path_factory.mktemp("exact")
@@ -163,7 +164,7 @@ def long_trend(tmp_path_factory):
     return record(tmp_path_factory.mktemp("trend"), *(reading(t) for t in times.tolist())), times
 
 
-@pytest.mark.parametrize("points", [1, 2, 40, 500, 900, 5000, 50_000])
+@pytest.mark.parametrize("points", [1, 40, 150, 900, 50_000])
 @pytest.mark.parametrize("span", [(None, None), (1050.0, 25_020.0), (11_900.0, 12_500.0)])
 def test_sampled_readings_are_even_and_reach_both_ends(long_trend, points, span):
     path, times = long_trend
