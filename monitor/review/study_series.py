@@ -58,7 +58,10 @@ class Analyst:
             unit=series.unit,
             rate=plan.rate,
             settings=settings,
-            overview=series.envelope.overview(),
+            # A derived band's samples before its filter are its parent's.
+            overview=None
+            if plan.settings.bandpass and series.name != channel
+            else series.envelope.overview(),
             trends=[trend for keeper in series.trends.values() if (trend := keeper.trend())],
         )
         (whole, prepared), *compared = (self._begin(keeper, plan) for keeper in series.keepers)

@@ -14,7 +14,7 @@ from streams.times import is_dated, local_datetime
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SOURCES = {
-    "replay": ("Replay", "The data were replayed from a file; nothing here is live."),
+    "replay": ("Replay", "Replayed from a file, not live."),
     "simulated": ("Synthetic", "This recording holds synthetic data from a simulator, not from a patient."),
 }
 _ROWS_UNFOLDED = 40

@@ -192,5 +192,5 @@ def _wtmm(series: SeriesStudy, periods: Sequence[Analysis]) -> Iterator[Html]:
     widths = "; ".join(f"{number(r.width)} (monofractal {span_of(r.monofractal_width)})" for r in results)
     caption = f"Width {widths}."
     if series.settings.get("bandpass"):
-        caption += " A narrow band is no fractal: only the width means something, how uneven the rhythm is."
+        caption += " A narrow band is no fractal: its width says how uneven the rhythm is."
     yield picture(_overlay(periods, "wtmm", ("h", "d"), ("h", "D(h)")), "WTMM spectrum", caption)

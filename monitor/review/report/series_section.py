@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from monitor.pipeline.track import MAX_REPAIRED
 from monitor.review.report import tables
 from monitor.review.report.markup import METHOD_NAMES, Html, duration, join, tag
 from monitor.review.report.scaling_figures import compared_figures, whole_figures
@@ -43,8 +44,7 @@ def _body(series: SeriesStudy, time: TimeAxis) -> Iterator[Html | None]:
         yield tag("p", f"Not studied: {series.error}.", class_="warning")
         return
     yield tag("p", _facts(whole), class_="quiet")
-    # A band's samples before its filter are its parent's, which are shown already.
-    if series.overview and not (series.settings.get("bandpass") and series.series != series.channel):
+    if series.overview:
         yield signal_figure(series, series.overview, time)
     yield tables.index_table(whole)
     yield from _findings(whole, "")
@@ -79,6 +79,9 @@ def _facts(analysis: Analysis) -> str:
 
 
 def _findings(analysis: Analysis, lead: str) -> Iterator[Html]:
+    if analysis.repaired > MAX_REPAIRED * analysis.points:
+        share = f"{analysis.repaired / analysis.points:.0%} of the points were replaced as outliers"
+        yield tag("p", f"{lead}{share}: check the Hampel settings and the resolution.", class_="warning")
     if spectrum := analysis.mfdfa:
         yield tag("p", lead + spectrum.source_text, class_="finding")
         cautions = []
