@@ -160,7 +160,7 @@ def style_sheet(t: Theme) -> str:
     QAbstractItemView::indicator:checked, QCheckBox::indicator:checked {{ background: {t.accent}; }}
     QHeaderView {{ background: {t.panel}; }}
     QHeaderView::section {{ background: {t.panel}; color: {t.muted}; border: none;
-        border-bottom: 1px solid {t.line}; padding: 3px {t.px(0.9)}px 3px 3px; }}
+        border-bottom: 1px solid {t.line}; padding: 3px; }}
     QListView::item {{ padding: 3px; }}
     QLineEdit {{ background: {t.panel}; border: 1px solid {t.line}; border-radius: 4px; padding: 4px; }}
     QLineEdit:focus {{ border-color: {t.accent}; }}

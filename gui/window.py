@@ -106,8 +106,11 @@ class Window(QMainWindow):
         self._refresh_parts()
 
     def _frame(self) -> None:
+        problems = [monitor.problem for monitor in self.scene.monitors]
         self.scene.poll()
         self.operations.opener.poll()
+        if problems != [monitor.problem for monitor in self.scene.monitors]:
+            self._refresh_due = 0.0
         if time.monotonic() >= self._refresh_due or self._page_for != self._page_wanted():
             self._refresh_due = time.monotonic() + _REFRESH_SECONDS
             self._refresh()

@@ -56,7 +56,7 @@ def _troubles(status: Status) -> list[str]:
 
 
 def _routine(status: Status, bed: BedStatus | None) -> str:
-    parts = [f"Playing {status.replay.file}"] if status.replay else []
+    parts = [f"Replay of {status.replay.file}"] if status.replay else []
     if bed and bed.recording:
         parts.append(f"Recording to {bed.recording}")
     elif bed and not status.replay:

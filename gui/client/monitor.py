@@ -10,7 +10,7 @@ from gui.client.waveform import Samples
 from streams.api import Detail, MarkList, SeriesInfo, SeriesList, Status, Subscription, Update
 from streams.messages import Alert, Mark
 
-_LOST_AFTER_SECONDS = 2.5
+_LOST_AFTER_SECONDS = 2.4
 
 _Description = tuple[dict[str, SeriesInfo], list[Mark], list[Detail]]
 

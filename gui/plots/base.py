@@ -36,7 +36,7 @@ def round_ticks(low: float, high: float, most: float) -> Ticks:
             break
     digits = max(0, -math.floor(math.log10(step) + 1e-9))
     form = f"z.{digits}f" if digits <= 3 and max(abs(low), abs(high)) < 1e5 else "z.2g"
-    kept = multiples if len(multiples) <= max(most, 2) + 0.5 else multiples[:: max(1, len(multiples) - 1)]
+    kept = multiples[:: max(1, min(math.ceil(len(multiples) / (max(most, 2) + 0.5)), len(multiples) - 1))]
     return [(k * step, format(k * step, form).replace("-", "−").replace("e−0", "e−")) for k in kept]
 
 
@@ -48,6 +48,7 @@ class Axis(pg.AxisItem):
     ) -> None:
         super().__init__(side, pen=pen(theme.line), textPen=pen(theme.muted), maxTickLength=3)
         self.ticks = ticks
+        self.headroom = 0.0  # pixels at the top that take no label
         self._labels: dict[float, str] = {}
         self._room = theme.em * (2.2 if side in ("left", "right") else 5.0)
         self.setStyle(tickFont=theme.font(0.82), tickTextOffset=3, hideOverlappingLabels=False)
@@ -58,7 +59,9 @@ class Axis(pg.AxisItem):
             self.setHeight(theme.px(1.5))
 
     def tickValues(self, low: float, high: float, pixels: float) -> list[tuple[float, list[float]]]:
-        self._labels = dict(self.ticks(min(low, high), max(low, high), pixels / self._room))
+        self._labels = dict(
+            self.ticks(low, high - (high - low) * self.headroom / max(pixels, 1), pixels / self._room)
+        )
         return [(1.0, list(self._labels))]
 
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
@@ -78,7 +81,7 @@ class Curve(pg.PlotCurveItem):
 
     def restyle(self, colour: str | QColor, width: float = 1.0, style: Qt.PenStyle = _SOLID) -> None:
         self._stroke, self._width = pen(colour, 1, style), width
-        self.setPen(pen(colour, width))
+        self.setPen(pen(colour, width))  # for the bounds
 
     def draw(self, x: Floats | Sequence[Any] = (), y: Floats | Sequence[Any] = ()) -> None:
         self.setData(np.asarray(x, dtype=float), np.asarray(y, dtype=float), connect="finite")

@@ -56,7 +56,7 @@ class XYPlot(Canvas):
             return
         below = QRectF(area.left(), self.height() - theme.px(1.25), area.width(), theme.px(1.2))
         write(painter, below, self._x_name, font, theme.muted, CENTRE)
-        x = area.left()
+        x = area.left() if len(self.key) <= 3 else 2.0
         dash = theme.px(1.3 if len(self.key) <= 3 else 0.7)
         for text, colour, style in self.key:
             painter.setPen(pen(colour, 2 if style == Qt.PenStyle.SolidLine else 1, style))

@@ -14,7 +14,7 @@ from gui.plots.time_axis import Interval, TimeCanvas, time_ticks
 from gui.theme import Theme, blend, tint
 from gui.widgets import CENTRE, text_width, write
 from streams.api import SeriesInfo
-from streams.messages import Alert, Floats
+from streams.messages import Alert
 from streams.vocabulary import Priority
 
 BASELINE_STYLE = Qt.PenStyle.DashLine
@@ -47,20 +47,21 @@ class Lane:
         theme = plot.theme
         self.index = index
         self._axis = Axis("left", theme)
+        self._axis.headroom = 0.6 * theme.em
         self.box = plot.add_box(row, self._axis)
         self.box.setXRange(-1, 0, padding=0)
         self.doubtful = add(self.box, Curve(blend(colour, theme.panel, 0.75)))
         self.trusted = add(self.box, Curve(colour, 1.7))
         self._dots = add(self.box, Dots(colour, 4))
-        self.range = SteadyRange(least=0.02 if index == "mf_index" else 0.1, margin=0.16)
+        self.range = SteadyRange(least=0.02 if index == "mf_index" else 0.1, margin=0.08)
         self.line: Line | None = None
         self.guides = Guides()
-        self.name_below = False
+        self._name_height = theme.em
         self._drawn: tuple[object, ...] = ()
 
     def show(self, line: Line | None, guides: Guides, interval: Interval) -> bool:
         step = interval.span / max(self.box.width(), 50)
-        state = (line, guides, step, round(interval.end / step))
+        state = (line, guides, self.box.height(), step, round(interval.end / step))
         if state == self._drawn:
             return False
         self._drawn, self.line, self.guides = state, line, guides
@@ -71,7 +72,6 @@ class Lane:
             sound = sound.between(interval.start, interval.end)
         self._fit(every, sound)
         self._axis.setOpacity(float(self.range.fitted))
-        self._place_name(every.values[every.t < interval.start + interval.span / 4])
         doubted = np.isnan(sound.values)
         doubted = np.convolve(doubted, [1, 1, 1])[1:-1] > 0 if len(doubted) else doubted
         for item, samples in (
@@ -82,21 +82,17 @@ class Lane:
             item.draw((samples.t - interval.end) / interval.span, self.range.near(samples.values))
         return True
 
-    def _place_name(self, behind: Floats) -> None:
-        """In the left corner that the line leaves free."""
-        behind = behind[np.isfinite(behind)]
-        height = (
-            (np.median(behind) - self.range.low) / (self.range.high - self.range.low) if len(behind) else 0
-        )
-        self.name_below = bool(height > (0.45 if self.name_below else 0.55))
-
     def _fit(self, every: Samples, sound: Samples) -> None:
         """The wild first values of a warming window must not flatten the rest."""
         known = every.values[np.isfinite(every.values)]
         settled = known[len(known) // 10 :] if np.isfinite(sound.values).any() else known
         levels = [self.guides.baseline, *(level for level, _ in self.guides.limits)]
-        if self.range.fit(settled, sound.values, levels, (self.guides.band or ())[1:]):
-            self.box.setYRange(self.range.low, self.range.high, padding=0)
+        self.range.fit(settled, sound.values, levels, (self.guides.band or ())[1:])
+        # The top of the lane is left to its name.
+        low, high, pixels = self.range.low, self.range.high, max(self.box.height(), 2 * self._name_height)
+        shown = [low, low + (high - low) * pixels / (pixels - 0.8 * self._name_height)]
+        if shown != self.box.viewRange()[1]:
+            self.box.setYRange(*shown, padding=0)
 
 
 class TrendPlot(TimeCanvas):
@@ -104,7 +100,7 @@ class TrendPlot(TimeCanvas):
         super().__init__(theme)
         self.lanes = [Lane(self, row, index, colour) for row, index in enumerate(indices)]
         self.boxes = [lane.box for lane in self.lanes]
-        self.ci.layout.setVerticalSpacing(theme.px(0.55))
+        self.ci.layout.setVerticalSpacing(theme.px(0.3))
 
     def show_lines(
         self, info: SeriesInfo, lines: dict[tuple[str, str], Line], alerts: list[Alert], interval: Interval
@@ -137,6 +133,7 @@ class TrendPlot(TimeCanvas):
                 shade = QRectF(area.left(), top, area.width(), bottom - top).intersected(area)
                 painter.fillRect(shade, tint(theme.muted, BAND_OPACITY))
             painter.setPen(pen(tint(theme.line, 0.6)))
+            painter.drawLine(QLineF(area.left(), area.bottom() - 1, area.right(), area.bottom() - 1))
             for t, _ in ticks:
                 painter.drawLine(QLineF(interval.x(t, area), area.top(), interval.x(t, area), area.bottom()))
             for alert in lane.guides.alerts:
@@ -162,8 +159,7 @@ class TrendPlot(TimeCanvas):
         font, bold = theme.font(0.8), theme.font(0.92, bold=True)
         for lane in self.lanes:
             area, name = lane.box.geometry(), words.index_name(lane.index)
-            top = area.bottom() - theme.em if lane.name_below else area.top()
-            box = QRectF(area.left() + 1, top, text_width(name, font) + 8, theme.em)
+            box = QRectF(area.left() + 1, area.top(), text_width(name, font) + 8, theme.em)
             painter.fillRect(box, tint(theme.panel, 0.7))
             write(painter, box, name, font, theme.muted, CENTRE)
             if (text := self.readout(lane)) and self.interval.cursor is not None:

@@ -21,8 +21,8 @@ class AlertsPage(Page):
     def __init__(self, operations: Operations, theme: Theme) -> None:
         super().__init__(operations, theme)
         self._past = Polled("alerts/history", AlertList)
-        self.active = Table(theme, _ALERT_HEADINGS, 3, "No alert is active")
-        self.history = Table(theme, _ALERT_HEADINGS, 3, "No alert has ended yet")
+        self.active = Table(theme, _ALERT_HEADINGS, 3, "No alert is active", lines=2)
+        self.history = Table(theme, _ALERT_HEADINGS, 3, "No alert has ended yet", lines=2)
         self.limits = Table(theme, ["Series", "Index", "Alert when", "Priority"], 2, "No limit is set")
         headings = ["Name", "Type", "Waiting", "Sent", "Refused", "State"]
         self.sinks = Table(theme, headings, 5, "No sink is configured, so alerts are sent nowhere")
@@ -125,4 +125,4 @@ def _condition(limit: Limit) -> str:
         return f"{words.number(limit.shift, limit.index)} from baseline"
     sides = (("below", limit.below), ("above", limit.above))
     levels = [f"{side} {words.number(level, limit.index)}" for side, level in sides if level is not None]
-    return " or ".join(levels) or "not set yet"
+    return " or ".join(levels) or "awaiting a baseline"

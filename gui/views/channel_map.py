@@ -45,12 +45,14 @@ class ChannelGrid(QWidget):
         self.values: dict[str, Value | None] = {}
         self._theme, self._colours = theme, colours
         self._selected = ""
+        self._scale = (0.0, 0.0)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
 
     def show_values(self, values: dict[str, Value | None], selected: str) -> None:
-        if (values, selected) != (self.values, self._selected):
-            self.values, self._selected = values, selected
+        scale = (self._colours.range.low, self._colours.range.high)
+        if (values, selected, scale) != (self.values, self._selected, self._scale):
+            self.values, self._selected, self._scale = values, selected, scale
             self.update()
 
     def cells(self) -> dict[str, QRectF]:

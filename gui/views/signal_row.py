@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from PyQt6.QtGui import QMouseEvent
 from PyQt6.QtWidgets import QMenu, QSizePolicy, QWidget
 
 from gui import words
@@ -88,6 +89,10 @@ class SignalRow(Card):
             show_spectrum(self.spectrum, bed, info, self._method, brief=True)
         else:
             self.spectrum.show_curves(None, None, "No spectrum for this series", trusted=False)
+
+    def mouseDoubleClickEvent(self, _: QMouseEvent | None) -> None:
+        if self.series:
+            self._operations.show_detail(self.series)
 
     def _fill_menu(self, menu: QMenu) -> None:
         bed, operations = self._scene.shown, self._operations

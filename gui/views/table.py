@@ -47,7 +47,9 @@ class _Model(QAbstractTableModel):
 
 
 class Table(QTableView):
-    def __init__(self, theme: Theme, headings: list[str], wide: int, empty: str = "") -> None:
+    def __init__(
+        self, theme: Theme, headings: list[str], wide: int, empty: str = "", *, lines: int = 1
+    ) -> None:
         """Column `wide` takes the room that the others leave."""
         super().__init__()
         self.empty = empty
@@ -56,7 +58,7 @@ class Table(QTableView):
         self._widths = [0] * len(headings)
         self.setModel(self._model)
         self.setShowGrid(False)
-        self.setWordWrap(False)
+        self.setWordWrap(lines > 1)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
@@ -65,7 +67,7 @@ class Table(QTableView):
         if (side := self.verticalHeader()) is not None and (top := self.horizontalHeader()) is not None:
             side.hide()
             side.setMinimumSectionSize(1)
-            side.setDefaultSectionSize(theme.px(1.55))
+            side.setDefaultSectionSize(theme.px(0.3 + 1.25 * lines))
             top.setDefaultAlignment(LEFT)
             top.setHighlightSections(False)
             top.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)

@@ -64,13 +64,13 @@ def test_a_value_warms_stands_degrades_fails_and_goes_stale(sender, open_window,
 
 
 def test_the_waveform_shows_the_raw_spike_the_cleaned_line_and_the_gap(sender, open_window):
-    values = np.sin(np.arange(10 * RATE) / 10)
+    values = 80 + np.sin(np.arange(10 * RATE) / 10)
     values[600], values[700:800] = 500, np.nan
     sender.send(values)
     user = open_window(sender.monitor.url)
     user.until(lambda: user.values("X") and len(user.row("X").waveform.cleaned.getData()[0]))
     plot = user.row("X").waveform
-    assert np.nanmax(plot.raw.getData()[1]) > 10 > 1.01 > np.nanmax(plot.cleaned.getData()[1])
+    assert np.nanmax(plot.raw.getData()[1]) > 90 > 81.01 > np.nanmax(plot.cleaned.getData()[1])
     columns = np.flatnonzero(painted(pixels(plot), user.window.theme.kinds["signal"], 25).any(axis=0))
     assert np.diff(columns).max() / (columns[-1] - columns[0]) == pytest.approx(1 / 6, abs=0.02)
 
@@ -153,7 +153,7 @@ def test_a_pressure_row_shows_a_beat_series_and_the_detail_page_its_curves(sende
     expected = f"{latest(sender, 'ABP.ibi', 'dimensions')['indices']['higuchi']:.2f}"
     user.until(lambda: user.row("ABP").series == "ABP.ibi" and user.values("ABP")["higuchi"].text == expected)
 
-    user.press("2")
+    QTest.mouseDClick(user.row("ABP").values, Qt.MouseButton.LeftButton)
     page = user.on(DetailPage)
     panels = user.until(lambda: page.panels and not page.panels.fq.note and page.panels)
     detail = sender.monitor.get("detail", bed="bed-1", series="ABP.ibi")
