@@ -77,7 +77,7 @@ class Circulation:
                 ("interval", rest.intervals, episode.intervals),
                 ("diastolic", rest.pressures, episode.pressures),
                 ("pulse", rest.pressures, episode.pressures),
-                ("icp", Scaling(1.3), Scaling(1.0)),
+                ("icp", Scaling(1.3, 0.15), Scaling(1.0, 0.15)),
             ]
         }
         self._breathing = Rhythm(seed / "breathing", breaths / 60, cycles=8)
@@ -135,10 +135,10 @@ class Circulation:
                 break
         breath = self._breathing.at(onset, depth=0.15)
         pressure = noise("diastolic")
-        diastolic = level("diastolic") + level("diastolic_sd") * (pressure + 0.22 * breath)
+        diastolic = level("diastolic") + level("diastolic_sd") * (pressure + 0.08 * breath)
         pulse = level("pulse_pressure") * np.exp(0.03 * pressure + 0.03 * noise("pulse") + 0.022 * breath)
         waves = noise("icp") + 0.3 * self._slow_waves.at(onset, depth=0.5)
-        icp = np.maximum(level("icp") + level("icp_sd") * waves + 0.35 * breath, 1.0)
+        icp = np.maximum(level("icp") + level("icp_sd") * waves + 0.2 * breath, 1.0)
         systole = _SYSTOLE * np.sqrt(interval * 60 / level("heart_rate"))
         self._next_onset = onset[-1] + interval[-1]
         self._made += _BATCH

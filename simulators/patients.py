@@ -16,7 +16,7 @@ RESTING = Haemodynamics(
     diastolic=72,
     diastolic_sd=3.0,
     pulse_pressure=48,
-    pressures=Scaling(1.05, 0.03),
+    pressures=Scaling(1.05, 0.06),
 )
 SURGING = Haemodynamics(
     heart_rate=78,
