@@ -4,17 +4,17 @@ import gc
 import importlib
 import logging
 import os
-import pkgutil
 import sys
 from typing import Annotated
 
 import typer
 
 import fracmon
-from fracmon import commands
 from fracmon.interrupts import end_on_signals
 from streams.errors import InputError
 from streams.vocabulary import NOTICE
+
+_COMMANDS = "demo run view replay control analyze report info export simulate send alerts init keys"
 
 app = typer.Typer(
     help=f"Monitor the fractal structure of pressure and EEG signals. {NOTICE}",
@@ -41,8 +41,8 @@ def _options(
     pass
 
 
-for module in pkgutil.iter_modules(commands.__path__):
-    importlib.import_module(f"fracmon.commands.{module.name}").register(app)
+for name in _COMMANDS.split():
+    importlib.import_module(f"fracmon.commands.{name}").register(app)
 
 
 class _StandardError(logging.Handler):
