@@ -5,26 +5,25 @@ from collections.abc import Sequence
 from monitor.alerts.config import Rule
 from streams.vocabulary import Kind
 
-_NOTE = "Default rule, not clinically validated"
 
-
-def _hurst_shift(kind: Kind, series: str = "*") -> Rule:
-    return Rule(name=f"default-{kind}", kind=kind, series=series, index="hurst", shift="auto", text=_NOTE)
-
-
-DEFAULT_RULES = (
-    # Real EEG wanders far more than its estimator's noise, and all channels tend to move together.
-    Rule(
-        name="default-eeg",
-        kind="eeg",
+def _hurst_shift(kind: Kind, series: str = "*", min_shift: float = 0.0, group: bool = False) -> Rule:
+    return Rule(
+        name=f"default-{kind}",
+        kind=kind,
+        series=series,
         index="hurst",
         shift="auto",
-        min_shift=0.4,
-        group=True,
-        text=_NOTE,
-    ),
-    _hurst_shift("abp", "*.dbp"),
-    _hurst_shift("icp", "*.mean"),
+        min_shift=min_shift,
+        group=group,
+        text="Default rule, not clinically validated",
+    )
+
+
+# EEG and pressures wander more than their estimator's noise, and EEG channels tend to move together.
+DEFAULT_RULES = (
+    _hurst_shift("eeg", min_shift=0.4, group=True),
+    _hurst_shift("abp", "*.dbp", min_shift=0.3),
+    _hurst_shift("icp", "*.mean", min_shift=0.3),
     _hurst_shift("beats"),
     _hurst_shift("numeric"),
 )

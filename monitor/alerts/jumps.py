@@ -14,21 +14,27 @@ _PASSAGE_IN_WINDOWS = 1.125
 
 
 class Jumps:
-    __slots__ = ("_age", "_newer", "_older", "_since_fall", "_since_rise", "size")
+    __slots__ = ("_age", "_newer", "_older", "_since_fall", "_since_onset", "_since_rise", "size")
 
     def __init__(self) -> None:
         self.size = math.inf
         self._older = self._newer = math.nan
-        self._age = self._since_rise = self._since_fall = math.inf
+        self._age = self._since_onset = self._since_rise = self._since_fall = math.inf
 
     def step(self, value: float, elapsed: float, window: float) -> None:
         move = value - self._older
         self._since_rise = 0.0 if move > self.size else self._since_rise + elapsed
         self._since_fall = 0.0 if move < -self.size else self._since_fall + elapsed
+        # The jump back, as a burst leaves the window, is no new onset.
+        onset = abs(move) > self.size and not self.is_disturbed(window)
+        self._since_onset = 0.0 if onset else self._since_onset + elapsed
         self._age += elapsed
         if self._age >= _LAG_IN_WINDOWS * window - 1e-4:
             self._older = value if math.isnan(self._newer) else self._newer
             self._newer, self._age = value, 0.0
+
+    def is_disturbed(self, window: float) -> bool:
+        return self._since_onset < _PASSAGE_IN_WINDOWS * window - 1e-4
 
     def have_passed(self, rising: bool, reading: Reading) -> bool:
         """Whether the burst that last made the index jump this way, if it was one, has left the window."""

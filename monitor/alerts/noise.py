@@ -54,6 +54,9 @@ def noise_sd(index: str, points: int, scales: tuple[int, int] | None) -> float:
 def reading_noise(index: str, reading: Reading, baselines: dict[str, float]) -> float | None:
     """The noise in the index's own unit; None while that is unknown."""
     noise = noise_sd(index, reading.points, reading.scales)
+    if index in ("hurst", "alpha_peak"):
+        # Walk-like signals, such as pressures, scatter more: by about a fifth at h(2) = 1.3.
+        noise *= math.sqrt(min(max(baselines.get(index, 0.0) / 0.9, 1.0), 2.0))
     if (other := RELATIVE_TO.get(index)) is None:
         return noise
     return noise * abs(baselines.get(other) or reading.indices.get(other) or 0.0) or None

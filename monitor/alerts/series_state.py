@@ -23,6 +23,7 @@ class Learning(Struct):
     """An automatic baseline in the making: the median of readings spread evenly over the span."""
 
     progress: float = 0.0
+    skipped: float = 0.0
     samples: list[float] = []
 
     def add(self, value: float, share: float) -> bool:

@@ -10,6 +10,8 @@ from streams.messages import Reading
 MAIN_INDICES = ("hurst", "width", "katz_corrected", "higuchi", "mf_index", "wtmm_width", "wtmm_holder")
 # A step in time counts for at most this many times the step before: a jump is not time observed.
 LONGEST_STEP = 3
+# A baseline passes over bursts for at most this many of its spans, so that a restless signal gets one too.
+MOST_SKIPPED = 2.0
 # A baseline that takes longer than this is saved as it grows.
 _WORTH_SAVING = 600.0
 
@@ -67,7 +69,12 @@ class Stream:
             if value is None or not math.isfinite(value):
                 continue
             learning = state.learning.get(index) or state.learning.setdefault(index, Learning())
-            if learning.add(value, elapsed / span):
+            disturbed = any(
+                watch.rule.index == index and watch.is_disturbed(reading) for watch in self.watches
+            )
+            if disturbed and learning.skipped < MOST_SKIPPED:
+                learning.skipped += elapsed / span
+            elif learning.add(value, elapsed / span):
                 sampled = True
                 if (baseline := learning.result()) is not None:
                     state.baselines[index] = baseline

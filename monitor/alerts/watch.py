@@ -86,6 +86,10 @@ class Watch:
         self.side = heading
         return True
 
+    def is_disturbed(self, reading: Reading) -> bool:
+        """Whether a burst may be in the window."""
+        return self._jumps is not None and self._jumps.is_disturbed(reading.window)
+
     def evidence(self, reading: Reading, side: Side) -> Evidence:
         limit = self.high if side == "above" else self.low
         return Evidence(

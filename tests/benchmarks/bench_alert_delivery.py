@@ -9,8 +9,8 @@ from tests.monitor.alerts.receivers import HANG
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        # Odd counts, so that an alert is active at a kill.
-        results = outage(Path(folder), [333, 334, 333], [None, 500, HANG], kill_while_delivering=True)
+        # The totals are odd, so that an alert is active at each kill.
+        results = outage(Path(folder), [333, 334, 332], [None, 500, HANG], kill_while_delivering=True)
     for sink, (arrived, in_order, repeats) in results.items():
         figure = f"{arrived}, {'in' if in_order else 'OUT OF'} order, {repeats} repeated"
         show(

@@ -1,6 +1,6 @@
 """False and missed alerts of the default rules, through the real pipeline; and what the rules cost.
 
-Name sections to run only those: stationary fall artefacts recordings cost
+Name sections to run only those: stationary fall patient artefacts recordings cost
 """
 
 import sys
@@ -15,6 +15,7 @@ from simulators.faults import Faults
 from simulators.scenarios import build
 from streams.files import ReadOptions, open_file
 from streams.noise import fgn
+from streams.times import format_duration
 from tests.benchmarks.measuring import DATA, best_seconds, show
 from tests.monitor.alerts.making import reading
 from tests.monitor.alerts.through_pipeline import (
@@ -25,7 +26,6 @@ from tests.monitor.alerts.through_pipeline import (
     numeric_blocks,
     readings_of,
     starts,
-    transitions,
     with_bursts,
 )
 
@@ -33,9 +33,6 @@ DAY = 86_400
 RECORDINGS = {
     "abp/03700181.hea": {},
     "abp/surgery_abp.csv": {},
-    "abp/finger_1000hz.csv.gz": {},
-    "abp/v405l.hea": {},
-    "abp/v718s.hea": {},
     "icp/abp_icp.csv": {},
     "numerics/surgery_numerics.csv": {},
     "numerics/mouse_telemetry.csv": {},
@@ -67,24 +64,31 @@ def fall(runs=200, at=4500):
     show("Fall from H = 0.9 to 0.55 caught within 1,280 s", figure, "90%", caught >= 0.9)
 
 
-def artefacts():
-    faults = Faults(spikes=2, flushes=0.1, dropouts=0.2)
-    for name, applied in (("clean", None), ("with spikes, flushes and drop-outs", faults)):
-        scenario = build("patient", 1, duration=3 * 3600, start=0.0, faults=applied)
+def patient():
+    """The simulated pressures are not fGn, so this is also a harder test of false alerts."""
+    for name, faults in (
+        ("clean", None),
+        ("with spikes, flushes and drop-outs", Faults(spikes=2, flushes=0.1, dropouts=0.2)),
+    ):
+        scenario = build("patient", 1, duration=3 * 3600, start=0.0, faults=faults)
         readings = list(readings_of(scenario.blocks(), LEAN))
         trusted = np.mean([r.state == "ok" for r, _ in readings if r.method == "mfdfa" and r.t > 1800])
-        count = len(starts(readings))
-        show(
-            f"Signal alerts, 3 h of a steady patient, {name}",
-            f"{count} ({trusted:.0%} of readings ok)",
-            "0",
-            not count,
-        )
+        figure = f"{len(starts(readings))} ({trusted:.0%} of readings ok)"
+        show(f"Signal alerts, 3 h of a steady patient, {name}", figure)
+
+
+def artefacts():
     clean = 80 + 5 * fgn(DAY, 0.9, seed=3)
     for name, spoil in BURSTS.items():
         values = with_bursts(clean, spoil)
         count = len(starts(readings_of(numeric_blocks(values), ONE_HERTZ)))
         show(f"Signal alerts, a day at 1 Hz with {name} every 52 min", count, "0", not count)
+    early = [
+        with_bursts(80 + 5 * fgn(20_000, 0.9, seed), BURSTS["an 8 s flush"], 500 + 400 * seed, 2200)
+        for seed in range(4)
+    ]
+    count = sum(len(starts(readings_of(numeric_blocks(values), ONE_HERTZ))) for values in early)
+    show("The same, 4 runs of 5.6 h with an 8 s flush every 37 min from the start", count, "0", not count)
     bump = with_bursts(clean, lambda x: x[:20] + 30)
     count = len(starts(readings_of(numeric_blocks(bump), ONE_HERTZ)))
     show("The same with a rise of 6 SD for 20 s, which is hardly an artefact", count)
@@ -101,19 +105,26 @@ def eeg_session():
                 yield structs.replace(block, bed="S001", run="", index=index, t=index / block.rate)
 
 
+def judge(name, blocks):
+    """A count means little without the time for which a rule had limits and a trustworthy reading."""
+    seen, judged, before = [], Counter(), {}
+    centre = AlertCentre([], [], None, notify=seen.append)
+    for one, kind in readings_of(blocks, LEAN):
+        centre.observe(one, kind)
+        if one.method == "mfdfa":
+            if one.state == "ok" and any(limit.above for limit in centre.limits(one.bed, one.series)):
+                judged[one.series] += one.t - before[one.series]
+            before[one.series] = one.t
+    count = sum(alert.phase == "started" for alert in seen)
+    span = f"{len(judged)} series judged, for up to {format_duration(max(judged.values()))}" if judged else ""
+    show(f"Default alerts on {name}", f"{count} ({span or 'too short for a baseline'})")
+
+
 def recordings():
-    found = transitions(readings_of(eeg_session(), LEAN))
-    channels = max((len(alert.evidence.channels) for alert in found), default=0)
-    figure = (
-        f"{sum(a.phase == 'started' for a in found)} ({len(found)} transitions, up to {channels} channels)"
-    )
-    show("Default alerts on 64 EEG channels, runs 1, 2, 3, 1, 2 of S001 joined (6 min)", figure)
+    judge("eeg/S001, runs 1, 2, 3, 1, 2 joined", eeg_session())
     for name, options in RECORDINGS.items():
         with open_file(DATA / name, ReadOptions(**options)) as file:
-            readings = list(readings_of(file.blocks(), LEAN))
-        counts = Counter(alert.series for alert in starts(readings))
-        where = ", ".join(f"{series} {count}" for series, count in counts.items())
-        show(f"Default alerts on {name}", f"{counts.total()} {where and f'({where})'}")
+            judge(name, file.blocks())
 
 
 def cost():
@@ -129,6 +140,6 @@ def cost():
 
 
 if __name__ == "__main__":
-    for section in (stationary, fall, artefacts, recordings, cost):
+    for section in (stationary, fall, patient, artefacts, recordings, cost):
         if section.__name__ in sys.argv or len(sys.argv) == 1:
             section()

@@ -48,7 +48,7 @@ def raise_transitions(monitor, done, count):
 
 
 def outage(folder, counts, failures, kill_while_delivering=False):
-    """One stage for each count and failure (None: down, 500, HANG).
+    """One stage for each count and failure (None: down, 500, HANG); then one more transition, all well.
 
     Gives, by sink: how many transitions arrived, whether in the order announced, and how many twice.
     """
@@ -85,6 +85,7 @@ def outage(folder, counts, failures, kill_while_delivering=False):
                 until(lambda: len(accepted(webhook)) > len(announced) // 2)
                 monitor.process.kill()
         with start() as monitor:
+            announced += raise_transitions(monitor, len(announced), 1)
             until(lambda: not any(sink["pending"] for sink in monitor.get("status")["sinks"]))
             monitor.process.kill()
 

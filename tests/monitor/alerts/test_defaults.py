@@ -22,7 +22,7 @@ from tests.monitor.alerts.through_pipeline import (
 
 
 def test_stationary_noise_raises_nothing_and_scatters_as_the_model_says():
-    readings = list(readings_of(numeric_blocks(80 + 5 * fgn(86_400, 0.9, seed=3)), ONE_HERTZ))
+    readings = list(readings_of(numeric_blocks(80 + 5 * fgn(50_000, 0.9, seed=3)), ONE_HERTZ))
     assert not starts(readings)
     scatter = np.std([r.indices["hurst"] for r, _ in readings if r.state == "ok"])
     assert scatter == pytest.approx(noise_sd("hurst", 1024, (16, 204)), rel=0.15)

@@ -92,14 +92,22 @@ def test_without_a_written_hold_a_jump_must_outlast_the_window():
     assert story(run(series([0.9] * 100 + [1.4] * 99 + [0.9] * 31 + [1.4] * 99), rule)) == [("started", 135)]
 
 
+def test_a_baseline_passes_over_bursts_but_not_for_ever():
+    rule = structs.replace(SHIFT, hold=None)
+    assert not run(series(([0.9] * 12 + [1.4] * 30) * 3 + [0.9] * 200), rule)
+    (alert,) = run(series([0.9, 1.4] * 150 + [2.0] * 40), rule)
+    assert 0.9 <= alert.evidence.baseline <= 1.4
+
+
 @pytest.mark.parametrize("index", INDICES)
 def test_every_index_has_an_automatic_shift(index):
     def one(t, value):
         return reading(t, None, method=INDICES[index][0], indices={"sd": 1.0, index: value})
 
+    walk_like = (1 / 0.9) ** 0.5 if index in ("hurst", "alpha_peak") else 1
     rule = Rule(name="auto", index=index, shift="auto", hold=0.0)
     (alert,) = run([one(t, 1.0 if t < 100 else 9.0) for t in range(110)], rule)
-    assert alert.evidence.limit == pytest.approx(1 + 3.5 * MODEL[index][0])
+    assert alert.evidence.limit == pytest.approx(1 + 3.5 * MODEL[index][0] * walk_like)
 
 
 def test_noise_falls_with_the_window_and_grows_as_the_scales_narrow():

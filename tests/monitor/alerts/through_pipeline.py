@@ -64,9 +64,9 @@ BURSTS = {
 }
 
 
-def with_bursts(clean, spoil):
+def with_bursts(clean, spoil, first=5000, every=3111):
     values = clean.copy()
-    for start in range(5000, len(values) - 2000, 3111):
+    for start in range(first, len(values) - 2000, every):
         burst = spoil(values[start:])
         values[start : start + len(burst)] = burst
     return values
