@@ -175,7 +175,7 @@ def _segment(path: Path, header: Any, first: int, stated: int | None, notes: lis
     lengths = []
     for file_name in dict.fromkeys(header.file_name or ()):
         own = [i for i in range(header.n_sig) if header.file_name[i] == file_name]
-        if file_name == "~":
+        if file_name == "~" or not own:
             continue
         if not (path.parent / file_name).is_file():
             notes.append(f"The signal file {file_name}, which {path.name} names, is absent.")
@@ -222,7 +222,10 @@ def _read_frames(segment: _Segment, first: int) -> dict[str, Floats]:
             channels=list(segment.columns.values()),
             smooth_frames=False,
         )
-    return dict(zip(segment.columns, record.e_p_signal, strict=True))
+    return {
+        name: values[: (stop - first) * segment.header.samps_per_frame[column]]
+        for (name, column), values in zip(segment.columns.items(), record.e_p_signal, strict=True)
+    }
 
 
 @dataclass(frozen=True)

@@ -110,6 +110,17 @@ def test_a_very_long_header_line_is_refused_at_once(tmp_path):
         read(write_record(tmp_path, "rec 2 125\n" + "a" * 900_000))
 
 
+def test_a_segment_ends_where_the_master_header_says(tmp_path):
+    write_record(tmp_path, "rec 2 125")
+    (tmp_path / "many.hea").write_text("many/2 2 125\nrec 100\nrec 100\n")
+    assert_array_equal(read(tmp_path / "many.hea")["ABP"].values, np.tile(DIGITAL[:100, 0], 2) / 10)
+
+
+def test_a_header_that_counts_no_signal_has_none(tmp_path):
+    with pytest.raises(NoSignal):
+        read(write_record(tmp_path, "rec 0 125"))
+
+
 def test_an_endless_gap_between_segments_is_stepped_over(tmp_path):
     write_record(tmp_path)
     (tmp_path / "many.hea").write_text("many/3 2 125\nrec 1000\n~ 125000000000\nrec 1000\n")
