@@ -74,7 +74,7 @@ class Held:
 
 
 class Log(Generic[Value]):
-    """Values noted at rising positions."""
+    """Values noted at positions, mostly rising ones."""
 
     def __init__(self) -> None:
         self._entries: tuple[list[int], list[Value]] = ([], [])
@@ -84,8 +84,9 @@ class Log(Generic[Value]):
 
     def note(self, position: int, value: Value) -> None:
         positions, values = self._entries
-        values.append(value)
-        positions.append(position)
+        place = bisect_right(positions, position)
+        values.insert(place, value)
+        positions.insert(place, position)
 
     def latest(self, position: float) -> tuple[int, Value]:
         """The last entry at or before `position`, or else the first; the log must not be empty."""

@@ -108,6 +108,9 @@ def plan_channel(settings: SeriesSettings, rate: float | None) -> SeriesPlan:
 
 def _plan(settings: SeriesSettings, rate: float | None, factor: int, depth: int) -> SeriesPlan:
     hampel = median = mfdfa = dimensions = multiscale = wtmm = None
+    low, high = settings.valid_above, settings.valid_below
+    if low is not None and high is not None and low >= high:
+        raise SettingError("valid_below", "must be greater than valid_above")
     if settings.hampel:
         with _key("hampel"), _key("half_width"):
             hampel = (_samples(settings.hampel.half_width, rate), settings.hampel.threshold)

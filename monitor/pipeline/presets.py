@@ -2,12 +2,14 @@
 
 from typing import Any
 
+from streams.channel_kinds import zero_is_missing
 from streams.vocabulary import Kind, Species
 
 Table = dict[str, Any]
 
 BEAT_SERIES = ("sbp", "dbp", "map", "ibi")
 _SLOWEST_FOR_DAY_CHAIN = 0.2  # Hz; below it a day holds too few points for scales of 150 and more
+_FLUSH_MMHG = 260
 _FEWEST_POINTS = 512  # a slow series gets this many, however long that takes
 
 
@@ -28,6 +30,16 @@ def preset(kind: Kind, rate: float | None, species: Species, intervals: bool) ->
     if kind == "flow" and rate >= 2:
         return _flow()
     return _signal(rate)
+
+
+def valid_range(kind: Kind, channel: str, unit: str) -> Table:
+    """A monitor shows 0 for "no value", and the pressure bag's 300 mmHg while the line is flushed."""
+    if kind not in ("numeric", "beats", "cuff"):
+        return {}
+    limits: Table = {"valid_above": 0} if zero_is_missing(channel, unit) else {}
+    if kind != "cuff" and unit.lower().replace(" ", "") == "mmhg" and limits:
+        limits["valid_below"] = _FLUSH_MMHG
+    return limits
 
 
 def _lasting(duration: str, seconds: float, rate: float, fewest: int) -> str | int:

@@ -18,6 +18,7 @@ from streams.vocabulary import Kind, Species
 
 _BRIDGED_SECONDS = 60  # a gap this short never restarts a series, however short its windows
 _BRIDGED_SECONDS_FOR_BEATS = 1800  # 1,024 beats, at the slowest
+_ANY_VALUE = (-np.inf, np.inf)
 
 
 class Series:
@@ -46,6 +47,8 @@ class Series:
         self.longest_gap = max(longest, round(bridged * (plan.rate or 1)))
         self._own_resolution = plan.settings.resolution is not None
         self._resolution = ResolutionTracker(plan.settings.resolution if self._own_resolution else resolution)
+        low, high = plan.settings.valid_above, plan.settings.valid_below
+        self._valid = (-np.inf if low is None else low, np.inf if high is None else high)
         self.started = False
 
     def walk(self) -> Iterator["Series"]:
@@ -120,12 +123,15 @@ class Series:
 
     def _take(self, values: Floats, steps: Floats | None, times: Floats | None) -> None:
         track = self.track
-        if steps is None or self._own_resolution:
-            steps = self._resolution.push(values)
         if times is not None:
             track.times.write(times)
         track.raw.write(values)
         track.tap("raw", track.raw.stop, values)
+
+        if self._valid != _ANY_VALUE:
+            values = self._without_impossible(values)
+        if steps is None or self._own_resolution:
+            steps = self._resolution.push(values)
 
         repaired = None
         if self._hampel:
@@ -149,6 +155,12 @@ class Series:
             branch.push(values, steps)
         for link in self._links:
             link.push(values, steps)
+
+    def _without_impossible(self, values: Floats) -> Floats:
+        impossible = (values <= self._valid[0]) | (values >= self._valid[1])
+        for offset in impossible.nonzero()[0].tolist():
+            self.track.note_gap(self.track.raw.stop - len(values) + offset, "values out of range")
+        return np.where(impossible, np.nan, values)
 
 
 def _child_clock(parent: Track, factor: int, of_means: bool) -> Callable[[float], float]:

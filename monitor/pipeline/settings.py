@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from monitor.pipeline.presets import Table, preset
+from monitor.pipeline.presets import Table, preset, valid_range
 from streams.channel_kinds import is_interval
 from streams.errors import InputError
 from streams.messages import Block
@@ -15,6 +15,7 @@ from streams.vocabulary import Kind, Species
 
 Length = Annotated[int, Meta(ge=1)] | str  # samples, "1024 beats" or a duration such as "30 s"
 Positive = Annotated[float, Meta(gt=0, le=1e9)]
+Sample = Annotated[float, Meta(ge=-1e60, le=1e60)]
 Moments = Annotated[list[Annotated[float, Meta(ge=-20, le=20)]], Meta(min_length=3, max_length=101)]
 Scales = Annotated[list[Length], Meta(min_length=3, max_length=100)]
 SeriesName = Annotated[str, Meta(pattern=r"^\w{1,30}\Z")]
@@ -80,6 +81,8 @@ class SeriesSettings(Section):
     derive: Literal["samples", "mean", "sbp", "dbp", "map", "ibi"] = "samples"
     rate: Positive | None = None  # a derived series is slowed to about this, by a whole factor
     resolution: Annotated[float, Meta(ge=0, le=1e60)] | None = None
+    valid_above: Sample | None = None  # a sample that is not between these two is a gap
+    valid_below: Sample | None = None
     hampel: HampelSettings | None = None
     lowpass: LowpassSettings | None = None
     bandpass: BandpassSettings | None = None
@@ -126,10 +129,9 @@ def species_of(block: Block, matched: Sequence[ChannelRule]) -> Species:
 def settings_for(block: Block, rules: Sequence[ChannelRule]) -> SeriesSettings:
     """The preset of this block's channel with the configuration laid over it."""
     matched = matching(block, rules)
-    intervals = is_interval(block.channel, block.unit)
-    return overridden(
-        preset(kind_of(block, matched), block.rate, species_of(block, matched), intervals), matched
-    )
+    kind = kind_of(block, matched)
+    table = preset(kind, block.rate, species_of(block, matched), is_interval(block.channel, block.unit))
+    return overridden({**table, **valid_range(kind, block.channel, block.unit)}, matched)
 
 
 def overridden(table: Table, rules: Sequence[ChannelRule]) -> SeriesSettings:

@@ -150,6 +150,17 @@ def test_a_flat_or_absurd_signal_is_invalid_with_a_reason():
         assert reason in last.reason
 
 
+def test_zeros_and_flushes_in_a_monitors_pressure_values_are_gaps():
+    values = np.round(70 + 3 * fgn(2500, 0.9))
+    marred, holed = values.copy(), values.copy()
+    marred[700:760], marred[2000:2060] = 0, 300
+    holed[700:760] = holed[2000:2060] = np.nan
+    fields = {"channel": "ABP_DIA", "kind": "numeric", "rate": 1.0, "unit": "mmHg"}
+    got, expected = run([block(marred, **fields)]), run([block(holed, **fields)])
+    assert [reading.indices for reading in got] == [reading.indices for reading in expected]
+    assert "values out of range" in {reading.reason for reading in got}
+
+
 def test_a_lost_pulse_is_named_and_never_reads_as_ok():
     pressure = pulse(400)
     pressure[125 * 330 :] = 0
