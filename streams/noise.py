@@ -1,5 +1,7 @@
 """Exact fractional Gaussian noise, which both the simulators and the monofractal reference need."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from streams.messages import Floats
@@ -10,9 +12,14 @@ def fgn(n: int, hurst: float, seed: int | np.random.Generator = 0) -> Floats:
     if not 0 < hurst < 1:
         raise ValueError(f"hurst must lie between 0 and 1, not {hurst}")
     size = 1 << max(n - 1, 1).bit_length()
+    white = np.random.default_rng(seed).standard_normal(2 * size)
+    return np.fft.irfft(np.fft.rfft(white) * _gain(size, hurst))[:n]
+
+
+@lru_cache(maxsize=4)
+def _gain(size: int, hurst: float) -> Floats:
     lag = np.arange(size + 1.0)
     power = 2 * hurst
     covariance = 0.5 * ((lag + 1) ** power - 2 * lag**power + np.abs(lag - 1) ** power)
     eigenvalues = np.fft.rfft(np.concatenate([covariance, covariance[-2:0:-1]])).real
-    white = np.random.default_rng(seed).standard_normal(2 * size)
-    return np.fft.irfft(np.fft.rfft(white) * np.sqrt(np.maximum(eigenvalues, 0.0)))[:n]
+    return np.sqrt(np.maximum(eigenvalues, 0.0))

@@ -18,6 +18,7 @@ from streams.vocabulary import Kind, Species
 
 _BRIDGED_SECONDS = 60  # a gap this short never restarts a series, however short its windows
 _BRIDGED_SECONDS_FOR_BEATS = 1800  # 1,024 beats, at the slowest
+_COARSER = 1.5
 _ANY_VALUE = (-np.inf, np.inf)
 
 
@@ -46,7 +47,10 @@ class Series:
         bridged = _BRIDGED_SECONDS_FOR_BEATS if has_beats else _BRIDGED_SECONDS
         self.longest_gap = max(longest, round(bridged * (plan.rate or 1)))
         self._own_resolution = plan.settings.resolution is not None
-        self._resolution = ResolutionTracker(plan.settings.resolution if self._own_resolution else resolution)
+        self._resolution = ResolutionTracker(
+            0 if resolution == 0 and not self._own_resolution else plan.settings.resolution
+        )
+        self._declared_step = None if self._own_resolution else resolution
         low, high = plan.settings.valid_above, plan.settings.valid_below
         self._valid = (-np.inf if low is None else low, np.inf if high is None else high)
         self.started = False
@@ -132,6 +136,9 @@ class Series:
             values = self._without_impossible(values)
         if steps is None or self._own_resolution:
             steps = self._resolution.push(values)
+            if self._declared_step:
+                # Files often declare the step of their storage, and hold values that are far coarser.
+                steps = np.where(steps > _COARSER * self._declared_step, steps, self._declared_step)
 
         repaired = None
         if self._hampel:

@@ -91,6 +91,12 @@ def test_the_unit_changes_no_index(kind, factor):
     assert_same_readings(run([structs.replace(whole, values=whole.values * factor)]), expected)
 
 
+def test_a_resolution_declared_too_fine_does_no_harm():
+    whole = block(np.round(70 + 0.4 * fgn(2500, 0.9)), kind="numeric", rate=1.0, resolution=1.0)
+    true, fine = (run([structs.replace(whole, resolution=step)])[-2:] for step in (1.0, 0.01))
+    assert_same_readings(fine, true)
+
+
 def test_lost_samples_read_as_missing_ones():
     whole, expected = case("eeg")
     missing = np.flatnonzero(np.isnan(whole.values))
