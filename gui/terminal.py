@@ -16,6 +16,7 @@ from gui.client.address import addresses
 from gui.client.bed import Bed
 from gui.client.monitor import Monitor
 from gui.standing import Standing, default_indices, default_series, standing, usual_order, why_silent
+from streams.api import Subscription
 from streams.vocabulary import NOTICE
 
 _PLAIN_EVERY_SECONDS = 5.0
@@ -34,6 +35,8 @@ def run_terminal(
 ) -> None:
     """Show the monitors until `stop` is set: a live table, or plain lines where output is no terminal."""
     monitors = [Monitor(address) for address in addresses(urls, token, ca_file)]
+    for monitor in monitors:
+        monitor.watch(Subscription(interval=0.5))
     console = Console()
     try:
         if console.is_terminal and not console.is_dumb_terminal:

@@ -288,6 +288,7 @@ class Subscription(Request):
     bed: Name | None = None  # None is every bed
     waveforms: Annotated[list[Name], Meta(max_length=64)] = []
     details: Annotated[list[Name], Meta(max_length=16)] = []
+    interval: Annotated[float, Meta(ge=0.04, le=0.5)] = 0.04  # seconds between updates
 
 
 class Update(Struct, kw_only=True, omit_defaults=True):

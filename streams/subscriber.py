@@ -13,7 +13,7 @@ from streams.limits import MAX_FRAME_BYTES
 from streams.sockets import Socket, attach
 
 _QUEUED_MESSAGES = 1000  # a peer
-_TURN = 128  # messages from one socket before the others get theirs
+_TURN = 512  # messages from one socket before the others get theirs
 _MAX_FRAMES = 4  # one more than a valid message has
 _RETRY_GRACE_SECONDS = 0.5
 _NOBLOCK = int(zmq.NOBLOCK)

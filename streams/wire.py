@@ -166,5 +166,7 @@ def _values(header: _Samples, binary: bytes | None) -> Floats:
     dtype = np.dtype(_DTYPES[header.dtype])
     if len(binary) % dtype.itemsize:
         raise InputError(f"a frame of {len(binary)} bytes is not a whole number of {header.dtype} samples")
+    if header.dtype == "f8":
+        return np.frombuffer(binary, dtype).astype(np.float64)
     with np.errstate(invalid="ignore"):  # a signalling NaN is a missing sample like any other
         return np.frombuffer(binary, dtype).astype(np.float64)

@@ -1,5 +1,6 @@
 """Drives the pipeline: blocks on one thread, the slow readings on another, and each reading sent on."""
 
+import gc
 import time
 from collections.abc import Iterator
 from functools import partial
@@ -63,7 +64,11 @@ class Engine:
         block = placed.block
         weight = _BYTES_A_BLOCK + block.values.nbytes * (1 if block.times is None else 2)
         since = time.monotonic() if block.source == "live" else None
-        self._blocks.add(partial(self._analyse, bed, placed), weight, since)
+        self._blocks.add(partial(self._analyse, bed, placed), weight, since, wake=False)
+
+    def wake(self) -> None:
+        """Start on what was submitted. Two busy threads would hand over the interpreter at every kernel."""
+        self._blocks.wake()
 
     def run(self, task: Task) -> None:
         """On the engine's thread, after the blocks that are waiting now."""
@@ -120,4 +125,11 @@ def _warm_up() -> Iterator[Task]:
         ("beats", 1, 400),
         ("numeric", 1, 400),
     ]
-    return (partial(analyse, *case) for case in cases)
+    yield from (partial(analyse, *case) for case in cases)
+    yield _settle
+
+
+def _settle() -> None:
+    """Keep the libraries' objects out of later collections, each of which would stop the engine for 0.1 s."""
+    gc.collect()
+    gc.freeze()

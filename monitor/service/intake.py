@@ -70,6 +70,7 @@ class Intake:
                 self._take(frames)
                 if self._stopping.is_set():
                     return
+            self._engine.wake()
 
     def _take(self, frames: list[bytes]) -> None:
         try:

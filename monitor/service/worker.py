@@ -24,18 +24,26 @@ class Worker:
     def start(self) -> None:
         self._thread.start()
 
-    def add(self, task: Task, weight: int = 1, since: float | None = None) -> None:
+    def add(self, task: Task, weight: int = 1, since: float | None = None, wake: bool = True) -> None:
         """`since` is when the task arose, by the monotonic clock, if its waiting counts as lag."""
         with self._changed:
             self._tasks.append((task, weight, since))
             self.weight += weight
-            self._changed.notify_all()
+            if wake:
+                self._changed.notify_all()
+
+    def wake(self) -> None:
+        """Start on the tasks that were added without waking."""
+        with self._changed:
+            if self._tasks:
+                self._changed.notify_all()
 
     def wait_below(self, weight: int, timeout: float | None = None) -> bool:
         """Wait for room; False if the time ran out."""
         if self.weight < weight:
             return True
         with self._changed:
+            self._changed.notify_all()
             return self._changed.wait_for(lambda: self.weight < weight or self._stopping, timeout)
 
     def lag(self) -> float:

@@ -15,7 +15,6 @@ from streams.messages import Reading
 
 MAX_CLIENTS = 64
 CLIENTS = web.AppKey("clients", set[asyncio.Task[object]])
-_FRAME_SECONDS = 0.04
 _STATUS_SECONDS = 0.5
 _STALL_SECONDS = 30.0
 _KEEP_ALIVE_SECONDS = 5.0
@@ -30,6 +29,7 @@ class _View:
     def __init__(self, monitor: Monitor, wanted: Subscription) -> None:
         self._monitor = monitor
         self._wanted = wanted
+        self.interval = wanted.interval
         self._readings: dict[tuple[str, str, str], Reading] = {}
         self._cursors: dict[tuple[str, str], tuple[int, dict[str, int]]] = {}
         self._epochs: list[str] = []
@@ -90,7 +90,7 @@ async def stream(call: Call) -> web.StreamResponse:
         view = _View(call.monitor, Subscription())
         while not socket.closed:
             with suppress(TimeoutError):
-                message = await socket.receive(timeout=_FRAME_SECONDS)
+                message = await socket.receive(timeout=view.interval)
                 if message.type not in (WSMsgType.TEXT, WSMsgType.BINARY):
                     break
                 try:
