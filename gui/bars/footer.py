@@ -33,6 +33,8 @@ class Footer(QWidget):
         scene, theme = self._operations.scene, self._theme
         bed = None if scene.page == "ward" else scene.bed
         self._tools.setVisible(bed is not None)
+        for name in ("picture", "export", "report"):
+            self.buttons[name].setVisible(self.width() >= theme.px(88))
         self._spans.setVisible(scene.page == "bedside")
         monitor = None if scene.page == "ward" else scene.monitor
         if news := self._operations.news:

@@ -32,11 +32,12 @@ def round_ticks(low: float, high: float, most: float) -> Ticks:
     decade = 10.0 ** math.floor(math.log10((high - low) / max(most, 1)))
     for step in (decade * factor for factor in (10, 5, 2, 1, 0.5, 0.2)):
         multiples = range(math.ceil(low / step), math.floor(high / step) + 1)
-        if len(multiples) >= 2 and (high - low) / step >= most / 2.2:
+        if (len(multiples) - 1) * step >= (high - low) / 2 and (high - low) / step >= most / 2.2:
             break
     digits = max(0, -math.floor(math.log10(step) + 1e-9))
     form = f"z.{digits}f" if digits <= 3 and max(abs(low), abs(high)) < 1e5 else "z.2g"
-    kept = multiples[:: max(1, min(math.ceil(len(multiples) / (max(most, 2) + 0.5)), len(multiples) - 1))]
+    stride = min(math.ceil(len(multiples) / (most + 0.5)), len(multiples) - 1)
+    kept = multiples[:: max(1, stride if most >= 2.5 else len(multiples) - 1)]
     return [(k * step, format(k * step, form).replace("-", "−").replace("e−0", "e−")) for k in kept]
 
 

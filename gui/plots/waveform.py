@@ -86,7 +86,7 @@ class WaveformPlot(Canvas):
         self.raw.draw(under.t - edge, self._range.near(under.values))
         self.cleaned.draw(over.t - edge, self._range.near(over.values))
         self._dots.draw(
-            over.t - edge, over.values if len(over.t) <= 60 and not self._fast else lone(over.values)
+            over.t - edge, over.values if len(over.t) <= 100 and not self._fast else lone(over.values)
         )
 
 

@@ -58,14 +58,15 @@ class SignalRow(Card):
         rate = f"{status.rate:.5g} Hz" if status.rate else "irregular"
         title.setToolTip(tooltip(f"{channel}: {words.KIND_NAMES[status.kind]}, {rate}"))
         self._scale = Caption(theme.font(0.85), theme.muted)
+        self._scale.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         left = QWidget()
         left.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        heading = across(title, self._scale, None, self.menu, spacing=8)
+        heading = across(title, (self._scale, 1), self.menu, spacing=8)
         heading.setContentsMargins(theme.px(0.6), 3, 0, 0)
         left.setLayout(down(heading, (self.waveform, 1), spacing=0))
         parts = (left, WAVEFORM), (self.trend, TREND), (self.spectrum, SPECTRUM), (self.values, VALUES)
         self.setLayout(across(*parts, spacing=2, margins=(3, 1)))
-        self.setMinimumHeight(theme.px(8.6))
+        self.setMinimumHeight(theme.px(9.6))
 
     def animate(self, bed: Bed) -> None:
         sweep = self._scene.preferences.sweep

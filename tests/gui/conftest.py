@@ -10,7 +10,7 @@ from gui.speaker import Speaker
 from gui.window import Window
 from monitor.service import feed
 from tests.gui.driving import Driver, Sender
-from tests.running import COMMAND, running_monitor
+from tests.running import COMMAND, PATIENCE, running_monitor
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -20,6 +20,20 @@ def collect_on_this_thread():
     yield
     gc.collect()
     gc.enable()
+
+
+@pytest.fixture(autouse=True)
+def patience(monkeypatch):
+    """A monitor in the tests' own process falls silent whenever they, or the compiler, keep it busy."""
+    monkeypatch.setattr("gui.client.monitor._LOST_AFTER_SECONDS", PATIENCE)
+    monkeypatch.setattr("gui.client.connection._GIVE_UP_SECONDS", PATIENCE)
+
+
+@pytest.fixture(autouse=True)
+def haste(monkeypatch):
+    """Most of a test would otherwise be spent waiting for the next status or the next refresh."""
+    monkeypatch.setattr("gui.window._REFRESH_SECONDS", 0.07)
+    monkeypatch.setattr("monitor.service.http.streaming._STATUS_SECONDS", 0.08)
 
 
 @pytest.fixture

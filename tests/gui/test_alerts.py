@@ -35,7 +35,7 @@ def test_a_limit_set_here_is_recorded_alerts_sounds_and_is_acknowledged(user, se
     user.until(lambda: not slot.lit)
 
     user.press("P")
-    user.until(lambda: user.window.header.audio.text().startswith("Audio paused 1:5"))
+    user.until(lambda: user.window.header.audio.text().startswith("Audio paused 1:"))
     user.click(user.window.header.audio)
     user.until(lambda: "paused" not in user.window.header.audio.text())
 

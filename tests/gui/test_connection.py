@@ -62,7 +62,7 @@ def cable_to(url):
 def test_a_silent_monitor_is_shown_as_lost_and_what_was_missed_is_filled_in(
     sender, open_window, tones, monkeypatch
 ):
-    monkeypatch.setattr(client, "_LOST_AFTER_SECONDS", 1.5)
+    monkeypatch.setattr(client, "_LOST_AFTER_SECONDS", 1.0)
     with cable_to(sender.monitor.url) as cable:
         user = open_window(cable.url)
         welcome = user.on(Welcome)
