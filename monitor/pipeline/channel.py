@@ -49,6 +49,17 @@ class Channel:
         self._root.push(placed.position, values, None, block.times)
         return results
 
+    @property
+    def has_postponed(self) -> bool:
+        return bool(self._outlet.postponed)
+
+    def catch_up(self) -> list[Reading | Job]:
+        """Feed the derived series what `push` held back for them."""
+        results = self._outlet.results = []
+        while self._outlet.postponed:
+            self._outlet.postponed.pop(0)()
+        return results
+
     def memory_seconds(self) -> float:
         """How much of the past its readings rest on, at the slowest heart rate or cuff interval."""
         return max(_memory_seconds(series) for series in self.series.values())

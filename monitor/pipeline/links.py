@@ -36,7 +36,7 @@ class Link:
 
 
 class SampleLink(Link):
-    """Holds samples back until the child has a reading due."""
+    """Holds samples back until the child has a reading due, and then until the parent's have gone out."""
 
     def __init__(self, parent: Track, child: "Series") -> None:
         self._parent = parent
@@ -65,14 +65,20 @@ class SampleLink(Link):
     def push(self, values: Floats, steps: Floats) -> None:
         self._held.add(values, steps)
         self._stop += len(values)
-        if self._stop >= self._due:
+        if self._stop < self._due:
+            return
+        if self._parent.rate is None or self._postponed:
             self._flush()
+        else:
+            self._postponed = True
+            self._parent.outlet.postponed.append(self._flush)
 
     def note_repairs(self, positions: NDArray[np.intp]) -> None:
         kept = positions[positions % self._factor == 0] if self._factor > 1 else positions
         self._child.track.note_repairs((kept // self._factor).tolist())
 
     def _flush(self) -> None:
+        self._postponed = False
         if not self._held.count:
             return
         values, steps = self._held.take()

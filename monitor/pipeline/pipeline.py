@@ -38,23 +38,31 @@ class Pipeline:
         results = self.process(placed) if placed else []
         return [result.run() if isinstance(result, Job) else result for result in results]
 
-    def process(self, placed: Placed) -> list[Reading | Job]:
-        """The same for a block that is already placed, leaving the slow readings to the caller."""
+    def process(self, placed: Placed, postpone: bool = False) -> list[Reading | Job]:
+        """The same for a block that is already placed, leaving the slow readings to the caller.
+
+        With `postpone`, derived series wait for `catch_up`, so that other channels can go first.
+        """
         key = (placed.block.bed, placed.block.channel)
         if key in self._errors and not placed.fresh:
             return []
         try:
             channel = self.channels.get(key)
+            results: list[Reading | Job] = []
             if channel is None or placed.fresh:
+                results = channel.catch_up() if channel else []
                 self._errors = {other: error for other, error in self._errors.items() if other != key}
                 channel = self._admit(key, Channel(placed, self._rules, self._tap))
-            return channel.push(placed)
-        except Exception as error:  # one channel's fault must not stop the others
-            expected = isinstance(error, InputError)
-            log.error("%r of bed %r is not analysed: %s", key[1], key[0], error, exc_info=not expected)
-            self._errors = {**self._errors, key: str(error) if expected else f"internal error: {error!r}"}
-            self.channels = {other: chain for other, chain in self.channels.items() if other != key}
-            return []
+            results += channel.push(placed)
+            return results if postpone else results + channel.catch_up()
+        except Exception as error:
+            return self._give_up(key, error)
+
+    def catch_up(self, key: tuple[str, str]) -> list[Reading | Job]:
+        try:
+            return self.channels[key].catch_up() if key in self.channels else []
+        except Exception as error:
+            return self._give_up(key, error)
 
     def errors(self) -> dict[tuple[str, str], str]:
         """Why a channel, by bed and name, is not analysed."""
@@ -80,3 +88,11 @@ class Pipeline:
                 raise InputError(f"its series' names clash with those of {other.name!r}; rename one channel")
         self.channels = {**self.channels, key: channel}
         return channel
+
+    def _give_up(self, key: tuple[str, str], error: Exception) -> list[Reading | Job]:
+        """One channel's fault must not stop the others."""
+        expected = isinstance(error, InputError)
+        log.error("%r of bed %r is not analysed: %s", key[1], key[0], error, exc_info=not expected)
+        self._errors = {**self._errors, key: str(error) if expected else f"internal error: {error!r}"}
+        self.channels = {other: chain for other, chain in self.channels.items() if other != key}
+        return []

@@ -38,6 +38,7 @@ class Outlet:
     source: Source
     tap: Tap | None
     results: list[Reading | Job] = field(default_factory=list)
+    postponed: list[Callable[[], None]] = field(default_factory=list)  # work that can follow the results
 
 
 class Frame(Struct):

@@ -22,6 +22,7 @@ from streams.vocabulary import Kind
 MAX_WAITING_BYTES = 64 << 20
 MAX_WAITING_JOBS = 1024
 _WAITING_BYTES_IF_PATIENT = 2 << 20  # replayed and simulated senders wait, so need no long queue
+_GIVE_WAY_POLLS, _GIVE_WAY_SECONDS = 10, 0.005
 _BYTES_A_BLOCK = 800
 
 
@@ -76,28 +77,42 @@ class Engine:
 
     def _analyse(self, bed: Bed, placed: Placed) -> None:
         block = placed.block
+        key, live = (block.bed, block.channel), block.source == "live"
         try:
-            results = bed.pipeline.process(placed)
-            channel = bed.pipeline.channels.get((block.bed, block.channel))
+            results = bed.pipeline.process(placed, postpone=live)
+            channel = bed.pipeline.channels.get(key)
             kind = channel.kind if channel else block.kind
             if placed.fresh:
                 bed.revision += 1
             bed.advance(block)
-            for result in results:
-                if isinstance(result, Job):
-                    self._defer(bed, result, kind, live=block.source == "live")
-                else:
-                    self._send_on(bed, result, kind)
+            self._deal_out(bed, results, kind, live)
+            if channel and channel.has_postponed:
+                self.run(lambda: self._deal_out(bed, bed.pipeline.catch_up(key), kind, live))
         finally:
             self.analysed += len(block.values)
+
+    def _deal_out(self, bed: Bed, results: list[Reading | Job], kind: Kind, live: bool) -> None:
+        for result in results:
+            if isinstance(result, Job):
+                self._defer(bed, result, kind, live)
+            else:
+                self._send_on(bed, result, kind)
 
     def _defer(self, bed: Bed, job: Job, kind: Kind, live: bool) -> None:
         """Live samples do not wait for WTMM: it gives way, and says so."""
         if self._jobs.wait_below(MAX_WAITING_JOBS, 0 if live and not is_compiling() else None):
-            self._jobs.add(lambda: self._send_on(bed, job.run(), kind))
+            self._jobs.add(partial(self._run_job, bed, job, kind, live))
         elif self._jobs.wait_below(4 * MAX_WAITING_JOBS):
             reading = job.abandon("the monitor is behind")
             self._jobs.add(partial(self._send_on, bed, reading, kind))
+
+    def _run_job(self, bed: Bed, job: Job, kind: Kind, live: bool) -> None:
+        """While jobs are few, each lets a burst of live blocks finish first."""
+        for _ in range(_GIVE_WAY_POLLS if live and self._jobs.weight < MAX_WAITING_JOBS // 2 else 0):
+            if not self._blocks.weight:
+                break
+            time.sleep(_GIVE_WAY_SECONDS)
+        self._send_on(bed, job.run(), kind)
 
     def _send_on(self, bed: Bed, reading: Reading, kind: Kind) -> None:
         encoded = self._encode(reading)
