@@ -14,6 +14,7 @@ from streams.store import Recorder
 from streams.subscriber import Subscriber
 
 _POLL_SECONDS = 0.05
+_DRAIN_SECONDS, _DRAIN_PAUSE_SECONDS = 0.3, 0.01
 _MAX_UNWRITTEN_BYTES = 16 << 20
 _LOG_PERIOD_SECONDS = 30.0
 _LOGGED_CAUSES = 10  # a period
@@ -69,8 +70,20 @@ class Intake:
             for frames in self._subscriber.receive(_POLL_SECONDS):
                 self._take(frames)
                 if self._stopping.is_set():
-                    return
+                    break
             self._engine.wake()
+        self._drain()
+
+    def _drain(self) -> None:
+        """What has already arrived is recorded, though there may be no time to analyse it."""
+        deadline, taken = time.monotonic() + _DRAIN_SECONDS, True
+        while taken:
+            taken = False
+            for frames in self._subscriber.receive(_DRAIN_PAUSE_SECONDS):
+                self._take(frames)
+                taken = True
+                if time.monotonic() > deadline:
+                    return
 
     def _take(self, frames: list[bytes]) -> None:
         try:
@@ -86,7 +99,7 @@ class Intake:
             self.rejections.note(frames[0], f"internal error: {error!r}")
 
     def _wait_for_room(self, live: bool) -> None:
-        while not self._engine.has_room(live, _POLL_SECONDS) and not self._stopping.is_set():
+        while not self._stopping.is_set() and not self._engine.has_room(live, _POLL_SECONDS):
             pass
         while self._recorder and self._recorder.backlog > _MAX_UNWRITTEN_BYTES:
             if self._stopping.wait(_POLL_SECONDS):

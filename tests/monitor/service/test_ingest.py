@@ -1,4 +1,5 @@
 import logging
+import threading
 import time
 
 import numpy as np
@@ -11,7 +12,7 @@ from streams.noise import fgn
 from streams.publisher import Publisher
 from streams.store import Recording
 from tests.blocks import T0, assert_same_readings, block, by_stream, pieces
-from tests.running import ANY, messages, running_monitor, subscribed
+from tests.running import ANY, messages, running_monitor, subscribed, until
 
 
 def send(monitor, blocks):
@@ -110,6 +111,17 @@ def test_a_restart_refills_the_windows_from_the_tail_as_if_nothing_had_happened(
     assert trend["t"] == sorted(trend["t"])
     (readings,) = recorded(tmp_path)
     assert_same_readings(readings, offline([whole]))
+
+
+def test_a_stop_records_what_has_arrived_even_if_it_was_not_yet_analysed(tmp_path):
+    whole, busy = block(np.zeros(400_000), source="replay"), threading.Event()
+    with running_monitor(tmp_path) as monitor:
+        monitor.monitor.engine.run(busy.wait)
+        send(monitor, pieces(whole, [10_000]))
+        assert until(monitor.received) < 400_000
+    busy.set()
+    with Recording(next((tmp_path / "data").glob("*.fracmon"))) as recording:
+        assert recording.channels[0].samples == 400_000
 
 
 def test_new_patient_closes_the_recording_and_starts_from_nothing(tmp_path):
