@@ -119,7 +119,7 @@ class Operations(QObject):
         """The mark's time is when it was asked for, not when the typing ends."""
         if (bed := self.scene.shown) is None:
             return
-        when = bed.status.t if t is None else t
+        when = bed.newest if t is None else t
         question = Question(self._window, "Mark an event", f"What happened at {words.clock(when)}?", "Mark")
         text = question.field("", "Drug given, patient turned, line flushed…")
         text.setMaxLength(1000)

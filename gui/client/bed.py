@@ -24,6 +24,11 @@ class Bed:
     def name(self) -> str:
         return self.status.bed
 
+    @property
+    def newest(self) -> float:
+        """The time of the newest sample on screen. The status lags behind it by up to half a second."""
+        return float(max([self.status.t, *(each.t[-1] for each in self.waveforms.values() if len(each.t))]))
+
     def series_of(self, channel: str) -> list[SeriesInfo]:
         """The series of a channel that have indices."""
         return [info for info in self.series.values() if info.channel == channel and info.methods]

@@ -29,11 +29,14 @@ def ask_path(
         dialog.filterSelected.connect(lambda text: dialog.setDefaultSuffix(_suffix(text)))
         dialog.selectFile(f"{save_as}.{_suffix(filters[0])}")
 
-    def take(name: str) -> None:
-        preferences.folder = str(Path(name).parent)
-        chosen(Path(name))
+    def take(names: list[str]) -> None:
+        # Given a typed path, Qt's own dialog also selects its namesake in the folder on show.
+        shown = Path(dialog.directory().path())
+        if path := min(map(Path, names), key=lambda each: each.parent == shown, default=None):
+            preferences.folder = str(path.parent)
+            chosen(path)
 
-    dialog.fileSelected.connect(take)
+    dialog.filesSelected.connect(take)
     dialog.open()
 
 

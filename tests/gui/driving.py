@@ -5,8 +5,8 @@ import subprocess
 from contextlib import contextmanager
 
 import numpy as np
-from PyQt6.QtCore import Qt
-from PyQt6.QtGui import QKeySequence
+from PyQt6.QtCore import QEvent, QPointF, Qt
+from PyQt6.QtGui import QKeySequence, QMouseEvent
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QDialog, QFileDialog, QLineEdit
 
@@ -41,6 +41,12 @@ class Driver:
     def click(self, widget, at=None):
         self.until(lambda: widget.isVisible() and widget.isEnabled())
         QTest.mouseClick(widget, Qt.MouseButton.LeftButton, pos=at or widget.rect().center())
+
+    def point(self, widget, at):
+        """Unlike QTest's, this move does not depend on where an earlier test left the pointer."""
+        places, none = (QPointF(at), QPointF(widget.mapToGlobal(at))), Qt.MouseButton.NoButton
+        move = QMouseEvent(QEvent.Type.MouseMove, *places, none, none, Qt.KeyboardModifier.NoModifier)
+        QApplication.sendEvent(widget, move)
 
     def pick(self, button, *texts):
         """Open a button's menu and click its items, a submenu at a time."""

@@ -87,7 +87,7 @@ def test_trends_follow_keys_buttons_cursor_and_drag(user, sender):
     user.until(lambda: trend_of(user).t[0] < T0 + 310 and not user.page.feed.loading)
 
     view, middle = row.trend.viewport(), row.trend.area().center().toPoint()
-    QTest.mouseMove(view, middle)
+    user.point(view, middle)
     cursor = user.until(lambda: user.row("Y").trend.interval.cursor)
     assert cursor == pytest.approx(T0 + 750, abs=5)
     query = {"bed": "bed-1", "series": "X", "index": "hurst", "from": cursor - 15, "to": cursor}

@@ -82,7 +82,11 @@ def test_a_file_that_cannot_be_read_or_played_is_explained(sender, open_window, 
     assert "bad.edf" in user.dialog().text.text()
     user.agree()
 
-    (gone := tmp_path / "gone.csv").write_text("time,x\n" + "".join(f"{k},{k % 7}\n" for k in range(99)))
+    (tmp_path / "other").mkdir()
+    (gone := tmp_path / "other" / "gone.csv").write_text(
+        "time,x\n" + "".join(f"{k},{k % 7}\n" for k in range(99))
+    )
+    (tmp_path / "gone.csv").write_text("a namesake in the folder that the dialog shows")
     user.press("Ctrl+O")
     user.name_file(gone)
     user.until(lambda: user.dialog().windowTitle() == "Open gone.csv")
