@@ -77,7 +77,7 @@ class Reading(Struct, frozen=True, kw_only=True):
     state: State
     reason: str | None = None
     indices: dict[str, float | None]
-    quality: dict[str, float | None]  # coverage, repaired, flat and, where there is a fit, r2
+    quality: dict[str, float | None]  # coverage, repaired, flat; r2 of a fit; concave (1 or 0) for MFDFA
     window: float = 0.0  # seconds that the full window spans
     points: int = 0  # samples in the full window
     scales: tuple[int, int] | None = None  # smallest and largest scale fitted, in samples

@@ -38,6 +38,7 @@ class XYPlot(Canvas):
         super().__init__(theme)
         self.key: list[tuple[str, str, Qt.PenStyle]] = []
         self._x_name, self._small = x_name, small
+        self.warning = ""
         self._left = Axis("left", theme, log_ticks if log_y else round_ticks)
         self._bottom = Axis("bottom", theme, log_ticks if log_x else round_ticks)
         self.box = self.add_box(0, None if small else self._left, self._bottom)
@@ -51,11 +52,12 @@ class XYPlot(Canvas):
 
     def annotate(self, painter: QPainter) -> None:
         theme, area, font = self.theme, self.box.geometry(), self.theme.font(0.82)
+        name = " ".join(filter(None, [self._x_name, self.warning]))
         if self._small:
-            write(painter, QRectF(area.left(), 2, area.width(), theme.em), self._x_name, font, theme.muted)
+            write(painter, QRectF(2, 2, self.width() - 2, theme.em), name, font, theme.muted)
             return
         below = QRectF(area.left(), self.height() - theme.px(1.25), area.width(), theme.px(1.2))
-        write(painter, below, self._x_name, font, theme.muted, CENTRE)
+        write(painter, below, name, font, theme.muted, CENTRE)
         x = area.left() if len(self.key) <= 3 else 2.0
         dash = theme.px(1.3 if len(self.key) <= 3 else 0.7)
         for text, colour, style in self.key:

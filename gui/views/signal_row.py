@@ -66,7 +66,7 @@ class SignalRow(Card):
         left.setLayout(down(heading, (self.waveform, 1), spacing=0))
         parts = (left, WAVEFORM), (self.trend, TREND), (self.spectrum, SPECTRUM), (self.values, VALUES)
         self.setLayout(across(*parts, spacing=2, margins=(3, 1)))
-        self.setMinimumHeight(theme.px(9.6))
+        self.setMinimumHeight(theme.px(9.2))
 
     def animate(self, bed: Bed) -> None:
         sweep = self._scene.preferences.sweep

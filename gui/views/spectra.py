@@ -35,6 +35,8 @@ def show_spectrum(
         (detail.mfdfa, detail.baseline_mfdfa) if method == "mfdfa" else (detail.wtmm, detail.baseline_wtmm)
     )
     why_not = why_not.partition(":")[0] if brief else why_not
+    reading = bed.reading(info.series, "width") if method == "mfdfa" and curves[0] else None
+    plot.warning = "(not concave)" if reading and reading.quality.get("concave") == 0 else ""
     plot.show_curves(_spectrum(curves[0]), _spectrum(curves[1]), why_not, trusted=trusted)
 
 

@@ -96,5 +96,7 @@ def _memory_seconds(series: Series) -> float:
 
 def _method_info(series: Series, method: Method, indices: tuple[str, ...]) -> MethodInfo:
     settings = getattr(series.plan.settings, method)
-    window, hop = (f"{n} samples" if isinstance(n, int) else n for n in (settings.window, settings.hop))
+    window, hop = (
+        f"{n} sample{'s' * (n > 1)}" if isinstance(n, int) else n for n in (settings.window, settings.hop)
+    )
     return MethodInfo(method=method, indices=list(indices), window=window, hop=hop)

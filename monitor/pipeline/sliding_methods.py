@@ -40,6 +40,7 @@ class MfdfaMethod(Estimator):
             if self.plan.cascade:
                 indices["cascade_a"], indices["cascade_b"] = _cascade(result.q, result.h)
             quality = {"coverage": result.coverage, "flat": result.flat, "r2": result.r2}
+            quality["concave"] = result.concave if math.isfinite(result.width) else math.nan
             scales = (int(result.scales[0]), int(result.scales[-1])) if len(result.scales) else None
             frame = track.frame(result.end, self.plan.window)
             reading = frame.reading(self.name, result.state, result.reason, indices, quality, scales)
