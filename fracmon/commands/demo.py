@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from fracmon.live_options import Child, ConfigFile, Duration, Headless, Http, Publish
+from fracmon.sending import Insecure
 
 
 def register(app: typer.Typer) -> None:
@@ -18,6 +19,7 @@ def demo(
     config: ConfigFile = None,
     publish: Publish = None,
     http: Http = None,
+    insecure: Insecure = False,
     child: Child = False,
 ) -> None:
     """A synthetic patient, the monitor and its window together."""
@@ -35,7 +37,9 @@ def demo(
     # Recorded, so that export and report work, but not kept.
     with TemporaryDirectory(prefix="fracmon-demo-", ignore_cleanup_errors=True) as folder:
         addresses = private_addresses(publish, http, child)
-        service = Service(settings, addresses, Path(folder), documents(config), warm_up=False)
+        service = Service(
+            settings, addresses, Path(folder), documents(config), insecure=insecure, warm_up=False
+        )
         session = Session(service, headless, duration, child)
         scenario = build("demo", seed)
         session.play(scenario, hold=True, name=scenario.name, prefill=scenario.prefill)
