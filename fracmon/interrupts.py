@@ -27,10 +27,16 @@ def end_on_signals() -> None:
 
 def exit_now(code: int) -> NoReturn:
     """Leave without waiting for threads that cannot be stopped."""
-    for stream in (sys.stdout, sys.stderr):
+    flushing = threading.Thread(target=_flush, daemon=True)  # a pipe that nobody reads would hold us here
+    flushing.start()
+    flushing.join(0.2)
+    os._exit(code)
+
+
+def _flush() -> None:
+    for stream in (sys.stderr, sys.stdout):
         with suppress(OSError, ValueError):
             stream.flush()
-    os._exit(code)
 
 
 def _interrupt(_number: int, _frame: FrameType | None) -> None:

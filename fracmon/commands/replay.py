@@ -89,7 +89,7 @@ def replay(
         session = Session(service, headless, duration, child)
         service.monitor.timeline = _timeline(file)
         session.play(file, hold, name=path.name, speed=pace, start=first, loop=loop, paused=paused)
-        session.run()
+        session.run(tidy=file.close)
 
 
 def _introduce(file: "SignalFile") -> None:

@@ -81,9 +81,11 @@ def run(
         given["token_env"] = None
     settings = replace(settings, access=structs.replace(settings.access, **given))
     places = settings.monitor
+    upstream = tuple(connect or places.connect)
+    sender_has_our_port = DEFAULT_ENDPOINT in (one.replace("localhost", "127.0.0.1") for one in upstream)
     addresses = Addresses(
-        bind=bind or places.bind or DEFAULT_ENDPOINT,
-        connect=tuple(connect or places.connect),
+        bind=bind or places.bind or (None if sender_has_our_port else DEFAULT_ENDPOINT),
+        connect=upstream,
         publish=publish or places.publish or DEFAULT_PUBLISH,
         http=http or places.http or DEFAULT_HTTP,
     )

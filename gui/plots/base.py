@@ -208,11 +208,6 @@ def add(box: pg.ViewBox, item: Any) -> Any:
     return item
 
 
-def pixel_x(box: pg.ViewBox, x: float) -> float:
-    area, (low, high) = box.geometry(), box.viewRange()[0]
-    return float(area.left() + (x - low) / (high - low) * area.width())
-
-
 def pixel_y(box: pg.ViewBox, y: float) -> float:
     area, (low, high) = box.geometry(), box.viewRange()[1]
     return float(area.bottom() - (y - low) / (high - low) * area.height())

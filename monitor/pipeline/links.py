@@ -44,6 +44,7 @@ class SampleLink(Link):
         self._factor = child.plan.factor
         self._of_means = child.plan.settings.derive == "mean"
         self._held = Held()
+        self._postponed = False
 
     def restart(self, position: int) -> None:
         self._flush()

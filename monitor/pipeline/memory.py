@@ -110,7 +110,7 @@ class SenderClock:
     """The time of each position: counted from the rate, and set again when the sender's clock departs."""
 
     _TOLERANCE_SECONDS = 0.2  # above the jitter of a sender that stamps blocks as it sends them
-    _MEMORY_SECONDS = 3600
+    _MEMORY_SECONDS = 600
 
     def __init__(self, rate: float, position: int, t: float) -> None:
         self._rate = rate
@@ -121,7 +121,7 @@ class SenderClock:
     def observe(self, position: int, t: float) -> None:
         if abs(t - self.time_of(position)) > self._tolerance:
             self._anchors.note(position, t)
-            self._anchors.forget(position - max(round(self._MEMORY_SECONDS * self._rate), 100))
+            self._anchors.forget(position - max(round(self._MEMORY_SECONDS * self._rate), 1000))
 
     def time_of(self, position: float) -> float:
         anchor, t = self._anchors.latest(position)

@@ -138,7 +138,7 @@ PIECES = st.sampled_from(
 
 @settings(max_examples=max(200, settings().max_examples))
 @given(st.sampled_from([b"", b"MSH|\r", b"MSH|\rMSA|AR|"]), st.lists(PIECES | st.binary(max_size=4)))
-def test_any_answer_is_parsed_or_refused(start, pieces):
+def test_a_fuzzed_answer_is_parsed_or_refused(start, pieces):
     frame = start + b"".join(pieces)
     answer = parse_acknowledgement(frame)
     if answer is not None:
