@@ -25,9 +25,10 @@ def fill_basis(basis: Floats, scale: int, order: int) -> None:
         polynomial = basis[(degree - 1) * scale :]
         last = basis[(degree - 2) * scale :] if degree > 1 else polynomial
         last_but_one = basis[(degree - 3) * scale :] if degree > 2 else polynomial
+        inverse = 1 / weight
         for i in range(scale):
             rising = (i - middle) * (last[i] if degree > 1 else constant)
-            polynomial[i] = (rising - last_weight * (last_but_one[i] if degree > 2 else constant)) / weight
+            polynomial[i] = (rising - last_weight * (last_but_one[i] if degree > 2 else constant)) * inverse
 
 
 @inlined_kernel
