@@ -1,4 +1,4 @@
-"""Saying that numba is compiling, which it does once for an installation and can take a minute."""
+"""Saying that numba is compiling, which it does once for an installation."""
 
 import logging
 from functools import cache
