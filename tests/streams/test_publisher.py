@@ -1,4 +1,5 @@
 import threading
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -72,15 +73,17 @@ def test_what_the_monitor_would_refuse_is_refused_at_the_sender_and_a_wait_can_b
 
 
 def test_a_connected_stream_comes_back_after_an_oversized_frame(context):
-    with Publisher(ANY, bind=True) as publisher:
-        subscriber = Subscriber(context, None, {publisher.endpoint: None})
-        publisher._send([b"samples/b/X/", bytes(MAX_FRAME_BYTES + 1)])
+    with context.socket(zmq.XPUB) as sender:
+        sender.linger = 0
+        sender.bind(ANY)
+        subscriber = Subscriber(context, None, {sender.last_endpoint.decode(): None})
+        while sender.recv() != b"\x01samples/":
+            pass
+        sender.send_multipart([b"samples/b/X/", bytes(MAX_FRAME_BYTES + 1)])
 
         def heard_again():
-            if publisher.wait(0):
-                publisher.send_block(block([7]))
+            sender.send_multipart(wire.encode_block(block([7])))
             return list(subscriber.receive(0.05))
 
-        assert wire.decode(until(heard_again, timeout=30)[0]).values.tolist() == [7]
-        subscriber.close()
-        publisher.close(0)
+        with closing(subscriber):
+            assert wire.decode(until(heard_again, timeout=30)[0]).values.tolist() == [7]
