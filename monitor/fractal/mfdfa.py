@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from monitor.fractal.arrays import Floats, Integers, as_series
 from monitor.fractal.compiled import kernel
 from monitor.fractal.mfdfa_settings import checked_moments, checked_order, checked_scales
-from monitor.fractal.power_sums import LOG_FQ, SUMS, clear, fluctuations, join, single
+from monitor.fractal.power_sums import LOG_FQ, SUMS, fluctuations, gather
 from monitor.fractal.resolution import checked_steps, whole_series_steps
 from monitor.fractal.segments import fill_basis, segment_variance
 from monitor.fractal.spectrum import CURVES, SUMMARY, MFDFAResult, as_result, fit_spectrum
@@ -48,7 +48,8 @@ def mfdfa(
     computed = moments.computed
     step_changes = np.append(np.flatnonzero(steps[1:] != steps[:-1]) + 1, len(steps))
     curves = np.empty((len(lengths), LOG_FQ + 2 * len(moments.q)))
-    tables, rows = np.empty((2, order * lengths[-1])), np.ones((2, SUMS + len(computed)))
+    tables, total = np.empty((2, order * lengths[-1])), np.empty(SUMS + len(computed))
+    by_segment = np.empty((3, 2 * (len(series) // lengths[0])))
     _fill_curves(
         series,
         steps,
@@ -60,7 +61,8 @@ def mfdfa(
         moments.negatives,
         moments.added,
         tables,
-        rows,
+        by_segment,
+        total,
         curves,
     )
     sheet, summary = np.empty((CURVES + len(lengths), len(moments.q))), np.empty(SUMMARY)
@@ -80,14 +82,14 @@ def _fill_curves(
     negatives: int,
     added: int,
     tables: Floats,
-    rows: Floats,
+    by_segment: Floats,
+    total: Floats,
     curves: Floats,
 ) -> None:
-    basis, profile, segment, total = tables[0], tables[1], rows[0], rows[1]
+    basis, profile, variances = tables[0], tables[1], by_segment[0]
     for k in range(len(scales)):
-        scale = scales[k]
+        scale, count = scales[k], 0
         fill_basis(basis, scale, order)
-        clear(total)
         for first in (0, len(series) % scale):
             change = 0
             for start in range(first, len(series) - scale + 1, scale):
@@ -95,6 +97,7 @@ def _fill_curves(
                 while step_changes[change] <= start:
                     change += 1
                 its_steps = steps[start : stop if step_changes[change] < stop else start + 1]
-                single(segment, segment_variance(series[start:stop], its_steps, basis, order, profile))
-                join(total, segment, gaps, negatives)
+                variances[count] = segment_variance(series[start:stop], its_steps, basis, order, profile)
+                count += 1
+        gather(total, variances[:count], gaps, negatives, by_segment[1:])
         fluctuations(total, q, added, curves[k])

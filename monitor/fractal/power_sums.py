@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from monitor.fractal.arrays import Floats
-from monitor.fractal.compiled import inlined_kernel, kernel
+from monitor.fractal.compiled import inlined_kernel, kernel, summing_kernel
 
 # Counts of segments; the smallest, the largest and the sum of ln F; then one sum for each q.
 USED, FLAT, MISSING, LOWEST, HIGHEST, LOG_SUM, SUMS = range(7)
@@ -25,6 +25,43 @@ def single(row: Floats, variance: float) -> None:
     row[MISSING] = math.isnan(variance)
     if variance > 0:
         row[LOWEST] = row[HIGHEST] = row[LOG_SUM] = 0.5 * math.log(variance)
+
+
+@kernel
+def gather(row: Floats, variances: Floats, gaps: Floats, negatives: int, scratch: Floats) -> None:
+    """Make `row` the set of many segments: quicker than joining each, as no segment waits for the last.
+
+    `variances` is overwritten. `scratch` has two rows at least as long.
+    """
+    used, flat, lowest, highest, log_sum = 0, 0, math.inf, -math.inf, 0.0
+    for variance in variances:
+        flat += variance == 0
+        if variance > 0:
+            variances[used] = log_f = 0.5 * math.log(variance)
+            lowest, highest, log_sum = min(lowest, log_f), max(highest, log_f), log_sum + log_f
+            used += 1
+    row[USED], row[FLAT], row[MISSING] = used, flat, len(variances) - used - flat
+    row[LOWEST], row[HIGHEST], row[LOG_SUM] = lowest, highest, log_sum
+    terms, factors = scratch[0, :used], scratch[1, :used]
+    for first, stop, step, extreme in ((negatives - 1, -1, -1, lowest), (negatives, len(gaps), 1, highest)):
+        gap = 0.0
+        for i in range(used):
+            terms[i] = factors[i] = 1.0
+        for j in range(first, stop, step):
+            if gaps[j] != gap:
+                gap = gaps[j]
+                for i in range(used):
+                    factors[i] = math.exp(-abs(variances[i] - extreme) * gap)
+            row[SUMS + j] = _sum_after_multiplying(terms, factors)
+
+
+@summing_kernel
+def _sum_after_multiplying(terms: Floats, factors: Floats) -> float:
+    total = 0.0
+    for i in range(len(terms)):
+        terms[i] *= factors[i]
+        total += terms[i]
+    return total
 
 
 @kernel
