@@ -29,12 +29,13 @@ class Question(QDialog):
         self.buttons.addButton(self.ok, QDialogButtonBox.ButtonRole.AcceptRole)
         if cancel:
             self.buttons.addButton("Cancel", QDialogButtonBox.ButtonRole.RejectRole)
-        self.ok.setDefault(True)
         self.buttons.accepted.connect(self._confirm)
         self.buttons.rejected.connect(self.reject)
         self.setLayout(
             down(self.text, (self.form, 1), self.objection, self.buttons, spacing=12, margins=(18, 16))
         )
+        # Only once it is in the dialog, or Enter is lost when the focus first leaves the button.
+        self.ok.setDefault(True)
 
     def field(self, name: str, hint: str = "") -> QLineEdit:
         edit = QLineEdit()

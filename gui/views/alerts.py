@@ -121,8 +121,8 @@ class AlertsPage(Page):
 
 
 def _condition(limit: Limit) -> str:
-    if limit.mode == "shift" and limit.shift is not None:
-        return f"{words.number(limit.shift, limit.index)} from baseline"
     sides = (("below", limit.below), ("above", limit.above))
     levels = [f"{side} {words.number(level, limit.index)}" for side, level in sides if level is not None]
+    if levels and limit.shift is not None:
+        return f"{words.number(limit.shift, limit.index)} from baseline"
     return " or ".join(levels) or "awaiting a baseline"

@@ -141,3 +141,19 @@ def test_the_ward_shows_every_bed_of_every_monitor_and_a_click_opens_one(
     assert not any(a["acknowledged"] for a in second.monitor.get("alerts")["alerts"])
     user.press("W")
     user.on(Ward)
+
+
+def test_a_shift_limit_says_that_it_is_idle_until_it_has_a_baseline(start_monitor, open_window):
+    sender = start_monitor('[[rule]]\nname = "moved"\nindex = "hurst"\nshift = 0.45\n')
+    sender.noise(40)
+    user = open_window(sender.monitor.url)
+    user.until(lambda: user.state("X") == "ok")
+    user.press("3")
+    page = user.on(AlertsPage)
+
+    def conditions():
+        return [row.cells[2] for row in page.limits.rows if row.key[2] == "moved"]
+
+    assert user.until(conditions) == ["awaiting a baseline"]
+    sender.noise(200)
+    user.until(lambda: conditions() == ["0.45 from baseline"])

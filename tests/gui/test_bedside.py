@@ -142,6 +142,19 @@ def test_choices_of_channels_indices_span_and_theme_are_remembered(user, sender,
     assert painted(pixels(again.window), "#ffffff").mean() > 0.3
 
 
+def test_enter_confirms_a_dialog_after_the_focus_has_left_its_button(user):
+    user.press("C")
+    dialog = user.dialog()
+    dialog.activateWindow()
+    for widget in (dialog.ok, dialog.form.itemAt(0).widget().list):
+        widget.setFocus()
+        user.until(widget.hasFocus)
+    accepted = []
+    dialog.accepted.connect(lambda: accepted.append(True))
+    QTest.keyClick(widget, Qt.Key.Key_Return)
+    assert accepted
+
+
 def test_a_pressure_row_shows_a_beat_series_and_the_detail_page_its_curves(sender, open_window):
     blocks = build("demo", duration=1).blocks()
     pressure = np.concatenate([block.values for block in blocks if block.channel == "ABP"])
