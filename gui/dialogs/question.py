@@ -18,10 +18,11 @@ class Question(QDialog):
         self._waiting = False
         self.setWindowTitle(title)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self.setMinimumWidth(parent.fontMetrics().height() * 30)
         self.form = QFormLayout()
         self.form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         self.text = label(text, wrap=True)
+        # Not on the dialog, where it would let wider fields be clipped.
+        self.text.setMinimumWidth(parent.fontMetrics().height() * 28)
         self.objection = label(tone="warning", wrap=True)
         self.objection.hide()
         self.ok = QPushButton(verb)
