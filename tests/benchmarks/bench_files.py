@@ -13,16 +13,14 @@ from streams.files import open_file
 from tests.benchmarks.measuring import show
 from tests.streams.files.making import edf_bytes, pressure
 
-# The peak is sampled, as the system's own figure is inherited from the parent on Linux.
+# Linux's high-water mark: getrusage's is inherited from the parent, and sampling misses the parser's peaks.
 PEAK = """
-import sys, psutil
+import sys
 from streams.files import open_file
-peak, me = 0, psutil.Process()
 with open_file(sys.argv[1]) as file:
-    for number, block in enumerate(file.blocks()):
-        if number % 20 == 0:
-            peak = max(peak, me.memory_info().rss)
-print(peak / 1e6)
+    for block in file.blocks():
+        pass
+print(int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) * 1024 / 1e6)
 """
 
 
