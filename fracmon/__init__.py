@@ -7,44 +7,44 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from monitor.fractal.cascade import fit_cascade as fit_cascade
-    from monitor.fractal.dimensions import corrected_katz as corrected_katz
-    from monitor.fractal.dimensions import higuchi as higuchi
-    from monitor.fractal.dimensions import katz as katz
-    from monitor.fractal.mfdfa import mfdfa as mfdfa
-    from monitor.fractal.multiscale import multiscale_dfa as multiscale_dfa
-    from monitor.fractal.sliding_dimensions import SlidingDimensions as SlidingDimensions
-    from monitor.fractal.sliding_mfdfa import SlidingMFDFA as SlidingMFDFA
-    from monitor.fractal.sliding_multiscale import SlidingMultiscale as SlidingMultiscale
+    from monitor.fractal.dimensions.batch import corrected_katz as corrected_katz
+    from monitor.fractal.dimensions.batch import higuchi as higuchi
+    from monitor.fractal.dimensions.batch import katz as katz
+    from monitor.fractal.dimensions.sliding import SlidingDimensions as SlidingDimensions
+    from monitor.fractal.mfdfa.batch import mfdfa as mfdfa
+    from monitor.fractal.mfdfa.cascade import fit_cascade as fit_cascade
+    from monitor.fractal.mfdfa.sliding import SlidingMFDFA as SlidingMFDFA
+    from monitor.fractal.multiscale.batch import multiscale_dfa as multiscale_dfa
+    from monitor.fractal.multiscale.sliding import SlidingMultiscale as SlidingMultiscale
     from monitor.fractal.surrogates import phase_randomised as phase_randomised
     from monitor.fractal.surrogates import shuffled as shuffled
     from monitor.fractal.variogram import variogram as variogram
-    from monitor.fractal.wtmm import wtmm as wtmm
-    from monitor.stages.beats import detect_beats as detect_beats
-    from streams.curve import Curve as Curve
+    from monitor.fractal.wtmm.batch import wtmm as wtmm
+    from monitor.stages.beats.detector import detect_beats as detect_beats
     from streams.errors import InputError as InputError
     from streams.files import read as read
-    from streams.publisher import Publisher as Publisher
+    from streams.wire.curve import Curve as Curve
+    from streams.wire.publisher import Publisher as Publisher
 
 _HOMES = {
-    "Curve": "streams.curve",
+    "Curve": "streams.wire.curve",
     "InputError": "streams.errors",
-    "Publisher": "streams.publisher",
-    "SlidingDimensions": "monitor.fractal.sliding_dimensions",
-    "SlidingMFDFA": "monitor.fractal.sliding_mfdfa",
-    "SlidingMultiscale": "monitor.fractal.sliding_multiscale",
-    "corrected_katz": "monitor.fractal.dimensions",
-    "detect_beats": "monitor.stages.beats",
-    "fit_cascade": "monitor.fractal.cascade",
-    "higuchi": "monitor.fractal.dimensions",
-    "katz": "monitor.fractal.dimensions",
-    "mfdfa": "monitor.fractal.mfdfa",
-    "multiscale_dfa": "monitor.fractal.multiscale",
+    "Publisher": "streams.wire.publisher",
+    "SlidingDimensions": "monitor.fractal.dimensions.sliding",
+    "SlidingMFDFA": "monitor.fractal.mfdfa.sliding",
+    "SlidingMultiscale": "monitor.fractal.multiscale.sliding",
+    "corrected_katz": "monitor.fractal.dimensions.batch",
+    "detect_beats": "monitor.stages.beats.detector",
+    "fit_cascade": "monitor.fractal.mfdfa.cascade",
+    "higuchi": "monitor.fractal.dimensions.batch",
+    "katz": "monitor.fractal.dimensions.batch",
+    "mfdfa": "monitor.fractal.mfdfa.batch",
+    "multiscale_dfa": "monitor.fractal.multiscale.batch",
     "phase_randomised": "monitor.fractal.surrogates",
     "read": "streams.files",
     "shuffled": "monitor.fractal.surrogates",
     "variogram": "monitor.fractal.variogram",
-    "wtmm": "monitor.fractal.wtmm",
+    "wtmm": "monitor.fractal.wtmm.batch",
 }
 __all__ = list(_HOMES)
 

@@ -24,8 +24,8 @@ from monitor.service.http.documents import Documents
 from monitor.service.service import Service
 from simulators.laps import Playable
 from simulators.player import Player
-from streams.publisher import Publisher
 from streams.vocabulary import NOTICE
+from streams.wire.publisher import Publisher
 
 # -P keeps a folder named like one of our packages, in the user's working directory, out of the way.
 COMMAND = (sys.executable, "-P", "-m", "fracmon")

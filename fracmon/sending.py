@@ -9,7 +9,7 @@ import typer
 from streams.errors import InputError
 
 if TYPE_CHECKING:
-    from streams.publisher import Publisher
+    from streams.wire.publisher import Publisher
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5555"
 
@@ -22,9 +22,9 @@ Speed = Annotated[str, typer.Option("--speed", metavar="N|max", help="Times real
 
 def open_publisher(to: str, key: Path | None, server_key: Path | None, insecure: bool) -> "Publisher":
     """Connect to a monitor, saying so if none is there yet."""
-    from streams.curve import Curve
-    from streams.publisher import Publisher
-    from streams.sockets import check_endpoint, is_local
+    from streams.wire.curve import Curve
+    from streams.wire.publisher import Publisher
+    from streams.wire.sockets import check_endpoint, is_local
 
     check_endpoint(to)
     if (key is None) != (server_key is None):

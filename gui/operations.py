@@ -23,7 +23,9 @@ from gui.opener import Opener
 from gui.playback import Playback
 from gui.scene import LOST_RULE, SPANS, Page, Raised, Scene
 from gui.widgets import Signal
-from streams import api
+from streams.api.alerts import BaselineRequest, ResendRequest
+from streams.api.common import BedRequest, Done, Request
+from streams.api.review import MarkRequest
 from streams.errors import InputError
 from streams.messages import Alert, Mark
 
@@ -125,8 +127,8 @@ class Operations(QObject):
         text.setMaxLength(1000)
         text.setFocus()
 
-        def request() -> api.Request:
-            return api.MarkRequest(bed=bed.name, text=text.text().strip() or "Event", t=when)
+        def request() -> Request:
+            return MarkRequest(bed=bed.name, text=text.text().strip() or "Event", t=when)
 
         self._ask(
             question, "marks", request, Mark, lambda mark: f"Marked at {words.clock(mark.t)}: {mark.text}"
@@ -140,8 +142,8 @@ class Operations(QObject):
             self._ask(
                 Question(self._window, "Set the baseline", text, "Set baseline"),
                 "baseline",
-                partial(api.BaselineRequest, bed=bed.name),
-                api.Done,
+                partial(BaselineRequest, bed=bed.name),
+                Done,
                 lambda done: "Baseline set" if done.count else "No baseline set: no value is ready yet",
             )
 
@@ -152,19 +154,19 @@ class Operations(QObject):
                 "Any recording so far is closed and kept."
             )
             question = Question(self._window, "New patient", text, "New patient")
-            request = partial(api.BedRequest, bed=bed.name)
-            self._ask(question, "new-patient", request, api.Done, lambda _: "New patient started")
+            request = partial(BedRequest, bed=bed.name)
+            self._ask(question, "new-patient", request, Done, lambda _: "New patient started")
 
     def edit_limits(self, series: str | None = None, index: str = "hurst", rule: str | None = None) -> None:
         if (bed := self.scene.bed) and (info := self.scene.detailed(bed)):
             listed = self.scene.listed_series(bed)
             dialog = LimitsDialog(self._window, bed, listed, series or info.series, index, rule)
-            self._ask(dialog, "limits", dialog.request, api.Done, lambda _: "Limit changed")
+            self._ask(dialog, "limits", dialog.request, Done, lambda _: "Limit changed")
 
     def resend(self, sink: str) -> None:
         if monitor := self.scene.monitor:
             monitor.connection.call(
-                lambda http: http.post("sinks/resend", api.ResendRequest(sink=sink), api.Done),
+                lambda http: http.post("sinks/resend", ResendRequest(sink=sink), Done),
                 lambda done: self._say(f"{done.count} queued again for {sink}"),
                 partial(self._fail, "send again"),
             )
@@ -221,7 +223,7 @@ class Operations(QObject):
         self,
         question: Question,
         path: str,
-        request: Callable[[], api.Request],
+        request: Callable[[], Request],
         kind: type[T],
         outcome: Callable[[T], str],
     ) -> None:

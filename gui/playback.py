@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from gui.scene import Scene
-from streams.api import ReplayRequest, ReplayStatus
+from streams.api.review import ReplayRequest, ReplayStatus
 
 SPEEDS: tuple[float | None, ...] = (0.5, 1, 2, 5, 10, 30, 60, 300, None)
 

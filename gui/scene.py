@@ -12,7 +12,8 @@ from gui.client.bed import Bed
 from gui.client.monitor import Monitor
 from gui.preferences import BedChoices, Preferences
 from gui.standing import default_indices, default_series, indices_of, usual_order
-from streams.api import ReplayStatus, SeriesInfo
+from streams.api.review import ReplayStatus
+from streams.api.series import SeriesInfo
 from streams.messages import Alert
 
 Page = Literal["ward", "bedside", "detail", "alerts"]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from gui import words
 from gui.client.bed import Bed
-from streams.api import SeriesInfo
+from streams.api.series import SeriesInfo
 from streams.times import format_duration
 from streams.vocabulary import INDICES, Kind, Method, State
 

@@ -16,7 +16,7 @@ from gui.client.address import addresses
 from gui.client.bed import Bed
 from gui.client.monitor import Monitor
 from gui.standing import Standing, default_indices, default_series, standing, usual_order, why_silent
-from streams.api import Subscription
+from streams.api.updates import Subscription
 from streams.vocabulary import NOTICE
 
 _PLAIN_EVERY_SECONDS = 5.0

@@ -28,7 +28,7 @@ from gui.views.page import Page
 from gui.views.ward import Ward
 from gui.views.welcome import Welcome
 from gui.widgets import discard, down
-from streams.api import Subscription
+from streams.api.updates import Subscription
 
 _FRAME_MILLISECONDS = 36
 _REFRESH_SECONDS = 0.3

@@ -2,7 +2,8 @@
 
 import re
 
-from streams.api import SeriesInfo, Status
+from streams.api.series import SeriesInfo
+from streams.api.status import Status
 from streams.messages import Alert
 from streams.times import is_dated, local_datetime
 from streams.vocabulary import INDICES, PRIORITIES, Kind, Method

@@ -9,10 +9,10 @@ from typing import Protocol
 
 from simulators.cursor import STEP_SAMPLES, Cursor
 from simulators.laps import Laps, Playable
-from streams.api import ReplayRequest, ReplayStatus
+from streams.api.review import ReplayRequest, ReplayStatus
 from streams.errors import InputError
 from streams.messages import Block, Mark
-from streams.publisher import Interrupted
+from streams.wire.publisher import Interrupted
 
 _TICK = 0.05  # wall time that a paced block covers
 _POLL = 0.005

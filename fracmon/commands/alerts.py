@@ -19,7 +19,7 @@ def send_test_alert(
     config: Annotated[Path | None, typer.Option(help="The same, as an option.")] = None,
 ) -> None:
     """Send a marked test alert to each sink and print what came back. Exits 1 if any sink fails."""
-    from monitor.alerts.probe import probe_sinks
+    from monitor.alerts.delivery.probe import probe_sinks
     from monitor.service.config import load_config
 
     if file is not None and config is not None:

@@ -41,8 +41,8 @@ def analyze(
 ) -> None:
     """Run recordings through the monitor's pipeline at full speed, and write the readings as CSV."""
     from monitor.alerts.offline import AlertPreview
-    from monitor.review.analysis import Analysis
-    from monitor.review.analysis_run import run_analysis
+    from monitor.review.analysis.one_file import Analysis
+    from monitor.review.analysis.run import run_analysis
     from monitor.service.config import load_config
 
     settings = load_config(config)

@@ -26,7 +26,7 @@ def control(
 
     from gui.client.address import addresses
     from gui.client.http import Http, explain
-    from streams.api import ReplayRequest, ReplayStatus
+    from streams.api.review import ReplayRequest, ReplayStatus
     from streams.times import parse_moment
 
     request = ReplayRequest(paused=paused, speed=None if speed is None else parse_speed(speed) or "max")

@@ -17,7 +17,7 @@ def keys(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write them in.")] = Path("keys"),
 ) -> None:
     """Make CURVE key pairs, for ZeroMQ between machines."""
-    from streams.curve import make_keys
+    from streams.wire.curve import make_keys
 
     for name in names or ["monitor", "sender"]:
         public, secret = make_keys(out, name)

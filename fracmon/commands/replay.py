@@ -13,7 +13,7 @@ from streams.errors import InputError
 from streams.files.options import ReadOptions
 
 if TYPE_CHECKING:
-    from streams.api import Timeline
+    from streams.api.review import Timeline
     from streams.files.base import SignalFile
 
 
@@ -118,7 +118,7 @@ def _recorded_config(file: "SignalFile") -> str:
 
 
 def _timeline(file: "SignalFile") -> "Timeline":
-    from streams.api import Timeline
+    from streams.api.review import Timeline
     from streams.store.as_file import RecordedFile
 
     transitions = file.recording.alerts() if isinstance(file, RecordedFile) else []

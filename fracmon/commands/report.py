@@ -47,7 +47,7 @@ def report(
     from rich.text import Text
 
     from monitor.review.report import write_report
-    from monitor.review.study_options import StudyOptions
+    from monitor.review.study.options import StudyOptions
     from streams.files import open_file
 
     choices = StudyOptions(

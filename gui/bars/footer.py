@@ -7,7 +7,7 @@ from gui.operations import Operations
 from gui.scene import SPANS
 from gui.theme import Theme
 from gui.widgets import RIGHT, Caption, across, button, down, label
-from streams.api import BedStatus, Status
+from streams.api.status import BedStatus, Status
 from streams.times import format_duration
 from streams.vocabulary import NOTICE
 

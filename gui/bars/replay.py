@@ -14,7 +14,7 @@ from gui.plots.base import pen
 from gui.plots.time_axis import Interval, draw_time_labels
 from gui.theme import PRIORITY_COLOURS, SOURCE_COLOURS, Theme
 from gui.widgets import Caption, Card, Signal, across, add_item, button, menu_button, tooltip
-from streams.api import ReplayStatus, Timeline
+from streams.api.review import ReplayStatus, Timeline
 from streams.vocabulary import PRIORITIES
 
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field, replace
 
 from gui.client.waveform import Samples
-from streams.api import BedStatus, ChannelStatus, Detail, SeriesInfo
+from streams.api.series import Detail, SeriesInfo
+from streams.api.status import BedStatus, ChannelStatus
 from streams.messages import Mark, Reading
 from streams.vocabulary import INDICES, Method
 

@@ -13,7 +13,7 @@ import msgspec
 
 from gui.client.address import Address
 from gui.client.http import Http, explain
-from streams.api import Subscription, Update
+from streams.api.updates import Subscription, Update
 
 T = TypeVar("T")
 

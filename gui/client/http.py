@@ -10,7 +10,7 @@ import aiohttp
 import msgspec
 
 from gui.client.address import Address
-from streams import api
+from streams.api.common import Error, Request
 
 T = TypeVar("T")
 Query = Sequence[tuple[str, str | int]]
@@ -62,7 +62,7 @@ class Http:
         async with self._call("GET", path, params=list(query)) as response:
             return msgspec.json.decode(await response.read(), type=kind)
 
-    async def post(self, path: str, body: api.Request | None, kind: type[T]) -> T:
+    async def post(self, path: str, body: Request | None, kind: type[T]) -> T:
         data = b"{}" if body is None else msgspec.json.encode(body)
         headers = {"Content-Type": "application/json"}
         async with self._call("POST", path, data=data, headers=headers) as response:
@@ -89,7 +89,7 @@ class Http:
         async with call as response:
             if response.status >= 300:
                 try:
-                    reason = msgspec.json.decode(await response.read(), type=api.Error).error
+                    reason = msgspec.json.decode(await response.read(), type=Error).error
                 except msgspec.DecodeError:
                     reason = f"the monitor answered HTTP {response.status}"
                 raise RefusedError(reason)

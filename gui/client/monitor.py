@@ -7,7 +7,10 @@ from gui.client.bed import Bed
 from gui.client.connection import Connection
 from gui.client.http import Http
 from gui.client.waveform import Samples
-from streams.api import Detail, MarkList, SeriesInfo, SeriesList, Status, Subscription, Update
+from streams.api.review import MarkList
+from streams.api.series import Detail, SeriesInfo, SeriesList
+from streams.api.status import Status
+from streams.api.updates import Subscription, Update
 from streams.messages import Alert, Mark
 
 _LOST_AFTER_SECONDS = 2.4

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from gui.client.bed import Bed
 from gui.client.http import Http
 from gui.client.monitor import Monitor
-from streams.api import TrendList
+from streams.api.series import TrendList
 from streams.messages import Floats, Reading
 from streams.vocabulary import INDICES
 

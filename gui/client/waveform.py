@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from streams.api import Trace
+from streams.api.series import Trace
 from streams.messages import Floats
 
 _KEEP_SECONDS = 35.0

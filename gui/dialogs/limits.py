@@ -7,7 +7,8 @@ from gui.client.bed import Bed
 from gui.dialogs.question import Question, number_in
 from gui.standing import indices_of, standing
 from gui.widgets import label
-from streams.api import Limit, LimitRequest, SeriesInfo
+from streams.api.alerts import Limit, LimitRequest
+from streams.api.series import SeriesInfo
 from streams.errors import InputError
 from streams.vocabulary import INDICES, PRIORITIES
 

@@ -13,7 +13,8 @@ from gui.plots.colour_scale import ColourScale, key_width
 from gui.plots.trend import BASELINE_STYLE
 from gui.theme import Theme, blend
 from gui.widgets import CENTRE, text_width, write
-from streams.api import MfdfaDetail, MultiscaleDetail, Numbers
+from streams.api.common import Numbers
+from streams.api.series import MfdfaDetail, MultiscaleDetail
 
 Points = tuple[Sequence[float | None], Numbers]
 

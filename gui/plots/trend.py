@@ -13,7 +13,7 @@ from gui.plots.base import Axis, Curve, Dots, SteadyRange, add, lone, pen, pixel
 from gui.plots.time_axis import Interval, TimeCanvas, time_ticks
 from gui.theme import Theme, blend, tint
 from gui.widgets import CENTRE, text_width, write
-from streams.api import SeriesInfo
+from streams.api.series import SeriesInfo
 from streams.messages import Alert
 from streams.vocabulary import Priority
 

@@ -9,7 +9,7 @@ from gui.theme import Theme
 from gui.views.page import Page
 from gui.views.table import Row, Table
 from gui.widgets import across, button, down, titled_card
-from streams.api import AlertList, Limit, SinkStatus
+from streams.api.alerts import AlertList, Limit, SinkStatus
 from streams.messages import Alert
 from streams.times import format_duration
 

@@ -18,7 +18,7 @@ from gui.views.page import Page
 from gui.views.signal_row import SignalRow
 from gui.views.time_strip import TimeStrip
 from gui.widgets import CENTRE, add_item, discard, down, label
-from streams.api import AlertList
+from streams.api.alerts import AlertList
 
 _TREND_POINTS = 900
 _MOST_EEG_ROWS = 8

@@ -33,7 +33,7 @@ from gui.widgets import (
     tooltip,
     write,
 )
-from streams.api import SeriesInfo
+from streams.api.series import SeriesInfo
 from streams.vocabulary import INDICES, Kind
 
 

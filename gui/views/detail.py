@@ -20,7 +20,7 @@ from gui.views.spectra import current_detail, has_method, show_spectrum
 from gui.views.table import Row, Table
 from gui.views.values import values_of
 from gui.widgets import Caption, across, discard, down, titled_card
-from streams.api import SeriesInfo
+from streams.api.series import SeriesInfo
 from streams.times import format_duration
 from streams.vocabulary import Method
 

@@ -5,7 +5,7 @@ from gui.client.bed import Bed
 from gui.standing import indices_of, method_standing, standing
 from gui.theme import Theme
 from gui.views.table import Row
-from streams.api import SeriesInfo
+from streams.api.series import SeriesInfo
 from streams.times import format_duration
 from streams.vocabulary import State
 

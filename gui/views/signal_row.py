@@ -18,7 +18,7 @@ from gui.theme import Theme
 from gui.views.spectra import show_spectrum, spectrum_method
 from gui.views.values import ValuePanel, values_of
 from gui.widgets import Caption, Card, across, add_item, down, menu_button, menu_text, tooltip
-from streams.api import SeriesInfo
+from streams.api.series import SeriesInfo
 from streams.messages import Alert
 from streams.times import format_duration
 from streams.vocabulary import INDICES

@@ -6,7 +6,7 @@ from gui.client.bed import Bed
 from gui.plots.curves import CurvePlot, Points
 from gui.standing import method_standing
 from gui.words import NOT_FROZEN
-from streams.api import Detail, MfdfaDetail, SeriesInfo, WtmmDetail
+from streams.api.series import Detail, MfdfaDetail, SeriesInfo, WtmmDetail
 from streams.vocabulary import Method
 
 Spectral = Literal["mfdfa", "wtmm"]

@@ -12,7 +12,7 @@ from gui.client.bed import Bed
 from gui.standing import Standing, standing
 from gui.theme import PRIORITY_COLOURS, Theme, blend
 from gui.widgets import CENTRE, LEFT, text_width, tooltip, write
-from streams.api import SeriesInfo
+from streams.api.series import SeriesInfo
 from streams.messages import Alert
 
 

@@ -9,16 +9,17 @@ from pathlib import Path
 import msgspec
 
 from monitor.alerts.config import Rule, Sink, check_alert_settings, named_sinks
-from monitor.alerts.delivery import Courier
+from monitor.alerts.delivery.courier import Courier
+from monitor.alerts.delivery.outbox import Counts, Delivery, Outbox
+from monitor.alerts.delivery.outbox_file import Change, OutboxFile
+from monitor.alerts.delivery.sinks import open_sender
 from monitor.alerts.journal import Journal
 from monitor.alerts.ledger import Cause, Ledger
-from monitor.alerts.outbox import Counts, Delivery, Outbox
-from monitor.alerts.outbox_file import Change, OutboxFile
-from monitor.alerts.series_state import SeriesState
-from monitor.alerts.signals import SignalRules
-from monitor.alerts.sinks import open_sender
-from monitor.alerts.technical import TechnicalAlerts
-from streams.api import Limit, LimitRequest, Rejected, SinkStatus, Status
+from monitor.alerts.rules.series_state import SeriesState
+from monitor.alerts.rules.signals import SignalRules
+from monitor.alerts.technical.watch import TechnicalAlerts
+from streams.api.alerts import Limit, LimitRequest, Rejected, SinkStatus
+from streams.api.status import Status
 from streams.messages import Alert, Reading
 from streams.vocabulary import PRIORITIES, Kind
 

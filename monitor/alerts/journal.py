@@ -3,7 +3,7 @@
 from collections import OrderedDict
 from itertools import islice
 
-from monitor.alerts.outbox_file import Change
+from monitor.alerts.delivery.outbox_file import Change
 from streams.messages import Alert
 
 MAX_EVENTS = 10_000

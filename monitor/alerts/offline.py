@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from monitor.alerts.config import Rule, check_alert_settings
 from monitor.alerts.ledger import Ledger
-from monitor.alerts.signals import SignalRules
+from monitor.alerts.rules.signals import SignalRules
 from streams.messages import Alert, Reading
 from streams.vocabulary import Kind
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.fractal.arrays import Floats, Integers, as_series
-from monitor.fractal.mfdfa_settings import log_scales
+from monitor.fractal.mfdfa.settings import log_scales
 
 
 class Variogram(NamedTuple):

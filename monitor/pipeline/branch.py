@@ -7,7 +7,7 @@ from monitor.pipeline.memory import Delay, Held
 from monitor.pipeline.plans import SeriesPlan
 from monitor.pipeline.track import CHUNK, Track
 from monitor.stages.detrending import TrailingMedian
-from monitor.stages.fir import Fir
+from monitor.stages.fir.filtering import Fir
 from streams.messages import Floats
 
 

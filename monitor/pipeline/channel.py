@@ -9,10 +9,10 @@ from monitor.pipeline.plans import plan_channel
 from monitor.pipeline.series import Series
 from monitor.pipeline.settings import ChannelRule, kind_of, matching, settings_for, species_of
 from monitor.pipeline.track import Job, Outlet, Tap
-from streams.api import Detail, MethodInfo, SeriesInfo
+from streams.api.series import Detail, MethodInfo, SeriesInfo
 from streams.messages import Reading
-from streams.sequence import Placed
 from streams.vocabulary import Method
+from streams.wire.sequence import Placed
 
 _LARGEST_SAMPLE = 1e60  # beyond it squares and moments overflow, and no instrument means it
 _SLOWEST_BEAT_SECONDS = 2

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 from monitor.pipeline.plans import WindowPlan
 from monitor.pipeline.track import Track
-from streams.api import Detail
+from streams.api.series import Detail
 from streams.messages import Floats, Reading
 from streams.vocabulary import Method, State
 

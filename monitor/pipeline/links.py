@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from monitor.fractal.resolution import HELD
 from monitor.pipeline.memory import Delay, Held, Log
 from monitor.pipeline.track import CHUNK, Track
-from monitor.stages.beats import BeatDetector
+from monitor.stages.beats.detector import BeatDetector
 from monitor.stages.decimation import BlockMean, Decimator
 from streams.messages import Floats
 from streams.vocabulary import Kind, Species

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from monitor.fractal.mfdfa import mfdfa
-from monitor.fractal.wtmm import wtmm
+from monitor.fractal.mfdfa.batch import mfdfa
+from monitor.fractal.wtmm.batch import wtmm
 from monitor.pipeline.plans import MfdfaPlan, SeriesPlan, WtmmPlan
-from monitor.stages.fir_design import zero_phase
+from monitor.stages.fir.design import zero_phase
 from streams.messages import Floats
 from streams.noise import fgn
 

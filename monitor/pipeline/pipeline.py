@@ -9,10 +9,10 @@ from monitor.pipeline.compiling import announce_compiling
 from monitor.pipeline.series import Series
 from monitor.pipeline.settings import ChannelRule
 from monitor.pipeline.track import Job, Tap
-from streams.api import Detail, SeriesInfo
+from streams.api.series import Detail, SeriesInfo
 from streams.errors import InputError
 from streams.messages import Block, Reading
-from streams.sequence import Placed, Sequencer
+from streams.wire.sequence import Placed, Sequencer
 
 log = logging.getLogger(__name__)
 

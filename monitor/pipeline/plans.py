@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.fractal.sliding_mfdfa import SlidingMFDFA
-from monitor.fractal.wtmm import SHORTEST, band_scales
+from monitor.fractal.mfdfa.sliding import SlidingMFDFA
+from monitor.fractal.wtmm.batch import SHORTEST, band_scales
 from monitor.pipeline.presets import BEAT_SERIES
 from monitor.pipeline.settings import (
     BandpassSettings,
@@ -20,9 +20,9 @@ from monitor.pipeline.settings import (
     Sliding,
     WtmmSettings,
 )
-from monitor.stages import fir_design
 from monitor.stages.decimation import MAX_FACTOR
 from monitor.stages.detrending import TrailingMedian
+from monitor.stages.fir import design
 from monitor.stages.hampel import Hampel
 from streams.errors import InputError
 from streams.messages import Floats
@@ -191,11 +191,11 @@ def _filters(settings: SeriesSettings, rate: float | None) -> tuple[Floats, ...]
     if low := settings.lowpass:
         with _key("lowpass"):
             edges = (_regular(rate), low.pass_hz, low.stop_hz)
-            filters.append(fir_design.lowpass(*edges, low.ripple_db, low.attenuation_db))
+            filters.append(design.lowpass(*edges, low.ripple_db, low.attenuation_db))
     if band := settings.bandpass:
         with _key("bandpass"):
             limits = (_regular(rate), band.low_hz, band.high_hz, band.transition_hz)
-            filters.append(fir_design.bandpass(*limits, band.ripple_db, band.attenuation_db))
+            filters.append(design.bandpass(*limits, band.ripple_db, band.attenuation_db))
     return tuple(filters)
 
 

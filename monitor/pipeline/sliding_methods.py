@@ -2,16 +2,16 @@
 
 import math
 
-from monitor.fractal.cascade import fit_cascade
-from monitor.fractal.multiscale_surface import MultiscaleResult
-from monitor.fractal.sliding_dimensions import SlidingDimensions
-from monitor.fractal.sliding_mfdfa import SlidingMFDFA
-from monitor.fractal.sliding_multiscale import SlidingMultiscale
-from monitor.fractal.spectrum import MFDFAResult
+from monitor.fractal.dimensions.sliding import SlidingDimensions
+from monitor.fractal.mfdfa.cascade import fit_cascade
+from monitor.fractal.mfdfa.sliding import SlidingMFDFA
+from monitor.fractal.mfdfa.spectrum import MFDFAResult
+from monitor.fractal.multiscale.sliding import SlidingMultiscale
+from monitor.fractal.multiscale.surface import MultiscaleResult
 from monitor.pipeline.estimator import Estimator
 from monitor.pipeline.plans import DimensionsPlan, MfdfaPlan, WindowPlan
 from monitor.pipeline.track import Track
-from streams.api import Detail, MfdfaDetail, MultiscaleDetail
+from streams.api.series import Detail, MfdfaDetail, MultiscaleDetail
 from streams.messages import Floats
 
 _SPECTRUM = ("hurst", "width", "asymmetry", "alpha_min", "alpha_peak", "alpha_max")

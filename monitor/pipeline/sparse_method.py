@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from monitor.fractal.dimensions import corrected_katz, higuchi, katz
+from monitor.fractal.dimensions.batch import corrected_katz, higuchi, katz
 from monitor.pipeline.estimator import Estimator
 from monitor.pipeline.plans import DimensionsPlan
 from monitor.pipeline.track import Frame, Track

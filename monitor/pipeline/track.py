@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from monitor.fractal.standing import DEGRADED_COVERAGE
 from monitor.pipeline.memory import Log, Ring
-from streams.api import Trace
+from streams.api.series import Trace
 from streams.messages import Floats, Reading
 from streams.vocabulary import Method, Source, State
 

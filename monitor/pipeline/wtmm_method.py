@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from monitor.fractal.standing import FIRST_READING, standing
-from monitor.fractal.wtmm import WtmmResult, wtmm
+from monitor.fractal.wtmm.batch import WtmmResult, wtmm
 from monitor.pipeline.estimator import Estimator
 from monitor.pipeline.memory import Ring
 from monitor.pipeline.plans import WtmmPlan
 from monitor.pipeline.track import CHUNK, Frame, Job, Track
-from streams.api import Detail, WtmmDetail
+from streams.api.series import Detail, WtmmDetail
 from streams.messages import Floats, Reading
 from streams.vocabulary import State
 

@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import structs
 
 from streams.messages import Block
-from streams.sequence import same_format
+from streams.wire.sequence import same_format
 
 _LONG_ENOUGH = 2048  # samples
 _LONGEST_WAIT = 30.0  # seconds of signal, which keeps the channels in step

@@ -9,10 +9,10 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 from monitor.service.config import AccessSettings
-from streams.curve import Curve
 from streams.errors import InputError
 from streams.secrets import read_secret
-from streams.sockets import check_endpoint, is_local, is_loopback_host
+from streams.wire.curve import Curve
+from streams.wire.sockets import check_endpoint, is_local, is_loopback_host
 
 TOKEN_VARIABLE = "FRACMON_TOKEN"
 _SHORTEST_TOKEN = 16

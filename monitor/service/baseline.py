@@ -9,7 +9,7 @@ import msgspec
 from monitor.alerts.centre import AlertCentre
 from monitor.pipeline.wtmm_method import BASELINE_READINGS, WtmmMethod
 from monitor.service.bed import Bed
-from streams.api import BaselineRequest
+from streams.api.alerts import BaselineRequest
 from streams.errors import InputError
 from streams.vocabulary import STATES
 

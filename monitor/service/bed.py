@@ -11,7 +11,8 @@ from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.settings import ChannelRule
 from monitor.service.feed import Feed
 from monitor.service.history import History
-from streams.api import BedStatus, ChannelStatus, Detail
+from streams.api.series import Detail
+from streams.api.status import BedStatus, ChannelStatus
 from streams.messages import Block, Mark, Reading
 from streams.store import BedLog, Recorder
 from streams.vocabulary import Method, Source

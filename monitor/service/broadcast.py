@@ -6,11 +6,11 @@ import time
 import msgspec
 import zmq
 
-from streams.curve import Curve
 from streams.errors import InputError
 from streams.messages import Alert, Reading
-from streams.sockets import Socket, attach
-from streams.wire import topic
+from streams.wire.codec import topic
+from streams.wire.curve import Curve
+from streams.wire.sockets import Socket, attach
 
 _QUEUED_MESSAGES = 100_000  # a subscriber; beyond them a slow one loses messages and harms nobody
 _MAX_SUBSCRIPTION_BYTES = 4096

@@ -16,8 +16,8 @@ from monitor.service.bed import Bed
 from monitor.service.broadcast import Broadcast
 from monitor.service.worker import Task, Worker
 from streams.messages import Block, Reading
-from streams.sequence import Placed
 from streams.vocabulary import Kind
+from streams.wire.sequence import Placed
 
 MAX_WAITING_BYTES = 64 << 20
 MAX_WAITING_JOBS = 1024

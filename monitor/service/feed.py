@@ -1,9 +1,9 @@
 """One channel as it arrives: its counts, and whether it has fallen silent by the wall clock."""
 
-from streams.api import ChannelStatus
+from streams.api.status import ChannelStatus
 from streams.messages import Block
-from streams.sequence import Placed, Sequencer
 from streams.vocabulary import Kind
+from streams.wire.sequence import Placed, Sequencer
 
 _LEAST_PATIENCE = 5.0
 _RHYTHMS = 2.5  # usual pauses that may pass before a channel counts as silent

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streams.api import Trend
+from streams.api.series import Trend
 from streams.messages import Floats, Reading
 from streams.vocabulary import STATES
 

@@ -7,11 +7,11 @@ import time
 
 from monitor.service.engine import Engine
 from monitor.service.ward import Ward
-from streams import wire
 from streams.errors import InputError
 from streams.messages import Block
 from streams.store import Recorder
-from streams.subscriber import Subscriber
+from streams.wire import codec
+from streams.wire.subscriber import Subscriber
 
 _POLL_SECONDS = 0.05
 _DRAIN_SECONDS, _DRAIN_PAUSE_SECONDS = 0.3, 0.01
@@ -87,7 +87,7 @@ class Intake:
 
     def _take(self, frames: list[bytes]) -> None:
         try:
-            message = wire.decode(frames)
+            message = codec.decode(frames)
             if isinstance(message, Block):
                 self._ward.take(message)
                 self._wait_for_room(live=message.source == "live")

@@ -21,11 +21,12 @@ from monitor.service.engine import Engine
 from monitor.service.intake import Intake
 from monitor.service.refill import resume_recordings
 from monitor.service.ward import Ward
-from streams.api import Listening, RecordingStatus, ReplayRequest, ReplayStatus, Status, Timeline
+from streams.api.review import ReplayRequest, ReplayStatus, Timeline
+from streams.api.status import Listening, RecordingStatus, Status
 from streams.messages import Alert, Reading
 from streams.store import Recorder
-from streams.subscriber import Subscriber
 from streams.vocabulary import NOTICE
+from streams.wire.subscriber import Subscriber
 
 _REVIEW_SECONDS = 1.0
 # Each compiled kernel lets go of the interpreter's lock, and by default may wait 5 ms to get it back.

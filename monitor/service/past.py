@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.service.bed import Bed
 from monitor.service.history import as_trend, rows_of
-from streams.api import Trace, Trend
+from streams.api.series import Trace, Trend
 from streams.errors import InputError
 from streams.store import Recording
 from streams.vocabulary import INDICES, Method

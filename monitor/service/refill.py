@@ -18,8 +18,8 @@ from monitor.service.ward import Ward
 from streams.errors import InputError
 from streams.limits import MAX_GAP_SECONDS
 from streams.messages import Block, Reading
-from streams.sequence import Placed, same_format
 from streams.store import Recording
+from streams.wire.sequence import Placed, same_format
 
 _SAME_CLOCK_SECONDS = 1e-4
 

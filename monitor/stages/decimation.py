@@ -4,8 +4,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from monitor.stages.fir import filter_at, fold, join_recent
-from monitor.stages.fir_design import windowed_sinc
+from monitor.stages.fir.design import windowed_sinc
+from monitor.stages.fir.filtering import filter_at, fold, join_recent
 from monitor.stages.samples import as_samples
 from streams.errors import InputError
 from streams.messages import Floats

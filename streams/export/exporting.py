@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Literal
 
 from streams.errors import InputError
-from streams.export import edf, tables
+from streams.export import tables
+from streams.export.edf import writing as edf
 from streams.export.tracks import RegularTrack, Track, sort_into_tracks
 from streams.files.base import SignalFile
 from streams.messages import Mark

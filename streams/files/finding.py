@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streams.errors import InputError
 from streams.files.opening import COMPRESSED_SUFFIXES, RECORDING_SUFFIX
-from streams.files.wfdb_paths import annotation_files, header_of, named_files
+from streams.files.wfdb.paths import annotation_files, header_of, named_files
 
 _CERTAIN = {".hea", ".edf", ".bdf", ".vital", ".vit", ".xlsx", ".csv", ".tsv", RECORDING_SUFFIX}
 _PERHAPS_TABLES = {"", ".txt", ".dat", ".asc", ".tab", ".rr", ".ibi"}

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from streams.errors import InputError
 from streams.files.base import SignalFile
-from streams.files.edf import parse_edf
-from streams.files.edf_header import BDF_MAGIC, EDF_MAGIC
+from streams.files.edf.header import BDF_MAGIC, EDF_MAGIC
+from streams.files.edf.reading import parse_edf
 from streams.files.options import NoSignal, ReadOptions
 from streams.files.parsed_file import ParsedFile, naming
 from streams.files.sources import Parsed
-from streams.files.wfdb_paths import annotation_files, header_of
+from streams.files.wfdb.paths import annotation_files, header_of
 
 RECORDING_SUFFIX = ".fracmon"
 COMPRESSED_SUFFIXES = (".gz", ".bz2", ".xz")
@@ -72,7 +72,7 @@ def _parse(path: Path, options: ReadOptions) -> tuple[str, Parsed]:
     if not (header or path).is_file():
         raise InputError("is not a regular file; save the data first, or pipe them to `fracmon send`")
     if header is not None:
-        from streams.files.wfdb_records import parse_wfdb
+        from streams.files.wfdb.records import parse_wfdb
 
         annotations = path if path in annotation_files(header) else None
         return header.stem, _with_own_rate(parse_wfdb(header, annotations), options)

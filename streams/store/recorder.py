@@ -15,7 +15,7 @@ from typing import Self
 
 import filelock
 
-from streams.api import RecordingStatus
+from streams.api.status import RecordingStatus
 from streams.errors import InputError
 from streams.store import naming
 from streams.store.bed_log import Batch, BedLog, QueueBudget

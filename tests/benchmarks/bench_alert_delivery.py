@@ -4,8 +4,8 @@ import tempfile
 from pathlib import Path
 
 from tests.benchmarks.measuring import show
-from tests.monitor.alerts.outage import outage
-from tests.monitor.alerts.receivers import HANG
+from tests.monitor.alerts.delivery.outage import outage
+from tests.monitor.alerts.delivery.receivers import HANG
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:

@@ -1,6 +1,6 @@
 """Measure each index's scatter between independent windows, and hold the noise model against it.
 
-With --fit, print the coefficients for monitor/alerts/noise.py instead.
+With --fit, print the coefficients for monitor/alerts/rules/noise.py instead.
 """
 
 import sys
@@ -8,12 +8,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from monitor.alerts.noise import RELATIVE_TO, noise_sd, terms
-from monitor.fractal.cascade import fit_cascade
-from monitor.fractal.dimensions import corrected_katz, higuchi, katz
-from monitor.fractal.multiscale import multiscale_dfa
-from monitor.fractal.sliding_mfdfa import SlidingMFDFA
-from monitor.fractal.wtmm import wtmm
+from monitor.alerts.rules.noise import RELATIVE_TO, noise_sd, terms
+from monitor.fractal.dimensions.batch import corrected_katz, higuchi, katz
+from monitor.fractal.mfdfa.cascade import fit_cascade
+from monitor.fractal.mfdfa.sliding import SlidingMFDFA
+from monitor.fractal.multiscale.batch import multiscale_dfa
+from monitor.fractal.wtmm.batch import wtmm
 from streams.noise import fgn
 from tests.benchmarks.measuring import show
 

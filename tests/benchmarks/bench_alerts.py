@@ -18,7 +18,7 @@ from streams.noise import fgn
 from streams.times import format_duration
 from tests.benchmarks.measuring import DATA, best_seconds, show
 from tests.monitor.alerts.making import reading
-from tests.monitor.alerts.through_pipeline import (
+from tests.monitor.alerts.rules.through_pipeline import (
     BURSTS,
     LEAN,
     ONE_HERTZ,

@@ -5,7 +5,7 @@ import itertools
 import antropy
 import numpy as np
 
-from monitor.fractal.sliding_dimensions import SlidingDimensions
+from monitor.fractal.dimensions.sliding import SlidingDimensions
 from streams.noise import fgn
 from tests.benchmarks.bench_mfdfa import in_turn
 from tests.benchmarks.measuring import show

@@ -20,10 +20,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.pipeline.pipeline import Pipeline
 from simulators.scenarios import build
-from streams.publisher import Publisher
+from streams.wire.publisher import Publisher
 from tests.benchmarks.loading import fresh_monitor
 from tests.benchmarks.measuring import show
-from tests.monitor.fractal.direct_mfdfa import window_spectrum
+from tests.monitor.fractal.mfdfa.direct_mfdfa import window_spectrum
 from tests.running import until
 
 DAY = 86_400

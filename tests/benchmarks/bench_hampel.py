@@ -3,13 +3,13 @@
 import numpy as np
 from hampel_filter import hampel
 
-from monitor.stages.beats import detect_beats
-from monitor.stages.fir import Fir
-from monitor.stages.fir_design import lowpass
+from monitor.stages.beats.detector import detect_beats
+from monitor.stages.fir.design import lowpass
+from monitor.stages.fir.filtering import Fir
 from monitor.stages.hampel import Hampel
 from streams.noise import fgn
 from tests.benchmarks.measuring import best_seconds, show
-from tests.monitor.stages.pulses import pressure, steady
+from tests.monitor.stages.beats.pulses import pressure, steady
 
 SAMPLES = 100_000
 

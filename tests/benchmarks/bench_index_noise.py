@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from monitor.fractal.cascade import fit_cascade
-from monitor.fractal.dimensions import corrected_katz, higuchi, katz
-from monitor.fractal.mfdfa import mfdfa
-from monitor.fractal.sliding_mfdfa import SlidingMFDFA
+from monitor.fractal.dimensions.batch import corrected_katz, higuchi, katz
+from monitor.fractal.mfdfa.batch import mfdfa
+from monitor.fractal.mfdfa.cascade import fit_cascade
+from monitor.fractal.mfdfa.sliding import SlidingMFDFA
 from monitor.fractal.surrogates import shuffled
 from streams.noise import fgn
 from tests.benchmarks.measuring import DATA
-from tests.monitor.fractal.direct_mfdfa import cascade, rescaled_cascade
+from tests.monitor.fractal.mfdfa.direct_mfdfa import cascade, rescaled_cascade
 
 
 def row(*cells):

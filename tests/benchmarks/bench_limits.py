@@ -12,8 +12,9 @@ from urllib.parse import urlsplit
 import numpy as np
 import psutil
 
-from streams import limits, wire
-from streams.publisher import Publisher
+from streams import limits
+from streams.wire import codec
+from streams.wire.publisher import Publisher
 from tests.benchmarks.loading import fresh_monitor
 from tests.benchmarks.measuring import show
 from tests.blocks import block
@@ -138,7 +139,7 @@ def damaged(rng, count):
     ]
     for number in range(count):
         sound = block(rng.choices(range(100), k=20), 20 * (number // 4), channel=f"F{number % 4}", bed="fuzz")
-        frames = wire.encode_block(sound, binary=rng.random() < 0.5)
+        frames = codec.encode_block(sound, binary=rng.random() < 0.5)
         if rng.random() < 0.5:
             key = rng.choice([*GOOD, "times", "run", "dtype", "resolution", "species"])
             frames[1] = json.dumps({**json.loads(frames[1]), key: rng.choice(odd)}).encode()
@@ -174,7 +175,7 @@ def main():
         publisher.send_block(block([1], bed="last"))
         for frames in damaged(random.Random(0), FUZZED):
             publisher._send(frames)
-        publisher.send_mark(wire.Mark(bed="last", t=0, text="end"))
+        publisher.send_mark(codec.Mark(bed="last", t=0, text="end"))
         until(lambda: monitor.get("marks", bed="last")["marks"] and monitor.get("status")["behind"] == 0)
         figure = f"{monitor.get('status')['rejected']:,} rejected"
         show(f"{FUZZED:,} damaged messages, the same", figure, "no internal error", unharmed(monitor))

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 from MFDFA import MFDFA
 
-from monitor.fractal.cascade import fit_cascade
-from monitor.fractal.mfdfa import mfdfa
-from monitor.fractal.sliding_mfdfa import SlidingMFDFA
+from monitor.fractal.mfdfa.batch import mfdfa
+from monitor.fractal.mfdfa.cascade import fit_cascade
+from monitor.fractal.mfdfa.sliding import SlidingMFDFA
 from streams.noise import fgn
 from tests.benchmarks.measuring import best_seconds, show
 

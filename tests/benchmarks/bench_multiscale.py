@@ -4,12 +4,12 @@ import time
 
 import numpy as np
 
-from monitor.fractal.multiscale import multiscale_dfa
-from monitor.fractal.multiscale_surface import surface
-from monitor.fractal.sliding_multiscale import SlidingMultiscale
-from monitor.fractal.wtmm import band_scales, wtmm
+from monitor.fractal.multiscale.batch import multiscale_dfa
+from monitor.fractal.multiscale.sliding import SlidingMultiscale
+from monitor.fractal.multiscale.surface import surface
+from monitor.fractal.wtmm.batch import band_scales, wtmm
 from tests.benchmarks.measuring import best_seconds, show
-from tests.monitor.fractal.multiscale_reference import direct_fq, pink_noise
+from tests.monitor.fractal.multiscale.multiscale_reference import direct_fq, pink_noise
 
 
 def against_every_block():

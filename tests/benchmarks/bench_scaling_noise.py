@@ -3,12 +3,12 @@
 import edfio
 import numpy as np
 
-from monitor.fractal.multiscale import multiscale_dfa
-from monitor.fractal.wtmm import band_scales, wtmm
-from monitor.stages.fir_design import bandpass, zero_phase
+from monitor.fractal.multiscale.batch import multiscale_dfa
+from monitor.fractal.wtmm.batch import band_scales, wtmm
+from monitor.stages.fir.design import bandpass, zero_phase
 from streams.noise import fgn
 from tests.benchmarks.measuring import DATA, show
-from tests.monitor.fractal.multiscale_reference import pink_noise
+from tests.monitor.fractal.multiscale.multiscale_reference import pink_noise
 
 
 def spread(values):

@@ -9,8 +9,8 @@ import zmq
 from simulators.bridge import Bridge, SendOptions
 from simulators.player import Player
 from simulators.scenarios import build
-from streams import wire
-from streams.publisher import Publisher
+from streams.wire import codec
+from streams.wire.publisher import Publisher
 from tests.benchmarks.measuring import best_seconds, show
 
 
@@ -36,7 +36,7 @@ def pacing_and_stopping(seconds=20, speed=10):
             thread.start()
             lags, played = [], 0.0
             while played < seconds:
-                played = (wire.decode(socket.recv_multipart()).last_time - scenario.start) / speed
+                played = (codec.decode(socket.recv_multipart()).last_time - scenario.start) / speed
                 lags.append(time.monotonic() - played)
             socket.close(0)
             time.sleep(0.5)  # so that the player is waiting for a monitor

@@ -25,7 +25,7 @@ from gui.window import Window
 from monitor.pipeline.pipeline import Pipeline
 from simulators.scenarios import build
 from streams.messages import Block
-from streams.publisher import Publisher
+from streams.wire.publisher import Publisher
 from tests.benchmarks.measuring import show
 from tests.gui.driving import virtual_display
 from tests.running import COMMAND, FREE_PORTS, messages, monitor_process, running_monitor, subscribed, until

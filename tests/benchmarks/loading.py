@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import zmq
 
-from streams import wire
 from streams.noise import fgn
+from streams.wire import codec
 from tests.blocks import block
 from tests.running import FREE_PORTS, monitor_process, until
 
@@ -46,7 +46,7 @@ class Amplifier:
         start = self.index % (2**16 - samples)
         fields = {"kind": "eeg", "rate": RATE, "unit": "uV", "t": self.origin + self.index / RATE}
         burst = [
-            wire.encode_block(
+            codec.encode_block(
                 block(signal[start : start + samples], self.index, channel=f"E{number}", **fields)
             )
             for number, signal in enumerate(self.signals)

@@ -12,8 +12,8 @@ import pytest
 from monitor.pipeline.pipeline import Pipeline
 from streams.files import open_file
 from streams.noise import fgn
-from streams.publisher import Publisher
 from streams.store import Recording
+from streams.wire.publisher import Publisher
 from tests.blocks import T0, assert_same_readings, block, by_stream, pieces
 from tests.running import (
     ANY,

@@ -10,7 +10,7 @@ from PyQt6.QtGui import QKeySequence, QMouseEvent
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QDialog, QFileDialog, QLineEdit
 
-from streams.publisher import Publisher
+from streams.wire.publisher import Publisher
 from tests.running import PATIENCE
 
 T0 = 1_766_200_000.0

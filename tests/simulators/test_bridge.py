@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from simulators.bridge import Bridge, Intake, SendOptions
-from streams import wire
 from streams.errors import InputError
-from streams.sequence import Sequencer
+from streams.wire import codec
+from streams.wire.sequence import Sequencer
 from tests.simulators.doubles import T0, indices, sample_times, samples
 
 NAN = float("nan")
@@ -21,7 +21,7 @@ def bridged(data, size=1 << 18, **options):
     bridge = Bridge(SendOptions(**options), said.append)
     chunks = [data[at : at + size] for at in range(0, len(data), size)]
     blocks = [block for chunk in [*chunks, b""] for block in bridge.feed(chunk, T0)]
-    return [wire.decode(wire.encode_block(block)) for block in blocks], "\n".join(said)
+    return [codec.decode(codec.encode_block(block)) for block in blocks], "\n".join(said)
 
 
 def table(blocks):

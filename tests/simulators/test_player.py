@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from simulators.cursor import STEP_SAMPLES
 from simulators.player import Player
 from simulators.scenarios import build
-from streams.api import ReplayRequest
+from streams.api.review import ReplayRequest
 from streams.errors import InputError
 from streams.messages import Block, Mark
-from streams.publisher import Publisher
-from streams.sequence import Sequencer
+from streams.wire.publisher import Publisher
+from streams.wire.sequence import Sequencer
 from tests.simulators.doubles import T0, Collector, JumpingClock, indices, ramp, sample_times, samples, source
 
 

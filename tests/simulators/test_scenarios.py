@@ -10,9 +10,9 @@ from scipy.signal import butter, find_peaks, hilbert, sosfiltfilt, welch
 
 from simulators.faults import Faults, Jittered
 from simulators.scenarios import SCENARIOS, build
-from streams import wire
 from streams.errors import InputError
-from streams.sequence import Sequencer
+from streams.wire import codec
+from streams.wire.sequence import Sequencer
 from tests.simulators.doubles import T0, Collector, indices, ramp, sample_times, samples
 
 ALL_FAULTS = Faults(spikes=20, flats=3, flushes=2, dropouts=4)
@@ -30,7 +30,7 @@ def patient():
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_every_scenario_is_labelled_ordered_and_fit_for_the_wire(name):
     blocks = blocks_of(name, 7200 if name == "cuff-day" else 3)
-    assert {wire.decode(wire.encode_block(block)).source for block in blocks} == {"simulated"}
+    assert {codec.decode(codec.encode_block(block)).source for block in blocks} == {"simulated"}
     assert all(np.isfinite(block.values).all() for block in blocks)
     assert [block.t for block in blocks] == sorted(block.t for block in blocks)
     for channel in {block.channel for block in blocks}:

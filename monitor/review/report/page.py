@@ -8,8 +8,8 @@ from monitor.review.report.drawing import styled
 from monitor.review.report.markup import Html, duration, folded, join, moment, tag
 from monitor.review.report.series_section import period_label, series_section
 from monitor.review.report.time_figures import TimeAxis
-from monitor.review.study import Progress
-from monitor.review.study_results import Period, SeriesStudy, Study
+from monitor.review.study.results import Period, SeriesStudy, Study
+from monitor.review.study.whole import Progress
 from streams.times import is_dated, local_datetime
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -18,7 +18,7 @@ from monitor.review.report.drawing import (
     picture,
 )
 from monitor.review.report.markup import Html, duration, number, span_of
-from monitor.review.study_results import Analysis, Excerpt, Mfdfa, Multiscale, SeriesStudy, Variogram
+from monitor.review.study.results import Analysis, Excerpt, Mfdfa, Multiscale, SeriesStudy, Variogram
 
 _LETTERS = "AB"
 _CURVES_OF_FQ = 5

@@ -9,7 +9,7 @@ from monitor.review.report import tables
 from monitor.review.report.markup import METHOD_NAMES, Html, duration, join, tag
 from monitor.review.report.scaling_figures import compared_figures, whole_figures
 from monitor.review.report.time_figures import TimeAxis, signal_figure, trend_figure
-from monitor.review.study_results import Analysis, SeriesStudy
+from monitor.review.study.results import Analysis, SeriesStudy
 
 _DERIVED = {
     "sbp": "systolic pressure of each beat",

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from monitor.review.report.markup import METHOD_NAMES, Html, folded, join, moment, number, span_of, table, tag
-from monitor.review.study_results import Analysis, DayPart, SeriesStudy, Study
+from monitor.review.study.results import Analysis, DayPart, SeriesStudy, Study
 from streams.vocabulary import STATES
 
 # Heading -> method and field (or fields, one inside the other), and the format.

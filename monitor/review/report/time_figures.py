@@ -23,7 +23,7 @@ from monitor.review.report.drawing import (
     strips,
 )
 from monitor.review.report.markup import METHOD_NAMES, Html, duration
-from monitor.review.study_results import Overview, SeriesStudy, Study, Trend
+from monitor.review.study.results import Overview, SeriesStudy, Study, Trend
 from streams.messages import Floats
 from streams.times import is_dated, local_datetime
 

@@ -8,9 +8,9 @@ import msgspec
 import numpy as np
 
 from monitor.pipeline.settings import ChannelRule
-from monitor.review.study import Progress, study_file
-from monitor.review.study_options import StudyOptions
-from monitor.review.study_results import Study
+from monitor.review.study.options import StudyOptions
+from monitor.review.study.results import Study
+from monitor.review.study.whole import Progress, study_file
 from streams.errors import InputError
 from streams.files.base import SignalFile
 

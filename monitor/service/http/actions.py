@@ -5,7 +5,9 @@ from aiohttp import web
 from monitor.service.baseline import set_baseline
 from monitor.service.http.routing import Call, Routes
 from monitor.service.monitor import Player
-from streams.api import BaselineRequest, BedRequest, Done, MarkRequest, ReplayRequest, ReplayStatus, Timeline
+from streams.api.alerts import BaselineRequest
+from streams.api.common import BedRequest, Done
+from streams.api.review import MarkRequest, ReplayRequest, ReplayStatus, Timeline
 from streams.messages import Mark
 
 routes = Routes()

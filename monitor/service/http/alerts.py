@@ -5,7 +5,8 @@ from aiohttp import web
 
 from monitor.service.http.queries import AlertHistoryQuery, AnyBed
 from monitor.service.http.routing import Call, Routes
-from streams.api import AlertList, Done, LimitRequest, RejectedList, ResendRequest
+from streams.api.alerts import AlertList, LimitRequest, RejectedList, ResendRequest
+from streams.api.common import Done
 from streams.messages import Alert
 
 routes = Routes()

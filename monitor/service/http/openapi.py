@@ -9,7 +9,8 @@ import msgspec
 from aiohttp import web
 
 from monitor.service.http.routing import Route
-from streams.api import Error, Subscription, Update
+from streams.api.common import Error
+from streams.api.updates import Subscription, Update
 from streams.vocabulary import NOTICE
 
 Json = dict[str, Any]

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from monitor.service.http.routing import Query
-from streams.api import Name, Time
+from streams.api.common import Name, Time
 from streams.vocabulary import Method
 
 MAX_POINTS = 20_000

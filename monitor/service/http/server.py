@@ -15,7 +15,7 @@ from monitor.service.http import actions, alerts, documents, health, signals, st
 from monitor.service.http.openapi import describe
 from monitor.service.http.routing import Call, Route, Routes, json_response
 from monitor.service.monitor import Monitor
-from streams.api import Error
+from streams.api.common import Error
 from streams.errors import InputError
 
 MAX_BODY_BYTES = 64 * 1024

@@ -7,7 +7,9 @@ from aiohttp import web
 from monitor.service import past
 from monitor.service.http.queries import AnyBed, AnySeries, HistoryQuery, OneBed, OneSeries, WaveformQuery
 from monitor.service.http.routing import Call, Routes
-from streams.api import Detail, MarkList, ReadingList, SeriesList, Status, TraceList, TrendList
+from streams.api.review import MarkList
+from streams.api.series import Detail, ReadingList, SeriesList, TraceList, TrendList
+from streams.api.status import Status
 from streams.errors import InputError
 
 routes = Routes()

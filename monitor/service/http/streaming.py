@@ -10,7 +10,8 @@ from aiohttp import WSCloseCode, WSMsgType, web
 
 from monitor.service.http.routing import Call, Routes
 from monitor.service.monitor import Monitor
-from streams.api import AlertList, Subscription, Update
+from streams.api.alerts import AlertList
+from streams.api.updates import Subscription, Update
 from streams.messages import Reading
 
 MAX_CLIENTS = 64

@@ -2,7 +2,7 @@ from typer.testing import CliRunner
 
 from fracmon.cli import app
 from streams.errors import InputError
-from tests.monitor.alerts.receivers import HttpReceiver, MllpReceiver
+from tests.monitor.alerts.delivery.receivers import HttpReceiver, MllpReceiver
 
 
 def alerts_test(*arguments):

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gui.client.waveform import Samples
-from streams.api import Trace
+from streams.api.series import Trace
 
 
 def trace(t, values, rate=100.0):

@@ -4,8 +4,8 @@ from contextlib import ExitStack
 import pytest
 
 from monitor.alerts.centre import AlertCentre
+from tests.monitor.alerts.delivery.receivers import HttpReceiver
 from tests.monitor.alerts.making import HIGH
-from tests.monitor.alerts.receivers import HttpReceiver
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 from msgspec import structs
 
 from monitor.alerts.config import Rule
-from streams.api import ChannelStatus, Listening, RecordingStatus, Status
+from streams.api.status import ChannelStatus, Listening, RecordingStatus, Status
 from streams.messages import Reading
 
 T0 = 1_766_200_000.0

@@ -7,7 +7,7 @@ from msgspec import structs
 from monitor.alerts import journal
 from monitor.alerts.centre import AlertCentre
 from monitor.alerts.config import Rule
-from streams.api import LimitRequest
+from streams.api.alerts import LimitRequest
 from streams.errors import InputError
 from tests.monitor.alerts.making import HIGH, T0, reading, toggle
 

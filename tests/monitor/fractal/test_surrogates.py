@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from monitor.fractal.mfdfa import mfdfa
+from monitor.fractal.mfdfa.batch import mfdfa
 from monitor.fractal.surrogates import phase_randomised, shuffled
-from tests.monitor.fractal.direct_mfdfa import cascade
+from tests.monitor.fractal.mfdfa.direct_mfdfa import cascade
 
 
 @pytest.mark.parametrize("n", [1, 2, 100, 101])

@@ -9,9 +9,9 @@ import zmq
 
 from monitor.service.access import Addresses, resolve_access
 from monitor.service.config import AccessSettings
-from streams.curve import Curve, make_keys
 from streams.errors import InputError
-from streams.publisher import Publisher
+from streams.wire.curve import Curve, make_keys
+from streams.wire.publisher import Publisher
 from tests.blocks import block
 from tests.running import ANY, Client, running_monitor
 

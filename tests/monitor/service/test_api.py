@@ -19,7 +19,7 @@ from monitor.service.history import History, as_trend
 from monitor.service.http.server import routes
 from streams.messages import Reading
 from streams.noise import fgn
-from streams.publisher import Publisher
+from streams.wire.publisher import Publisher
 from tests.blocks import T0, block, pieces
 from tests.running import messages, running_monitor, subscribed, until
 

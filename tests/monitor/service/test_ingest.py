@@ -9,8 +9,8 @@ from monitor.pipeline.pipeline import Pipeline
 from monitor.service import ward
 from monitor.service.feed import Feed
 from streams.noise import fgn
-from streams.publisher import Publisher
 from streams.store import Recording
+from streams.wire.publisher import Publisher
 from tests.blocks import T0, assert_same_readings, block, by_stream, pieces
 from tests.running import ANY, messages, running_monitor, subscribed, until
 

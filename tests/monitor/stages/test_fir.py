@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, signal
 
-from monitor.stages.fir import Fir
-from monitor.stages.fir_design import bandpass, lowpass, zero_phase
+from monitor.stages.fir.design import bandpass, lowpass, zero_phase
+from monitor.stages.fir.filtering import Fir
 from streams.errors import InputError
 from tests.monitor.stages.cuts import cuts, gappy, pushed, seeds
 

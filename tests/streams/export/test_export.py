@@ -10,8 +10,9 @@ from typer.testing import CliRunner
 
 from fracmon.cli import app
 from streams.errors import InputError
-from streams.export import edf, export
+from streams.export import export
 from streams.export.cells import text_cell
+from streams.export.edf import writing as edf
 from streams.files import open_file, read
 from streams.messages import Mark
 from tests.streams.store.making import T0, block, irregular, record

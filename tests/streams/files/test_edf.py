@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from streams.errors import InputError
-from streams.files import NoSignal, edf, open_file, read
+from streams.files import NoSignal, open_file, read
+from streams.files.edf import reading as edf
 from tests.streams.files.making import edf_bytes, noted, read_text
 
 RAMP = np.arange(50).reshape(5, 10)

@@ -6,7 +6,8 @@ import wfdb
 from numpy.testing import assert_allclose, assert_array_equal
 
 from streams.errors import InputError
-from streams.files import NoSignal, read, wfdb_records
+from streams.files import NoSignal, read
+from streams.files.wfdb import records as wfdb_records
 from tests.streams.files.making import noted
 
 RECORDS = ["03700181", "3975656_0015", "mixedsignals", "v405l", "s25047/s25047-2704-05-04-10-44"]

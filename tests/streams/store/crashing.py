@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
-from streams.publisher import Publisher
 from streams.store import Recording
+from streams.wire.publisher import Publisher
 from tests.running import FREE_PORTS, monitor_process
 from tests.streams.store.making import T0, block
 

@@ -1,5 +1,5 @@
-from streams.publisher import Publisher
 from streams.store import Recording
+from streams.wire.publisher import Publisher
 from tests.running import running_monitor, until
 from tests.streams.store.crashing import SIZE, Ward
 

@@ -12,13 +12,13 @@ from typer.testing import CliRunner
 
 from fracmon.commands import report as command
 from monitor.review.report import write_report
-from monitor.review.study_options import StudyOptions
+from monitor.review.study.options import StudyOptions
 from streams.errors import InputError
 from streams.files import open_file
 from streams.noise import fgn
 from streams.store import Recorder
 from streams.vocabulary import NOTICE
-from tests.monitor.review.study_files import MemoryFile
+from tests.monitor.review.study.study_files import MemoryFile
 
 ODD = '<script>$\\frac{a$ "&\x01 血圧'
 

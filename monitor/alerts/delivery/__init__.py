@@ -1,0 +1,1 @@
+"""Getting alerts to other systems: the outbox and the sinks."""

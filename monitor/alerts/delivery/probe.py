@@ -1,0 +1,50 @@
+"""A marked test alert, sent straight to each sink. It bypasses the outbox, so a monitor may be running."""
+
+import asyncio
+import time
+from collections.abc import Sequence
+
+from msgspec import structs
+
+from monitor.alerts.config import Sink, named_sinks, seconds
+from monitor.alerts.delivery.courier import attempt
+from monitor.alerts.delivery.outbox import Delivery
+from monitor.alerts.delivery.sinks import open_sender
+from monitor.alerts.delivery.sinks.base import Outcome, Sender
+from monitor.alerts.ledger import Cause, Ledger
+from streams.messages import Alert, Evidence
+
+
+def probe_sinks(sinks: Sequence[Sink]) -> dict[str, list[tuple[Alert, Outcome]]]:
+    """What came back from each sink for the start and, if that arrived, the end of one test alert."""
+    named = named_sinks(sinks)
+    senders = {name: open_sender(name, sink) for name, sink in named.items()}
+    alerts = _test_alert(time.time())
+
+    async def probe_all() -> list[list[tuple[Alert, Outcome]]]:
+        return await asyncio.gather(*(_probe(name, named[name], senders[name], alerts) for name in named))
+
+    return dict(zip(named, asyncio.run(probe_all()), strict=True))
+
+
+def _test_alert(now: float) -> list[Alert]:
+    ledger = Ledger()
+    cause = Cause("signal", "test", "test", "simulated", "hurst", "TEST")
+    evidence = Evidence(value=1.2, limit=1.1, direction="above", baseline=0.9, window=30.0)
+    ledger.raise_(cause, now, "low", "Test alert from fracmon. No patient is concerned", evidence, "TEST")
+    ledger.end(cause, now, "test finished")
+    return [structs.replace(alert, test=True) for alert in ledger.take()]
+
+
+async def _probe(name: str, sink: Sink, sender: Sender, alerts: list[Alert]) -> list[tuple[Alert, Outcome]]:
+    answers = []
+    try:
+        for place, alert in enumerate(alerts):
+            delivery = Delivery(sink=name, place=place, made=alert.t, alert=alert)
+            outcome = await attempt(sender.send(delivery), seconds(sink.timeout))
+            answers.append((alert, outcome))
+            if outcome.verdict != "delivered":
+                break
+    finally:
+        await sender.close()
+    return answers

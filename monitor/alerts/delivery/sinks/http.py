@@ -1,0 +1,108 @@
+"""One POST, for the webhook and FHIR sinks. No secret leaves this module in an outcome."""
+
+import base64
+import re
+import ssl
+import time
+from email.utils import parsedate_to_datetime
+from urllib.parse import quote, unquote, urlsplit
+
+import aiohttp
+
+from monitor.alerts.config import HttpSink, check_url
+from monitor.alerts.delivery.sinks.base import MAX_ANSWER_BYTES, Outcome, excerpt, network_cause
+from streams.errors import InputError
+from streams.secrets import read_secret
+
+# Refusals of the sender, the address or the moment. Once that is mended, all arrives in order.
+_NOT_THE_MESSAGE = {401, 403, 404, 405, 407, 408, 421, 425, 429}
+
+
+class Poster:
+    def __init__(self, sink: HttpSink, secret: str | None = None) -> None:
+        hidden_url = read_secret("the URL", sink.url_env, sink.url_file)
+        token = read_secret("the bearer token", sink.token_env, sink.token_file)
+        self._url = hidden_url or sink.url or ""
+        check_url(self._url)
+        if token and urlsplit(self._url).username is not None:
+            raise InputError("it has both a token and a password in its URL; keep one")
+        self._headers = {"User-Agent": "fracmon", "Accept-Encoding": "identity"}
+        if token:
+            self._headers["Authorization"] = f"Bearer {token}"
+        self._secrets = _pattern([token, secret, *_url_secrets(hidden_url)])
+        self._tls: ssl.SSLContext | bool = True
+        if sink.ca_file is not None:
+            try:
+                self._tls = ssl.create_default_context(cafile=sink.ca_file)
+            except (OSError, ValueError):
+                raise InputError(f"cannot use {sink.ca_file} as `ca_file`; give a PEM certificate") from None
+        self._session: aiohttp.ClientSession | None = None
+
+    async def post(self, body: bytes, headers: dict[str, str]) -> Outcome:
+        if self._session is None:
+            self._session = aiohttp.ClientSession(
+                # A connection that a receiver has dropped while idle would cost a failed try.
+                connector=aiohttp.TCPConnector(ssl=self._tls, keepalive_timeout=1),
+                timeout=aiohttp.ClientTimeout(),
+                cookie_jar=aiohttp.DummyCookieJar(),
+                auto_decompress=False,
+            )
+        try:
+            async with self._session.post(
+                self._url, data=body, headers=self._headers | headers, allow_redirects=False
+            ) as response:
+                answer = b""
+                while chunk := await response.content.read(MAX_ANSWER_BYTES - len(answer)):
+                    answer += chunk
+                return self._judge(response, answer.decode(errors="replace"))
+        except aiohttp.ClientConnectorError as error:
+            return Outcome("retry", f"cannot connect: {network_cause(error.os_error)}")
+        except (aiohttp.ClientError, OSError) as error:
+            return Outcome("retry", f"no proper HTTP answer ({type(error).__name__})")
+
+    async def close(self) -> None:
+        if self._session is not None:
+            await self._session.close()
+
+    def _judge(self, response: aiohttp.ClientResponse, answer: str) -> Outcome:
+        status = response.status
+        said = excerpt(self._secrets.sub("***", answer))
+        detail = f"HTTP {status}: {said}" if said else f"HTTP {status}"
+        if 200 <= status < 300:
+            return Outcome("delivered", detail)
+        if 300 <= status < 400:
+            return Outcome("retry", f"HTTP {status}: redirects are not followed; configure the final URL")
+        if status == 410:
+            return Outcome("gone", detail)
+        if 400 <= status < 500 and status not in _NOT_THE_MESSAGE:
+            return Outcome("rejected", detail)
+        return Outcome("retry", detail, _retry_after(response.headers.get("Retry-After", "")))
+
+
+def _retry_after(header: str) -> float:
+    if re.fullmatch(r"[0-9]{1,9}", header):
+        return float(header)
+    try:
+        return parsedate_to_datetime(header).timestamp() - time.time()
+    except (ValueError, OverflowError, OSError):
+        return 0.0
+
+
+def _url_secrets(url: str | None) -> list[str | None]:
+    """The pieces of a hidden URL that an error page might repeat."""
+    if url is None:
+        return []
+    parts = urlsplit(url)
+    pieces = [piece for piece in re.split(r"[/&=;]", f"{parts.path}/{parts.query}") if len(piece) > 3]
+    login = unquote(f"{parts.username}:{parts.password or ''}").encode()
+    return [*pieces, parts.query, parts.username, parts.password, base64.b64encode(login).decode()]
+
+
+def _pattern(secrets: list[str | None]) -> re.Pattern[str]:
+    forms = {
+        form
+        for secret in secrets
+        if secret
+        for form in (secret, unquote(secret), quote(secret, safe=""), secret.replace("/", "\\/"))
+    }
+    return re.compile("|".join(map(re.escape, sorted(forms, key=len, reverse=True))) or "(?!)")

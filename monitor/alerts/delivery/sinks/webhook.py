@@ -1,0 +1,60 @@
+"""JSON by POST, signed as Standard Webhooks specifies."""
+
+import base64
+import binascii
+import hmac
+import logging
+import time
+
+import msgspec
+
+from monitor.alerts.config import WebhookSink
+from monitor.alerts.delivery.outbox import Delivery
+from monitor.alerts.delivery.sinks.base import Outcome, Sender, date_offset, iso_utc
+from monitor.alerts.delivery.sinks.http import Poster
+from streams.errors import InputError
+from streams.secrets import read_secret
+
+log = logging.getLogger(__name__)
+
+
+def signature(key: bytes, message_id: str, timestamp: int, body: bytes) -> str:
+    digest = hmac.digest(key, f"{message_id}.{timestamp}.".encode() + body, "sha256")
+    return "v1," + base64.b64encode(digest).decode()
+
+
+def _key(secret: str) -> bytes:
+    try:
+        key = base64.b64decode(secret + "=" * (-len(secret) % 4), validate=True)
+    except binascii.Error:
+        key = b""
+    if not key:
+        raise InputError("its secret must be `whsec_` and then base64, as `openssl rand -base64 32` prints")
+    return key
+
+
+class WebhookSender(Sender):
+    def __init__(self, sink: WebhookSink) -> None:
+        secret = read_secret("the signing secret", sink.secret_env, sink.secret_file)
+        secret = secret and secret.removeprefix("whsec_")
+        self._key = None if secret is None else _key(secret)
+        self._poster = Poster(sink, secret)
+        if secret is None:
+            log.warning("a webhook has no `secret_env` or `secret_file`, so its messages are not signed")
+
+    async def send(self, delivery: Delivery) -> Outcome:
+        alert = delivery.alert
+        happened = iso_utc(alert.t + date_offset(alert.t, delivery.made))
+        body = msgspec.json.encode({"type": f"alert.{alert.phase}", "timestamp": happened, "data": alert})
+        now = int(time.time())
+        headers = {
+            "Content-Type": "application/json",
+            "webhook-id": alert.event_id,
+            "webhook-timestamp": str(now),
+        }
+        if self._key is not None:
+            headers["webhook-signature"] = signature(self._key, alert.event_id, now, body)
+        return await self._poster.post(body, headers)
+
+    async def close(self) -> None:
+        await self._poster.close()

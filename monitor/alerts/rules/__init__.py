@@ -1,0 +1,1 @@
+"""Signal rules: limits on the indices."""

@@ -1,0 +1,90 @@
+"""The readings of one method of one series: their time steps, their baselines, and the rules on them."""
+
+import math
+
+from monitor.alerts.rules.series_state import Learning, SeriesState, baseline_span
+from monitor.alerts.rules.watch import Watch
+from streams.messages import Reading
+
+# These get an automatic baseline for display even where no rule needs one.
+MAIN_INDICES = ("hurst", "width", "katz_corrected", "higuchi", "mf_index", "wtmm_width", "wtmm_holder")
+# A step in time counts for at most this many times the step before: a jump is not time observed.
+LONGEST_STEP = 3
+# A baseline passes over bursts for at most this many of its spans, so that a restless signal gets one too.
+MOST_SKIPPED = 2.0
+# A baseline that takes longer than this is saved as it grows.
+_WORTH_SAVING = 600.0
+
+
+class Stream:
+    __slots__ = ("_interval", "_shape", "_trusted", "indices", "state", "t", "unlearnt", "watches")
+
+    def __init__(self, state: SeriesState, reading: Reading) -> None:
+        self.state = state
+        self.indices = frozenset(reading.indices)
+        self.watches: list[Watch] = []
+        self.unlearnt: list[str] = []
+        self.t = reading.t
+        self._interval = reading.window or math.inf
+        self._trusted = False
+        self._shape: Reading | None = None  # the reading for whose window the limits were placed
+
+    def watch(self, watches: list[Watch]) -> None:
+        self.watches = watches
+        wanted = {*MAIN_INDICES, *(watch.rule.index for watch in watches if watch.rule.shift is not None)}
+        if "mean" in wanted:
+            wanted.add("sd")  # the unit of its noise
+        self.unlearnt = sorted((wanted & self.indices) - self.state.baselines.keys())
+        self._place()
+
+    def advance(self, reading: Reading) -> float:
+        """Seconds of trustworthy signal since the reading before."""
+        interval = reading.t - self.t
+        self.t = reading.t
+        elapsed = 0.0
+        if interval > 0:
+            if self._trusted:
+                elapsed = min(interval, LONGEST_STEP * self._interval)
+            self._interval = interval
+        self._trusted = reading.state == "ok"
+        return elapsed
+
+    def reshape(self, reading: Reading) -> bool:
+        """Follow a change in the window, on which the noise depends; true if a limit moved."""
+        shape = self._shape
+        if shape is not None and shape.points == reading.points and shape.scales == reading.scales:
+            return False
+        before = [watch.limit() for watch in self.watches]
+        self._shape = reading
+        self._place()
+        return before != [watch.limit() for watch in self.watches]
+
+    def learn(self, reading: Reading, elapsed: float) -> tuple[bool, bool]:
+        """Feed the automatic baselines: (is there something to save, was one completed)."""
+        state = self.state
+        span = baseline_span(reading.window)
+        sampled = completed = False
+        for index in self.unlearnt:
+            value = reading.indices.get(index)
+            if value is None or not math.isfinite(value):
+                continue
+            learning = state.learning.get(index) or state.learning.setdefault(index, Learning())
+            disturbed = any(
+                watch.rule.index == index and watch.is_disturbed(reading) for watch in self.watches
+            )
+            if disturbed and learning.skipped < MOST_SKIPPED:
+                learning.skipped += elapsed / span
+            elif learning.add(value, elapsed / span):
+                sampled = True
+                if (baseline := learning.result()) is not None:
+                    state.baselines[index] = baseline
+                    del state.learning[index]
+                    completed = True
+        if completed:
+            self._shape = reading
+            self.watch(self.watches)
+        return completed or (sampled and span > _WORTH_SAVING), completed
+
+    def _place(self) -> None:
+        for watch in self.watches:
+            watch.place(self._shape)

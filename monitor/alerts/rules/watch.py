@@ -1,0 +1,122 @@
+"""One rule on one series: where its limits stand, and whether the index has stayed beyond them."""
+
+import math
+
+from monitor.alerts.config import Rule, seconds
+from monitor.alerts.rules.jumps import JUMP_IN_SD, Jumps
+from monitor.alerts.rules.noise import SHIFT_IN_SD, reading_noise
+from monitor.alerts.rules.series_state import SeriesState, Side
+from streams.api.alerts import Limit
+from streams.messages import Evidence, Reading
+from streams.times import format_duration
+from streams.vocabulary import INDICES
+
+LEVEL_HOLD = 10.0
+SHORTEST_SHIFT_HOLD = 15.0
+SHIFT_HOLD_IN_WINDOWS = 1 / 8
+# Sample times near 2e9 s are rounded to a fraction of a microsecond.
+_TIME_TOLERANCE = 1e-4
+
+
+class Watch:
+    def __init__(self, rule: Rule, state: SeriesState) -> None:
+        self.rule = rule
+        self.state = state
+        self.side: Side | None = state.raised.get(rule.name)
+        # A hold that the user has written is taken at its word.
+        self._jumps = Jumps() if rule.hold is None else None
+        self.interrupt()
+        self.place(None)
+
+    def place(self, reading: Reading | None) -> None:
+        """Set the limits for the present baseline and for the window of a trustworthy reading, if any."""
+        rule = self.rule
+        noise = None if reading is None else reading_noise(rule.index, reading, self.state.baselines)
+        if self._jumps is not None:
+            self._jumps.size = JUMP_IN_SD * (noise or math.inf)
+        self.baseline = self.state.baselines.get(rule.index)
+        self.shift: float | None = None
+        high, low, hold = rule.above, rule.below, LEVEL_HOLD
+        if rule.shift is None:
+            nearest = min(abs(limit) for limit in (high, low) if limit is not None)
+            room = math.inf if high is None or low is None else high - low
+            margin = min(noise or 0.0, nearest / 10, room / 4)
+        else:
+            if rule.shift != "auto":
+                self.shift = rule.shift
+            elif noise is not None:
+                self.shift = max(SHIFT_IN_SD * noise, rule.min_shift)
+            if self.shift is not None and self.baseline is not None:
+                high = None if rule.direction == "below" else self.baseline + self.shift
+                low = None if rule.direction == "above" else self.baseline - self.shift
+            hold = max(SHIFT_HOLD_IN_WINDOWS * (reading.window if reading else 0.0), SHORTEST_SHIFT_HOLD)
+            margin = (self.shift or 0.0) / 2
+        self.high = math.inf if high is None else high
+        self.low = -math.inf if low is None else low
+        self.hold = hold if rule.hold is None else seconds(rule.hold)
+        # The baseline itself must always count as recovered.
+        self.margin = min(margin if rule.hysteresis is None else rule.hysteresis, self.shift or math.inf)
+
+    def interrupt(self) -> None:
+        """An untrustworthy reading: whatever was being held starts again."""
+        self._heading: Side | None = self.side
+        self._held = 0.0
+
+    def step(self, value: float, elapsed: float, reading: Reading) -> bool:
+        """Take a trustworthy value, `elapsed` seconds after the one before; true if `side` changed."""
+        side, jumps = self.side, self._jumps
+        if jumps is not None:
+            jumps.step(value, elapsed, reading.window)
+        heading: Side | None
+        if side is None:
+            heading = "above" if value > self.high else "below" if value < self.low else None
+        elif side == "above":
+            heading = None if value <= self.high - self.margin else side
+        else:
+            heading = None if value >= self.low + self.margin else side
+        if heading == self._heading:
+            self._held += elapsed
+        else:
+            self._heading, self._held = heading, 0.0
+        if heading == side or self._held < self.hold - _TIME_TOLERANCE:
+            return False
+        rising = heading == "above" or side == "below"
+        if jumps is not None and not jumps.have_passed(rising, reading):
+            return False
+        self.side = heading
+        return True
+
+    def is_disturbed(self, reading: Reading) -> bool:
+        """Whether a burst may be in the window."""
+        return self._jumps is not None and self._jumps.is_disturbed(reading.window)
+
+    def evidence(self, reading: Reading, side: Side) -> Evidence:
+        limit = self.high if side == "above" else self.low
+        return Evidence(
+            value=reading.indices[self.rule.index],
+            limit=limit if math.isfinite(limit) else None,
+            direction=side,
+            baseline=self.baseline,
+            window=reading.window,
+            quality=dict(reading.quality),
+        )
+
+    def describe(self, evidence: Evidence) -> str:
+        text = f"{INDICES[self.rule.index][1]} of {self.state.series} reached {evidence.value:.3g}, "
+        text += f"{evidence.direction} {evidence.limit:.3g}"
+        if self.hold:
+            text += f" for {format_duration(self.hold)}"
+        if self.rule.shift is not None:
+            text += f" (baseline {evidence.baseline:.3g})"
+        return text
+
+    def limit(self) -> Limit:
+        return Limit(
+            rule=self.rule.name,
+            index=self.rule.index,
+            priority=self.rule.priority,
+            mode="level" if self.rule.shift is None else "shift",
+            above=self.high if math.isfinite(self.high) else None,
+            below=self.low if math.isfinite(self.low) else None,
+            shift=self.shift,
+        )

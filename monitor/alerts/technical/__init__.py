@@ -1,0 +1,1 @@
+"""Technical alerts: faults of the signal, the senders and the monitor."""

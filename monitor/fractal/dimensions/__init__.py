@@ -1,0 +1,1 @@
+"""The Katz, corrected Katz and Higuchi dimensions."""

@@ -1,0 +1,1 @@
+"""Multifractal detrended fluctuation analysis."""

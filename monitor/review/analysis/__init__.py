@@ -1,0 +1,1 @@
+"""`analyze`: files through the monitor's pipeline, at full speed."""

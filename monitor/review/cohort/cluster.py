@@ -1,0 +1,53 @@
+"""Runs a cohort's jobs on a Dask cluster, whose workers must see the files at the same paths."""
+
+import gzip
+import io
+import shutil
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from monitor.review.analysis.one_file import Outcome
+from monitor.review.cohort.jobs import Job
+from streams.errors import InputError
+
+CONNECT_SECONDS = 10
+
+
+def run_on_cluster(
+    jobs: Sequence[Job], address: str, say: Callable[[str], None]
+) -> Generator[tuple[Job, float | Outcome], None, None]:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError('--scheduler needs Dask; install it with: pip install "fracmon[cluster]"') from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {address!r} ({error}); give the address that `dask scheduler` "
+            "prints, such as tcp://127.0.0.1:8786"
+        ) from None
+    with client:
+        if not client.nthreads():
+            say("The cluster has no workers yet; waiting for one.")
+        running = {client.submit(_run, job, job.path.absolute(), pure=False): job for job in jobs}
+        for future in as_completed(list(running), loop=client.loop):
+            job = running.pop(future)
+            try:
+                outcome, rows = future.result()
+            except Exception as error:  # a worker died, or lacks fracmon
+                outcome = Outcome(error=f"{job.path}: the cluster could not run it: {error!r}")
+            else:
+                with gzip.open(io.BytesIO(rows)) as unpacked, job.part.open("wb") as part:
+                    shutil.copyfileobj(unpacked, part)
+            future.release()
+            yield job, outcome
+
+
+def _run(job: Job, place: Path) -> tuple[Outcome, bytes]:
+    """The rows travel back compressed, since a worker may not be able to write where we read."""
+    packed = io.BytesIO()
+    with gzip.open(packed, "wb", compresslevel=1) as rows:
+        outcome = replace(job, path=place).run(rows.write)
+    return outcome, packed.getvalue()

@@ -1,0 +1,1 @@
+"""The study of a whole recording, which the report shows."""

@@ -1,0 +1,75 @@
+"""Alerts, their limits and baselines, and their delivery."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from streams.api.common import Name, Request
+from streams.messages import Alert
+from streams.vocabulary import Priority
+
+
+class SinkStatus(Struct, kw_only=True):
+    name: str
+    type: str
+    state: Literal["ok", "retrying", "disabled"]
+    pending: int
+    delivered: int
+    rejected: int  # set aside; can be sent again
+    error: str | None = None
+
+
+class Rejected(Struct, kw_only=True):
+    """A transition that a receiver refused for good."""
+
+    sink: str
+    event_id: str
+    reason: str
+    alert: Alert | None = None
+
+
+class Limit(Struct, kw_only=True):
+    """Where one rule's thresholds stand now for one index of one series."""
+
+    rule: str
+    index: str
+    priority: Priority
+    mode: Literal["level", "shift"]
+    above: float | None = None
+    below: float | None = None
+    shift: float | None = None
+
+
+class AlertList(Struct):
+    alerts: list[Alert]
+
+
+class RejectedList(Struct):
+    rejected: list[Rejected]
+
+
+class BaselineRequest(Request):
+    """Take the present readings as the baseline or, with `series`, `index` and `value`, set one by hand."""
+
+    bed: Name
+    series: Name | None = None
+    index: Name | None = None
+    value: float | None = None
+
+
+class LimitRequest(Request):
+    """Set the limits of one index of one series: those of `rule`, or of a new rule. All null removes them."""
+
+    bed: Name
+    series: Name
+    index: Name
+    rule: Name | None = None
+    above: float | None = None
+    below: float | None = None
+    shift: float | None = None
+    priority: Priority | None = None
+
+
+class ResendRequest(Request):
+    sink: Name
+    event_id: Name | None = None  # all that were set aside, by default

@@ -1,0 +1,1 @@
+"""Reading EDF, EDF+ and BDF."""

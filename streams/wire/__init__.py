@@ -1,0 +1,1 @@
+"""Messages over ZeroMQ: their format, senders, receivers and keys."""

@@ -1,0 +1,110 @@
+import time
+
+import pytest
+from msgspec import structs
+
+from monitor.alerts.config import WebhookSink
+from streams.errors import InputError
+from tests.monitor.alerts.delivery.outage import outage
+from tests.monitor.alerts.delivery.receivers import HANG, HttpReceiver
+from tests.monitor.alerts.making import HIGH, toggle
+from tests.running import until
+
+
+def hook(receiver, **changes):
+    return WebhookSink(url=receiver.url, max_backoff="10 ms", **changes)
+
+
+def event_ids(centre):
+    return [alert.event_id for alert in centre.seen]
+
+
+def test_failures_are_retried_in_order_under_the_same_id(open_centre, http):
+    http.script = [500, 200, 429, 401, 404, (302, "", {"Location": "/elsewhere"}), HANG, lambda out: None]
+    centre = open_centre(sinks=[hook(http, timeout="0.5 s")])
+    toggle(centre, 3)
+    until(lambda: centre.sinks()[0].delivered == 3)
+    first, second, third = event_ids(centre)
+    assert http.ids() == [first] * 2 + [second] * 7 + [third]
+    assert {one.path for one in http.received} == {"/alerts"}
+    assert len({one.body for one in http.received}) == 3
+    until(lambda: centre.sinks()[0].state == "ok")
+
+
+def test_a_hanging_sink_delays_neither_another_nor_the_rules_nor_closing(open_centre, http):
+    with HttpReceiver() as slow:
+        slow.answer = HANG
+        centre = open_centre(sinks=[hook(slow, timeout="1 h"), hook(http)])
+        toggle(centre, 50)
+        until(lambda: centre.sinks()[1].delivered == 50 and slow.received)
+        assert (http.ids(), centre.sinks()[0].pending) == (event_ids(centre), 50)
+        centre.close()
+
+
+def test_a_refusal_is_set_aside_and_can_be_sent_again_after_a_restart(open_centre, http, tmp_path):
+    http.script = [(422, "no such\r\nbed", {}), 400]
+    first = open_centre(sinks=[hook(http)], folder=tmp_path)
+    toggle(first, 3)
+    until(lambda: first.sinks()[0].delivered == 1)
+    first.close()
+    second = open_centre(sinks=[hook(http)], folder=tmp_path)
+    ids = event_ids(first)
+    assert [(one.event_id, one.reason) for one in second.rejected()] == [
+        (ids[0], "HTTP 422: no such bed"),
+        (ids[1], "HTTP 400"),
+    ]
+    assert [second.resend("webhook", ids[1]), second.resend("webhook", "x"), second.resend("webhook")] == [
+        1,
+        0,
+        1,
+    ]
+    until(lambda: second.sinks()[0].delivered == 3)
+    assert (http.ids()[3:], second.rejected()) == ([ids[1], ids[0]], [])
+    with pytest.raises(InputError, match="the sinks are webhook"):
+        second.resend("other")
+
+
+def test_410_disables_the_sink_until_it_is_resumed(open_centre, http):
+    http.script = [410]
+    centre = open_centre(sinks=[hook(http)])
+    toggle(centre, 1)
+    until(lambda: centre.sinks()[0].state == "disabled")
+    toggle(centre, 1, first=1)
+    assert centre.sinks()[0].pending == 2
+    centre.resend("webhook")
+    until(lambda: centre.sinks()[0].delivered == 2)
+    assert http.ids() == [event_ids(centre)[0], *event_ids(centre)]
+
+
+def test_retry_after_is_heeded(open_centre, http):
+    http.script = [(503, "", {"Retry-After": "1"})]
+    centre = open_centre(sinks=[hook(http)])
+    began = time.monotonic()
+    toggle(centre, 1)
+    until(lambda: centre.sinks()[0].delivered)
+    assert time.monotonic() - began > 0.9
+
+
+@pytest.mark.parametrize("deliver_replayed", [False, True])
+def test_replayed_alerts_reach_a_sink_only_on_request(open_centre, http, deliver_replayed):
+    centre = open_centre(sinks=[hook(http)], deliver_replayed=deliver_replayed)
+    for source in ("replay", "simulated", "live"):
+        toggle(centre, 1, source=source, bed=source)
+    until(lambda: not centre.sinks()[0].pending)
+    assert [one.json["data"]["source"] for one in http.received] == ["replay"] * deliver_replayed + [
+        "simulated",
+        "live",
+    ]
+
+
+def test_a_sink_can_take_only_the_higher_priorities(open_centre, http):
+    rules = [HIGH, structs.replace(HIGH, name="urgent", priority="high")]
+    centre = open_centre(rules, [hook(http, min_priority="medium")])
+    toggle(centre, 2)
+    until(lambda: not centre.sinks()[0].pending)
+    assert [one.json["data"]["rule"] for one in http.received] == ["urgent"] * 2
+
+
+def test_nothing_is_lost_when_the_real_monitor_is_killed_during_an_outage(tmp_path):
+    for sink, (arrived, in_order, _) in outage(tmp_path, [11], [None]).items():
+        assert (sink, arrived, in_order) == (sink, 12, True)

@@ -1,0 +1,63 @@
+"""The default rules behind the real pipeline. tests/benchmarks/bench_alerts.py has the long runs."""
+
+import numpy as np
+import pytest
+
+from monitor.alerts.config import Rule
+from monitor.alerts.rules.noise import noise_sd
+from simulators.scenarios import build
+from streams.files import open_file
+from streams.noise import fgn
+from tests.monitor.alerts.rules.through_pipeline import (
+    BURSTS,
+    LEAN,
+    ONE_HERTZ,
+    falling_hurst,
+    numeric_blocks,
+    readings_of,
+    starts,
+    transitions,
+    with_bursts,
+)
+
+
+def test_stationary_noise_raises_nothing_and_scatters_as_the_model_says():
+    readings = list(readings_of(numeric_blocks(80 + 5 * fgn(50_000, 0.9, seed=3)), ONE_HERTZ))
+    assert not starts(readings)
+    scatter = np.std([r.indices["hurst"] for r, _ in readings if r.state == "ok"])
+    assert scatter == pytest.approx(noise_sd("hurst", 1024, (16, 204)), rel=0.15)
+
+
+def test_a_fall_is_caught_at_the_same_time_however_the_samples_are_cut():
+    values = falling_hurst(seed=0)
+    whole, cut = (starts(readings_of(numeric_blocks(values, size), ONE_HERTZ)) for size in (8192, 37))
+    assert [alert.t for alert in whole] == [alert.t for alert in cut]
+    (alert,) = whole
+    assert 4500 < alert.t <= 4500 + 1280
+    assert (alert.priority, alert.evidence.direction) == ("low", "below")
+    assert "not clinically validated" in alert.text
+
+
+@pytest.mark.parametrize("burst", BURSTS)
+def test_artefacts_alone_raise_nothing(burst):
+    values = with_bursts(80 + 5 * fgn(16_000, 0.9, seed=3), BURSTS[burst])
+    assert not starts(readings_of(numeric_blocks(values), ONE_HERTZ))
+
+
+def test_a_rule_replaces_the_default_of_its_name():
+    rule = Rule(name="default-numeric", index="hurst", shift=2.0)
+    assert not starts(readings_of(numeric_blocks(falling_hurst(seed=0)), ONE_HERTZ), [rule])
+
+
+def test_the_demo_raises_one_alert_within_its_first_minute():
+    demo = build("demo", duration=60, start=0.0)
+    (alert,) = starts(readings_of((block for block in demo.blocks() if block.kind == "eeg"), LEAN))
+    assert demo.prefill < alert.t
+    assert (alert.rule, alert.source) == ("default-eeg", "simulated")
+
+
+def test_real_sleep_eeg_is_quiet_by_default_though_it_wanders(data):
+    with open_file(data / "eeg/short_psg.edf") as file:
+        readings = list(readings_of((block for block in file.blocks() if block.kind == "eeg"), LEAN))
+    assert not transitions(readings)
+    assert starts(readings, [Rule(name="noise-only", index="hurst", shift="auto")])
