@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench validate
 
 demo: .venv/installed-app
 	$(BIN)/fracmon demo $(ARGS)
@@ -16,8 +16,8 @@ lint: .venv/installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed-bench
-	$(BIN)/python -m tests.benchmarks.run_all $(ARGS)
+bench validate: .venv/installed-bench
+	$(BIN)/python -m tests.benchmarks.run_all $@ $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -4,17 +4,22 @@ import gc
 import importlib
 import logging
 import os
+import pkgutil
 import sys
 from typing import Annotated
 
 import typer
 
 import fracmon
+from fracmon import commands
 from fracmon.interrupts import end_on_signals
 from streams.errors import InputError
 from streams.vocabulary import NOTICE
 
-_COMMANDS = "demo run view replay control analyze report info export simulate send alerts init keys"
+_HELP_ORDER = (
+    "demo run view review replay control analyze report compare info export "
+    "bridge simulate send alerts init keys"
+)
 
 app = typer.Typer(
     help=f"Monitor the fractal structure of pressure and EEG signals. {NOTICE}",
@@ -41,7 +46,9 @@ def _options(
     pass
 
 
-for name in _COMMANDS.split():
+for name in sorted(
+    (module.name for module in pkgutil.iter_modules(commands.__path__)), key=_HELP_ORDER.split().index
+):
     importlib.import_module(f"fracmon.commands.{name}").register(app)
 
 

@@ -83,6 +83,18 @@ class Reading(Struct, frozen=True, kw_only=True):
     scales: tuple[int, int] | None = None  # smallest and largest scale fitted, in samples
     ready_in: float | None = None  # seconds until a warming window is full
     source: Source = "live"
+    errors: dict[str, float | None] = {}  # the standard error of each index that has one
+
+
+class Artefact(Struct, frozen=True, kw_only=True):
+    """A stretch of one series that is not signal."""
+
+    bed: str
+    series: str
+    t: float
+    duration: float
+    reason: str
+    left_out: bool  # the methods saw a gap; otherwise they saw the samples, and their readings say so
 
 
 class Evidence(Struct, frozen=True, kw_only=True):
@@ -120,3 +132,5 @@ class Alert(Struct, frozen=True, kw_only=True):
     evidence: Evidence = Evidence()
     source: Source = "live"
     test: bool = False
+    stay: str | None = None  # of the bed when the alert started
+    patient: str | None = None

@@ -13,6 +13,7 @@ settings.register_profile("thorough", settings.get_profile("quick"), max_example
 settings.load_profile("quick")
 
 DATA = Path(os.environ.get("FRACMON_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+FIELD = DATA.parent / "field"
 
 
 @pytest.fixture(scope="session")
@@ -21,3 +22,11 @@ def data():
     if not DATA.is_dir():
         pytest.skip(f"the public recordings are not at {DATA}; set FRACMON_TEST_DATA")
     return DATA
+
+
+@pytest.fixture(scope="session")
+def field():
+    """The folder of longer recordings from wards, theatres and laboratories, beside `data`."""
+    if not FIELD.is_dir():
+        pytest.skip(f"the field recordings are not at {FIELD}; set FRACMON_TEST_DATA")
+    return FIELD

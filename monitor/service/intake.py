@@ -8,7 +8,7 @@ import time
 from monitor.service.engine import Engine
 from monitor.service.ward import Ward
 from streams.errors import InputError
-from streams.messages import Block
+from streams.messages import Mark
 from streams.store import Recorder
 from streams.wire import codec
 from streams.wire.subscriber import Subscriber
@@ -88,11 +88,12 @@ class Intake:
     def _take(self, frames: list[bytes]) -> None:
         try:
             message = codec.decode(frames)
-            if isinstance(message, Block):
-                self._ward.take(message)
-                self._wait_for_room(live=message.source == "live")
-            elif message is not None:
+            if isinstance(message, Mark):
                 self._ward.mark(message)
+            elif message:
+                for block in message:
+                    self._ward.take(block)
+                self._wait_for_room(live=message[0].source == "live")
         except InputError as error:
             self.rejections.note(frames[0], str(error))
         except Exception as error:  # one message must never end the intake

@@ -39,6 +39,7 @@ class Trend(Struct, kw_only=True):
     t: list[float]
     state: list[State]
     indices: dict[str, Numbers]
+    errors: dict[str, Numbers] = {}  # the standard error of each index that has one
 
 
 class Trace(Struct, kw_only=True):

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 import numpy as np
@@ -24,7 +24,7 @@ Time = Annotated[float, Meta(ge=limits.MIN_TIME, le=limits.MAX_TIME)]
 class _Samples(Struct, kw_only=True, omit_defaults=True):
     v: Literal[1]
     bed: Name
-    channel: Name
+    channel: Name | None = None
     kind: Label | None = None
     unit: Label | None = None
     rate: Annotated[float, Meta(ge=limits.MIN_RATE, le=limits.MAX_RATE)] | None = None
@@ -39,6 +39,17 @@ class _Samples(Struct, kw_only=True, omit_defaults=True):
     values: list[float | None] | None = None
 
 
+class _SeveralChannels(_Samples, kw_only=True, omit_defaults=True):
+    channels: Annotated[list[Name], Meta(min_length=1, max_length=limits.MAX_CHANNELS)]
+    values: list[list[float | None]] | None = None  # type: ignore[assignment]
+
+
+class _Addressed(Struct):
+    """Just enough of a header to tell which of the two it is."""
+
+    channel: msgspec.Raw = msgspec.Raw()
+
+
 class _Mark(Struct, kw_only=True):
     v: Literal[1]
     bed: Name
@@ -48,7 +59,7 @@ class _Mark(Struct, kw_only=True):
     source: Source = "live"
 
 
-_Body = TypeVar("_Body", _Samples, _Mark)
+_Body = TypeVar("_Body", _Samples, _SeveralChannels, _Addressed, _Mark)
 _DTYPES = {"f4": "<f4", "f8": "<f8"}
 _KINDS: dict[str | None, Kind] = {kind: kind for kind in KINDS}
 _UNSAFE_IN_TOPIC = re.compile(r"[%/\x00-\x1f\x7f]")
@@ -63,33 +74,43 @@ def topic(*parts: str) -> bytes:
 
 
 def encode_block(block: Block, binary: bool = True) -> list[bytes]:
-    header = _Samples(
-        v=1,
-        bed=block.bed,
-        channel=block.channel,
-        kind=block.kind,
-        unit=block.unit or None,
-        rate=_plain(block.rate),
-        run=block.run or None,
-        index=int(block.index),
-        t=float(block.t) if block.times is None else None,
-        resolution=_plain(block.resolution),
-        species=block.species,
-        source=block.source,
-        dtype="f8" if binary else None,
-        times=None if block.times is None else block.times.tolist(),
-        values=None if binary else block.values.tolist(),
-    )
+    values = None if binary else block.values.tolist()
+    header = _Samples(channel=block.channel, values=values, **_shared_fields(block, binary))
     frames = [topic("samples", block.bed, block.channel), msgspec.json.encode(header)]
     return [*frames, block.values.astype("<f8", copy=False).tobytes()] if binary else frames
+
+
+def encode_blocks(blocks: Sequence[Block]) -> list[bytes]:
+    """One message for blocks that differ in nothing but their channel and values."""
+    header = _SeveralChannels(channels=[block.channel for block in blocks], **_shared_fields(blocks[0], True))
+    values = np.array([block.values for block in blocks], "<f8")
+    return [topic("samples", blocks[0].bed), msgspec.json.encode(header), values.tobytes()]
+
+
+def _shared_fields(block: Block, binary: bool) -> dict[str, Any]:
+    return {
+        "v": 1,
+        "bed": block.bed,
+        "kind": block.kind,
+        "unit": block.unit or None,
+        "rate": _plain(block.rate),
+        "run": block.run or None,
+        "index": int(block.index),
+        "t": float(block.t) if block.times is None else None,
+        "resolution": _plain(block.resolution),
+        "species": block.species,
+        "source": block.source,
+        "dtype": "f8" if binary else None,
+        "times": None if block.times is None else block.times.tolist(),
+    }
 
 
 def encode_mark(mark: Mark) -> list[bytes]:
     return [topic("marks", mark.bed), msgspec.json.encode(mark, enc_hook=float)]
 
 
-def decode(frames: Sequence[bytes]) -> Block | Mark | None:
-    """The message in these frames; None for a block with no samples. InputError names what is wrong."""
+def decode(frames: Sequence[bytes]) -> list[Block] | Mark:
+    """A mark, or a block for each channel; none if there are no samples. InputError names what is wrong."""
     if not 2 <= len(frames) <= 3:
         count = "one frame" if len(frames) < 2 else "more than three frames"
         raise InputError(f"{count}: send a topic frame, a JSON frame and, with dtype, a frame of floats")
@@ -97,7 +118,10 @@ def decode(frames: Sequence[bytes]) -> Block | Mark | None:
     if size > limits.MAX_MESSAGE_BYTES:
         raise InputError(f"{size} bytes, over the limit of {limits.MAX_MESSAGE_BYTES}: send shorter blocks")
     if frames[0].startswith(b"samples/"):
-        return _block(_parse(frames[1], _Samples), frames[2] if len(frames) == 3 else None)
+        # Beside `channel`, a field named `channels` is the sender's own, and is ignored like any other.
+        several = b'"channels"' in frames[1] and not _parse(frames[1], _Addressed).channel
+        header = _parse(frames[1], _SeveralChannels) if several else _parse(frames[1], _Samples)
+        return _blocks(header, frames[2] if len(frames) == 3 else None)
     if frames[0].startswith(b"marks/"):
         return Mark(**msgspec.structs.asdict(_parse(frames[1], _Mark)))
     raise InputError(f"the topic {frames[0][:40]!r} does not begin with samples/ or marks/")
@@ -121,46 +145,64 @@ def _parse(payload: bytes, body: type[_Body]) -> _Body:
         raise InputError(f"bad JSON frame: {str(error)[:200]}") from None
 
 
-def _block(header: _Samples, binary: bytes | None) -> Block | None:
+def _channels(header: _Samples) -> list[str]:
+    if header.channel is not None:
+        return [header.channel]
+    if not isinstance(header, _SeveralChannels):
+        raise InputError("bad JSON frame: give `channel`, or `channels` for several")
+    if len(set(header.channels)) < len(header.channels):
+        raise InputError("`channels` names a channel twice")
+    return header.channels
+
+
+def _blocks(header: _Samples, binary: bytes | None) -> list[Block]:
+    channels = _channels(header)
     values = _values(header, binary)
-    if len(values) > limits.MAX_BLOCK_SAMPLES:
-        raise InputError(f"{len(values)} samples, over the limit of {limits.MAX_BLOCK_SAMPLES} a block")
-    if len(values) == 0:
-        return None
+    if values.size % len(channels) or (values.ndim == 2 and len(values) != len(channels)):
+        raise InputError(f"the values do not divide into {len(channels)} channels of one length")
+    count = values.size // len(channels)
+    if count > limits.MAX_BLOCK_SAMPLES:
+        raise InputError(f"{count} samples, over the limit of {limits.MAX_BLOCK_SAMPLES} a block")
+    if count == 0:
+        return []
     if header.times is None:
         if header.rate is None or header.t is None:
             raise InputError("give both `rate` and `t`, or `times` for an irregular series")
         rate, t, times = header.rate, header.t, None
     else:
         rate, t, times = None, header.times[0] if header.times else 0.0, np.array(header.times)
-        if len(times) != len(values):
-            raise InputError(f"{len(times)} `times` for {len(values)} values")
+        if len(times) != count:
+            raise InputError(f"{len(times)} `times` for {count} values")
         if (np.diff(times) < 0).any():
             raise InputError("`times` go backwards inside one block")
-    unit = header.unit or ""
-    kind = (
-        _guess_kind(header.channel, unit, rate) if header.kind is None else _KINDS.get(header.kind, "signal")
-    )
-    return Block(
-        bed=header.bed,
-        channel=header.channel,
-        kind=kind,
-        index=header.index,
-        t=t,
-        values=values,
-        rate=rate,
-        times=times,
-        unit=unit,
-        run="" if header.run is None else str(header.run),
-        resolution=header.resolution,
-        species=header.species,
-        source=header.source,
-    )
+    unit, run = header.unit or "", "" if header.run is None else str(header.run)
+    kind = None if header.kind is None else _KINDS.get(header.kind, "signal")
+    return [
+        Block(
+            bed=header.bed,
+            channel=channel,
+            kind=kind or _guess_kind(channel, unit, rate),
+            index=header.index,
+            t=t,
+            values=samples,
+            rate=rate,
+            times=times,
+            unit=unit,
+            run=run,
+            resolution=header.resolution,
+            species=header.species,
+            source=header.source,
+        )
+        for channel, samples in zip(channels, values.reshape(len(channels), count), strict=True)
+    ]
 
 
 def _values(header: _Samples, binary: bytes | None) -> Floats:
     if header.values is not None and header.dtype is None and binary is None:
-        return np.array(header.values, dtype=np.float64)
+        try:
+            return np.array(header.values, dtype=np.float64)
+        except ValueError:
+            raise InputError("the lists in `values` differ in length") from None
     if header.values is not None or header.dtype is None or binary is None:
         raise InputError("give either `values`, or `dtype` and a third frame of floats")
     dtype = np.dtype(_DTYPES[header.dtype])

@@ -36,7 +36,7 @@ def pacing_and_stopping(seconds=20, speed=10):
             thread.start()
             lags, played = [], 0.0
             while played < seconds:
-                played = (codec.decode(socket.recv_multipart()).last_time - scenario.start) / speed
+                played = (codec.decode(socket.recv_multipart())[0].last_time - scenario.start) / speed
                 lags.append(time.monotonic() - played)
             socket.close(0)
             time.sleep(0.5)  # so that the player is waiting for a monitor

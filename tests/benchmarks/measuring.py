@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 DATA = Path(os.environ.get("FRACMON_TEST_DATA", Path(__file__).parents[3] / "shared" / "data"))
+FIELD = DATA.parent / "field"
 
 
 def best_seconds(call, repeats=5, calls=1):

@@ -1,4 +1,4 @@
-"""Every benchmark, or those named, each in a process of its own with one thread for the numerics."""
+"""Every `bench_` or `validate_` module, or those named, each in a process of its own on one thread."""
 
 import os
 import platform
@@ -10,14 +10,15 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NU
 
 
 def main():
-    topics = sys.argv[1:] or sorted(
-        path.stem.removeprefix("bench_") for path in Path(__file__).parent.glob("bench_*.py")
+    prefix = f"{sys.argv[1]}_"
+    topics = sys.argv[2:] or sorted(
+        path.stem.removeprefix(prefix) for path in Path(__file__).parent.glob(f"{prefix}*.py")
     )
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     failed = []
     for topic in topics:
         print(f"\n{topic}\n\n| Work | Measured | Target | |\n|---|---|---|---|", flush=True)
-        command = [sys.executable, "-m", f"tests.benchmarks.bench_{topic}"]
+        command = [sys.executable, "-m", f"tests.benchmarks.{prefix}{topic}"]
         if subprocess.run(command, env={**os.environ, **ONE_THREAD}).returncode:
             failed.append(topic)
     sys.exit(f"did not run to the end: {', '.join(failed)}" if failed else 0)

@@ -21,7 +21,7 @@ def bridged(data, size=1 << 18, **options):
     bridge = Bridge(SendOptions(**options), said.append)
     chunks = [data[at : at + size] for at in range(0, len(data), size)]
     blocks = [block for chunk in [*chunks, b""] for block in bridge.feed(chunk, T0)]
-    return [codec.decode(codec.encode_block(block)) for block in blocks], "\n".join(said)
+    return [codec.decode(codec.encode_block(block))[0] for block in blocks], "\n".join(said)
 
 
 def table(blocks):

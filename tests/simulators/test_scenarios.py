@@ -30,7 +30,7 @@ def patient():
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_every_scenario_is_labelled_ordered_and_fit_for_the_wire(name):
     blocks = blocks_of(name, 7200 if name == "cuff-day" else 3)
-    assert {codec.decode(codec.encode_block(block)).source for block in blocks} == {"simulated"}
+    assert {codec.decode(codec.encode_block(block))[0].source for block in blocks} == {"simulated"}
     assert all(np.isfinite(block.values).all() for block in blocks)
     assert [block.t for block in blocks] == sorted(block.t for block in blocks)
     for channel in {block.channel for block in blocks}:

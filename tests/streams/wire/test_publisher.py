@@ -14,6 +14,11 @@ from tests.blocks import block
 from tests.running import ANY, until
 
 
+def messages(frames):
+    decoded = codec.decode(frames)
+    return decoded if isinstance(decoded, list) else [decoded]
+
+
 @pytest.fixture
 def context():
     with zmq.Context() as context:
@@ -22,7 +27,13 @@ def context():
 
 def take(subscriber, count):
     got = []
-    until(lambda: got.extend(map(codec.decode, subscriber.receive(0.05))) or len(got) >= count, timeout=30)
+    until(
+        lambda: (
+            got.extend(m for frames in subscriber.receive(0.05) for m in messages(frames))
+            or len(got) >= count
+        ),
+        timeout=30,
+    )
     return got
 
 
@@ -86,4 +97,4 @@ def test_a_connected_stream_comes_back_after_an_oversized_frame(context):
             return list(subscriber.receive(0.05))
 
         with closing(subscriber):
-            assert codec.decode(until(heard_again, timeout=30)[0]).values.tolist() == [7]
+            assert codec.decode(until(heard_again, timeout=30)[0])[0].values.tolist() == [7]

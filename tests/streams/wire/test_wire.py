@@ -34,20 +34,20 @@ def frames(*extra, **changes):
 
 
 def test_null_and_pythons_nan_are_missing_samples():
-    decoded = codec.decode(frames(values=[81.5, None, float("nan"), 3]))
+    (decoded,) = codec.decode(frames(values=[81.5, None, float("nan"), 3]))
     np.testing.assert_array_equal(decoded.values, [81.5, np.nan, np.nan, 3])
     assert (decoded.bed, decoded.channel, decoded.kind, decoded.rate) == ("icu-3", "ABP", "abp", 125)
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
 def test_binary_samples_are_little_endian(dtype):
-    decoded = codec.decode(frames(np.array([1.5, -2], f"<{dtype}").tobytes(), values=..., dtype=dtype))
+    (decoded,) = codec.decode(frames(np.array([1.5, -2], f"<{dtype}").tobytes(), values=..., dtype=dtype))
     assert decoded.values.tolist() == [1.5, -2]
 
 
 def test_a_missing_kind_is_guessed_and_an_unknown_one_is_a_plain_signal():
-    assert codec.decode(frames(kind=...)).kind == "abp"
-    assert codec.decode(frames(kind="pleth")).kind == "signal"
+    assert codec.decode(frames(kind=...))[0].kind == "abp"
+    assert codec.decode(frames(kind="pleth"))[0].kind == "signal"
 
 
 @pytest.mark.parametrize("binary", [False, True])
@@ -55,7 +55,7 @@ def test_a_missing_kind_is_guessed_and_an_unknown_one_is_a_plain_signal():
 def test_any_name_survives_and_keeps_its_topic_apart(name, binary):
     sent = block([1.0, np.nan], bed=name, channel=name, times=[5.0, 7.5], run="r", source="replay")
     encoded = codec.encode_block(sent, binary)
-    got = codec.decode(encoded)
+    (got,) = codec.decode(encoded)
     assert (got.bed, got.channel, got.run, got.source, got.times.tolist()) == (
         name,
         name,
@@ -115,4 +115,32 @@ def test_fuzzed_messages_give_a_block_or_an_input_error(changes, extra, at, nois
         decoded = codec.decode(message)
     except InputError:
         return
-    assert decoded is None or (isinstance(decoded, Block) and np.isfinite(decoded.last_time))
+    assert all(isinstance(one, Block) and np.isfinite(one.last_time) for one in decoded)
+
+
+def test_several_channels_come_as_lists_or_channel_after_channel():
+    several = {"channel": ..., "channels": ["C3", "ABP"], "kind": ...}
+    listed = codec.decode(frames(values=[[1, 2], [3, 4]], **several))
+    packed = codec.decode(frames(np.arange(1, 5, dtype="<f4").tobytes(), values=..., dtype="f4", **several))
+    assert codec.encode_blocks(listed)[0] == b"samples/icu-3/"
+    for blocks in (listed, packed):
+        got = [(one.channel, one.kind, one.values.tolist()) for one in blocks]
+        assert got == [("C3", "eeg", [1, 2]), ("ABP", "abp", [3, 4])]
+
+
+@pytest.mark.parametrize(
+    ("channels", "values", "cause"),
+    [
+        (["a", "a"], [[1], [2]], "twice"),
+        (["a", "b"], [[1], [2, 3]], "differ in length"),
+        (["a", "b"], [[1, 2]], "2 channels"),
+        (..., [1], "give `channel`"),
+    ],
+)
+def test_channels_that_do_not_fit_their_values_are_refused(channels, values, cause):
+    with pytest.raises(InputError, match=cause):
+        codec.decode(frames(channel=..., channels=channels, values=values))
+
+
+def test_a_senders_own_field_named_channels_is_still_ignored():
+    assert codec.decode(frames(channels=8))[0].channel == "ABP"
