@@ -8,8 +8,8 @@ from typing import Literal
 
 from streams.errors import InputError
 from streams.export import tables
+from streams.export.columns import Column, RegularColumn, sort_into_columns
 from streams.export.edf import writing as edf
-from streams.export.tracks import RegularTrack, Track, sort_into_tracks
 from streams.files.base import SignalFile
 from streams.messages import Mark
 from streams.store.naming import SUFFIX
@@ -30,9 +30,9 @@ def export(file: SignalFile, out: Path, format: Literal["csv", "edf"], *, replac
     try:
         with tempfile.TemporaryDirectory(prefix=".fracmon-export-", dir=out.parent) as name:
             scratch = Path(name)
-            tracks = sort_into_tracks(file, scratch)
-            marks = sorted([*file.marks, *_clock_marks(tracks, file)], key=lambda mark: mark.t)
-            plan = _csv_plan(out, tracks, marks) if format == "csv" else _edf_plan(out, tracks, marks, file)
+            columns = sort_into_columns(file, scratch)
+            marks = sorted([*file.marks, *_clock_marks(columns, file)], key=lambda mark: mark.t)
+            plan = _csv_plan(out, columns, marks) if format == "csv" else _edf_plan(out, columns, marks, file)
             for path in plan:
                 _check_target(path, file, replace)
             for path, write in plan.items():
@@ -58,34 +58,34 @@ def _check_target(path: Path, file: SignalFile, replace: bool) -> None:
         raise InputError(f"{path} exists; name it with --out to replace it, or give another name")
 
 
-def _csv_plan(out: Path, tracks: Sequence[Track], marks: Sequence[Mark]) -> Plan:
+def _csv_plan(out: Path, columns: Sequence[Column], marks: Sequence[Mark]) -> Plan:
     plan: Plan = {}
-    for group in tables.table_groups(tracks):
+    for group in tables.table_groups(columns):
         path = _beside(out, group[0], ".csv", plan) if plan else out
-        plan[path] = partial(tables.write_table, tracks=group)
+        plan[path] = partial(tables.write_table, columns=group)
     marks_path = out.with_name(f"{out.stem}.marks.csv")
     if marks or marks_path.exists():  # an earlier export's marks must not pass for this one's
         plan[marks_path] = partial(tables.write_marks, marks=marks)
     return plan
 
 
-def _edf_plan(out: Path, tracks: Sequence[Track], marks: Sequence[Mark], file: SignalFile) -> Plan:
+def _edf_plan(out: Path, columns: Sequence[Column], marks: Sequence[Mark], file: SignalFile) -> Plan:
     plan: Plan = {}
-    regular = [track for track in tracks if isinstance(track, RegularTrack)]
+    regular = [column for column in columns if isinstance(column, RegularColumn)]
     for group in edf.compatible_groups(regular) or [[]]:
         path = _beside(out, group[0], ".edf", plan) if plan else out
-        plan[path] = partial(edf.write_edf, tracks=group, marks=marks, start=file.start)
-    for series in tables.table_groups([track for track in tracks if track not in regular]):
+        plan[path] = partial(edf.write_edf, columns=group, marks=marks, start=file.start)
+    for series in tables.table_groups([column for column in columns if column not in regular]):
         path = _beside(out, series[0], ".csv", plan)
-        plan[path] = partial(tables.write_table, tracks=series)
-        names = ", ".join(track.name for track in series)
+        plan[path] = partial(tables.write_table, columns=series)
+        names = ", ".join(column.name for column in series)
         file.notes.append(f"EDF cannot hold samples at irregular times; {path.name} has {names}.")
     return plan
 
 
-def _beside(out: Path, first: Track, suffix: str, taken: Plan) -> Path:
+def _beside(out: Path, first: Column, suffix: str, taken: Plan) -> Path:
     """A further file's name, which never depends on a channel's."""
-    label = f"{first.rate:.6g}Hz" if isinstance(first, RegularTrack) else "irregular"
+    label = f"{first.rate:.6g}Hz" if isinstance(first, RegularColumn) else "irregular"
     path, number = out.with_name(f"{out.stem}.{label}{suffix}"), 1
     while path in taken:
         number += 1
@@ -93,16 +93,16 @@ def _beside(out: Path, first: Track, suffix: str, taken: Plan) -> Path:
     return path
 
 
-def _clock_marks(tracks: Sequence[Track], file: SignalFile) -> list[Mark]:
+def _clock_marks(columns: Sequence[Column], file: SignalFile) -> list[Mark]:
     """Exported time never runs backwards; say where it parts from the sender's clock."""
-    regular = [track for track in tracks if isinstance(track, RegularTrack)]
-    drift = max((abs(track.drift) for track in regular), default=0.0)
+    regular = [column for column in columns if isinstance(column, RegularColumn)]
+    drift = max((abs(column.drift) for column in regular), default=0.0)
     if drift > _NOTICEABLE_DRIFT:
         file.notes.append(
             f"Times are counted from the rate; by the end they are {drift:.1f} s off the sender's clock, "
             "which the marks follow."
         )
-    steps = {(round(t), round(by)): (t, by) for track in regular for t, by in track.steps_back}
+    steps = {(round(t), round(by)): (t, by) for column in regular for t, by in column.steps_back}
     if steps:
         file.notes.append("The sender's clock stepped back; the exported times go on, and a mark says where.")
     return [Mark(bed=file.bed, t=t, text=f"Clock stepped back by {by:.3f} s") for t, by in steps.values()]

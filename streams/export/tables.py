@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 
 from streams.export.cells import text_cell
-from streams.export.tracks import IrregularTrack, RegularTrack, Track, joined_spans
+from streams.export.columns import Column, IrregularColumn, RegularColumn, joined_spans
 from streams.messages import Floats, Mark
 from streams.times import is_dated
 
@@ -16,23 +16,25 @@ LONGEST_FILLED_GAP = 10_000  # rows; a longer gap in every column is a step in t
 _BATCH_VALUES = 1 << 16
 
 
-def table_groups(tracks: Sequence[Track]) -> list[list[Track]]:
-    """The tracks that can share a column of times."""
-    groups: dict[object, list[Track]] = {}
-    for track in tracks:
-        groups.setdefault(_time_base(track), []).append(track)
+def table_groups(columns: Sequence[Column]) -> list[list[Column]]:
+    """The columns that can share a column of times."""
+    groups: dict[object, list[Column]] = {}
+    for column in columns:
+        groups.setdefault(_time_base(column), []).append(column)
     return list(groups.values())
 
 
-def write_table(path: Path, tracks: Sequence[Track]) -> None:
-    names = [text_cell(f"{track.name} [{track.unit}]" if track.unit else track.name) for track in tracks]
-    regular = [track for track in tracks if isinstance(track, RegularTrack)]
-    irregular = [track for track in tracks if isinstance(track, IrregularTrack)]
+def write_table(path: Path, columns: Sequence[Column]) -> None:
+    names = [
+        text_cell(f"{column.name} [{column.unit}]" if column.unit else column.name) for column in columns
+    ]
+    regular = [column for column in columns if isinstance(column, RegularColumn)]
+    irregular = [column for column in columns if isinstance(column, IrregularColumn)]
     with path.open("wb") as out:
         out.write(_lines([",".join(["time [s]", *names])]))
-        for columns in _regular_batches(regular) if regular else _irregular_batches(irregular):
+        for cells in _regular_batches(regular) if regular else _irregular_batches(irregular):
             # JSON has the shortest digits that give each number back, and is far quicker than csv.
-            text = msgspec.json.encode(np.column_stack(columns).tolist())
+            text = msgspec.json.encode(np.column_stack(cells).tolist())
             out.write(text[2:-2].replace(b"],[", b"\n").replace(b"null", b"") + b"\n")
 
 
@@ -47,32 +49,32 @@ def _lines(lines: list[str]) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace")
 
 
-def _time_base(track: Track) -> object:
-    if isinstance(track, RegularTrack):
-        return track.rate
-    assert isinstance(track, IrregularTrack)
+def _time_base(column: Column) -> object:
+    if isinstance(column, RegularColumn):
+        return column.rate
+    assert isinstance(column, IrregularColumn)
     digest = hashlib.sha256()
-    for first in range(0, track.count, _BATCH_VALUES):
-        digest.update(track.stored_times(first, _BATCH_VALUES).tobytes())
+    for first in range(0, column.count, _BATCH_VALUES):
+        digest.update(column.stored_times(first, _BATCH_VALUES).tobytes())
     return digest.digest()
 
 
-def _regular_batches(tracks: list[RegularTrack]) -> Iterator[list[Floats]]:
-    start, rate = min(track.start for track in tracks), tracks[0].rate
-    placed = [(track, round((track.start - start) * rate)) for track in tracks]
-    spans = [(first + offset, stop + offset) for track, offset in placed for first, stop in track.pieces()]
-    rows = max(_BATCH_VALUES // len(tracks), 256)
+def _regular_batches(columns: list[RegularColumn]) -> Iterator[list[Floats]]:
+    start, rate = min(column.start for column in columns), columns[0].rate
+    placed = [(column, round((column.start - start) * rate)) for column in columns]
+    spans = [(first + offset, stop + offset) for column, offset in placed for first, stop in column.pieces()]
+    rows = max(_BATCH_VALUES // len(columns), 256)
     for begins, ends in joined_spans(spans, LONGEST_FILLED_GAP):
         for first in range(begins, ends, rows):
             stop = min(first + rows, ends)
             times = start + np.arange(first, stop) / rate
-            columns = [track.read(first - offset, stop - offset) for track, offset in placed]
-            yield [np.round(times, 6 if is_dated(start) else 9), *columns]
+            cells = [column.read(first - offset, stop - offset) for column, offset in placed]
+            yield [np.round(times, 6 if is_dated(start) else 9), *cells]
 
 
-def _irregular_batches(tracks: list[IrregularTrack]) -> Iterator[list[Floats]]:
-    rows = max(_BATCH_VALUES // len(tracks), 256)
-    for first in range(0, tracks[0].count, rows):
-        times = tracks[0].stored_times(first, rows)
-        digits = 6 if is_dated(tracks[0].start) else 9
-        yield [np.round(times, digits), *(track.stored(first, rows) for track in tracks)]
+def _irregular_batches(columns: list[IrregularColumn]) -> Iterator[list[Floats]]:
+    rows = max(_BATCH_VALUES // len(columns), 256)
+    for first in range(0, columns[0].count, rows):
+        times = columns[0].stored_times(first, rows)
+        digits = 6 if is_dated(columns[0].start) else 9
+        yield [np.round(times, digits), *(column.stored(first, rows) for column in columns)]

@@ -22,7 +22,9 @@ _IN_RANGE = "t_max >= ? AND t_min <= ?"
 _decode_reading = msgspec.json.Decoder(Reading).decode
 
 
-class Event(NamedTuple):
+class Change(NamedTuple):
+    """Something done to the monitor, such as a baseline set."""
+
     t: float
     kind: str
     text: str
@@ -208,8 +210,8 @@ class Recording:
         with self._db.checked():
             return [msgspec.json.decode(text, type=Alert) for (text,) in self._notes("alerts", "alert")]
 
-    def events(self) -> list[Event]:
-        return [Event(*row) for row in self._notes("events", "t, kind, text")]
+    def events(self) -> list[Change]:
+        return [Change(*row) for row in self._notes("events", "t, kind, text")]
 
     def configurations(self) -> list[Configuration]:
         """One for each start of a monitor that wrote here."""

@@ -11,11 +11,11 @@ from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.settings import ChannelRule, kind_of, matching
 from monitor.review.analysis.rows import Rows
 from monitor.review.analysis.summary import Summary
-from monitor.review.joining import joined
 from streams.errors import InputError
 from streams.files import ReadOptions, open_file
 from streams.files.base import SignalFile
 from streams.files.names import listing
+from streams.joining import joined
 from streams.messages import Alert, Block, Reading
 from streams.vocabulary import Kind
 

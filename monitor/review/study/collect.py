@@ -9,11 +9,11 @@ import numpy as np
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.plans import SeriesPlan, plan_channel
 from monitor.pipeline.settings import ChannelRule, kind_of, matching, settings_for
-from monitor.review.joining import joined
 from monitor.review.study.results import Period
 from monitor.review.study.samples import Envelope, Flags, Keeper, TrendKeeper
 from streams.errors import InputError
 from streams.files.base import SignalFile
+from streams.joining import joined
 from streams.messages import Block, Floats
 from streams.vocabulary import Kind
 

@@ -8,7 +8,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from urllib.parse import quote
 
 from streams.errors import InputError
-from streams.export.tracks import RegularTrack
+from streams.export.columns import RegularColumn
 
 MISSING = -32768  # the digital value kept for a missing sample
 ANNOTATIONS = "EDF Annotations"
@@ -62,35 +62,35 @@ def number_field(value: float, rounding: str) -> str:
     raise InputError(f"{value} does not fit an EDF header; export to CSV")
 
 
-def describe(tracks: Sequence[RegularTrack], duration: float) -> list[Signal]:
+def describe(columns: Sequence[RegularColumn], duration: float) -> list[Signal]:
     signals = []
     taken = {ANNOTATIONS}
-    for track in tracks:
-        label, number = _ascii(track.name)[:16].strip() or "signal", 1
+    for column in columns:
+        label, number = _ascii(column.name)[:16].strip() or "signal", 1
         while label in taken:
             number += 1
-            label = f"{_ascii(track.name)[: 15 - len(str(number))]} {number}".strip()
+            label = f"{_ascii(column.name)[: 15 - len(str(number))]} {number}".strip()
         taken.add(label)
-        full_name = f"name={quote(track.name, safe=' /')}"
-        transducer = full_name if label != track.name and len(full_name) <= 80 else ""
-        samples = round(track.rate * duration)
+        full_name = f"name={quote(column.name, safe=' /')}"
+        transducer = full_name if label != column.name and len(full_name) <= 80 else ""
+        samples = round(column.rate * duration)
         signals.append(
-            Signal(label, samples, _ascii(track.unit)[:8], *_scale(track), transducer, f"missing={MISSING}")
+            Signal(label, samples, _ascii(column.unit)[:8], *_scale(column), transducer, f"missing={MISSING}")
         )
     return signals
 
 
-def _scale(track: RegularTrack) -> tuple[str, str, int]:
+def _scale(column: RegularColumn) -> tuple[str, str, int]:
     """The physical range and digital maximum: the source's own steps if they fit, else the finest."""
-    low, high = (track.low, track.high) if track.low <= track.high else (0.0, 0.0)
+    low, high = (column.low, column.high) if column.low <= column.high else (0.0, 0.0)
     if max(-low, high) > 1e300:
-        raise InputError(f"{track.name} holds values too large for EDF; export to CSV")
-    if step := track.resolution:
+        raise InputError(f"{column.name} holds values too large for EDF; export to CSV")
+    if step := column.resolution:
         steps = round((high - low) / step) + 1
         ends = [low - step, low + (steps - 1) * step]
         first, last = (number_field(end, ROUND_HALF_EVEN) for end in ends)
         off = max(abs(float(first) - ends[0]), abs(float(last) - ends[1]), abs(ends[1] - high))
-        if steps < 65536 and off < 1e-6 * step and track.on_steps:
+        if steps < 65536 and off < 1e-6 * step and column.on_steps:
             return first, last, MISSING + steps
     margin = max((high - low or abs(high) or 1.0) / 30_000, 1e-90)
     while True:

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from streams.export.columns import RegularColumn, joined_spans
 from streams.export.edf import header as edf_header
 from streams.export.edf.header import MISSING
-from streams.export.tracks import RegularTrack, joined_spans
 from streams.messages import Mark
 from streams.times import is_dated, local_datetime
 
@@ -22,35 +22,35 @@ _BATCH_SAMPLES = 1 << 18
 _ONSET_BYTES = 28  # room for a record's own time
 
 
-def compatible_groups(tracks: Sequence[RegularTrack]) -> list[list[RegularTrack]]:
-    """Tracks whose rates can share a record, so a file. Nearly always that is all of them."""
+def compatible_groups(columns: Sequence[RegularColumn]) -> list[list[RegularColumn]]:
+    """Columns whose rates can share a record, so a file. Nearly always that is all of them."""
     groups: list[list[float]] = []
-    for rate in dict.fromkeys(track.rate for track in tracks):
+    for rate in dict.fromkeys(column.rate for column in columns):
         group = next((group for group in groups if edf_header.record_duration([*group, rate])), None)
         if group is None:
             groups.append([rate])
         else:
             group.append(rate)
-    return [[track for track in tracks if track.rate in group] for group in groups]
+    return [[column for column in columns if column.rate in group] for group in groups]
 
 
-def write_edf(path: Path, tracks: Sequence[RegularTrack], marks: Sequence[Mark], start: float) -> None:
-    """`start` counts only where there are no tracks, and the file is to hold just the marks."""
-    rates = list({track.rate for track in tracks})
+def write_edf(path: Path, columns: Sequence[RegularColumn], marks: Sequence[Mark], start: float) -> None:
+    """`start` counts only where there are no columns, and the file is to hold just the marks."""
+    rates = list({column.rate for column in columns})
     duration = (edf_header.record_duration(rates) or _nearest_duration(rates[0])) if rates else "0"
-    signals = edf_header.describe(tracks, float(duration))
-    start = min((track.start for track in tracks), default=start)
+    signals = edf_header.describe(columns, float(duration))
+    start = min((column.start for column in columns), default=start)
     zero = math.floor(round(start, 6)) if is_dated(start) else start  # the header has whole seconds
-    offsets = [round((track.start - start) * track.rate) for track in tracks]
+    offsets = [round((column.start - start) * column.rate) for column in columns]
     spans = [
         ((first + offset) // signal.samples, -(-(stop + offset) // signal.samples))
-        for track, signal, offset in zip(tracks, signals, offsets, strict=True)
-        for first, stop in track.pieces()
+        for column, signal, offset in zip(columns, signals, offsets, strict=True)
+        for first, stop in column.pieces()
     ]
-    spans = joined_spans(spans, LONGEST_FILLED_GAP / float(duration)) if tracks else [(0, 1)]
+    spans = joined_spans(spans, LONGEST_FILLED_GAP / float(duration)) if columns else [(0, 1)]
     records = sum(stop - first for first, stop in spans)
 
-    events = [(mark.t, mark.duration, mark.text) for mark in marks] + _gap_events(tracks)
+    events = [(mark.t, mark.duration, mark.text) for mark in marks] + _gap_events(columns)
     annotations = _Annotations(sorted(events), zero, start, float(duration), spans)
     described = [*signals, edf_header.Signal(edf_header.ANNOTATIONS, annotations.size // 2)]
     date = local_datetime(zero) if is_dated(start) else None
@@ -59,13 +59,13 @@ def write_edf(path: Path, tracks: Sequence[RegularTrack], marks: Sequence[Mark],
     with path.open("wb") as out:
         out.write(edf_header.header(described, date, records, duration, continuous=len(spans) == 1))
         for first, stop in _batches(spans, batch):
-            columns = [
-                _digital(track, signal, first * signal.samples - offset, stop - first)
-                for track, signal, offset in zip(tracks, signals, offsets, strict=True)
+            parts = [
+                _digital(column, signal, first * signal.samples - offset, stop - first)
+                for column, signal, offset in zip(columns, signals, offsets, strict=True)
             ]
             onsets = (first_onset + record * Decimal(duration) for record in range(first, stop))
             text = b"".join(annotations.next_record(onset) for onset in onsets)
-            out.write(np.hstack([*columns, np.frombuffer(text, "<i2").reshape(stop - first, -1)]).tobytes())
+            out.write(np.hstack([*parts, np.frombuffer(text, "<i2").reshape(stop - first, -1)]).tobytes())
 
 
 class _Annotations:
@@ -127,15 +127,15 @@ def _annotation(onset: float, duration: float, text: str) -> bytes:
     return f"{short(f'{onset:+.6f}')}{length}\x14{text}\x14\0".encode("utf-8", "replace")
 
 
-def _gap_events(tracks: Sequence[RegularTrack]) -> list[tuple[float, float, str]]:
+def _gap_events(columns: Sequence[RegularColumn]) -> list[tuple[float, float, str]]:
     """Other programs do not know the value for missing, so the gaps are also said in words."""
     names: dict[tuple[float, float], list[str]] = {}
-    for track in tracks:
-        for first, stop in track.gaps(MAX_GAP_ANNOTATIONS // len(tracks)):
-            when = round(track.start + first / track.rate, 6), round((stop - first) / track.rate, 6)
-            names.setdefault(when, []).append(track.name)
+    for column in columns:
+        for first, stop in column.gaps(MAX_GAP_ANNOTATIONS // len(columns)):
+            when = round(column.start + first / column.rate, 6), round((stop - first) / column.rate, 6)
+            names.setdefault(when, []).append(column.name)
     return [
-        (t, length, "No data" if len(absent) == len(tracks) else f"No data: {', '.join(absent)}"[:120])
+        (t, length, "No data" if len(absent) == len(columns) else f"No data: {', '.join(absent)}"[:120])
         for (t, length), absent in names.items()
     ]
 
@@ -150,8 +150,8 @@ def _batches(spans: list[tuple[int, int]], size: int) -> Iterator[tuple[int, int
             yield record, min(record + size, stop)
 
 
-def _digital(track: RegularTrack, signal: edf_header.Signal, first: int, records: int) -> np.ndarray:
-    values = track.read(first, first + records * signal.samples)
+def _digital(column: RegularColumn, signal: edf_header.Signal, first: int, records: int) -> np.ndarray:
+    values = column.read(first, first + records * signal.samples)
     steps = np.rint((values - float(signal.physical_min)) / signal.step) + MISSING
     digital = np.where(np.isfinite(values), np.clip(steps, MISSING + 1, signal.digital_max), MISSING)
     return digital.astype("<i2").reshape(records, signal.samples)

@@ -103,9 +103,9 @@ def test_edfio_reads_our_edf(tmp_path):
 def test_edf_holds_any_rate_and_range(tmp_path_factory, rate, level, spread):
     folder = tmp_path_factory.mktemp("edf")
     values = level + spread * NOISE[:50]
-    track = edf.RegularTrack("x", made := block(rate=rate, values=values), folder / "scratch")
-    track.add(made), track.flush()
-    edf.write_edf(folder / "out.edf", [track], [], T0)
+    column = edf.RegularColumn("x", made := block(rate=rate, values=values), folder / "scratch")
+    column.add(made), column.flush()
+    edf.write_edf(folder / "out.edf", [column], [], T0)
     (back,) = read(folder / "out.edf", kind="signal")
     assert back.rate == pytest.approx(rate, rel=1e-6)
     np.testing.assert_allclose(back.values, values, rtol=1e-14, atol=0.5001 * back.resolution)

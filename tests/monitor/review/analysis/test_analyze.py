@@ -20,10 +20,10 @@ from monitor.review.analysis.one_file import Analysis, Outcome
 from monitor.review.cohort import cluster as cohort_cluster
 from monitor.review.cohort.jobs import Job, bed_labels
 from monitor.review.cohort.local import run_locally
-from monitor.review.joining import joined
 from streams.api.series import MethodInfo, SeriesInfo
 from streams.errors import InputError
 from streams.files import ReadOptions, open_file
+from streams.joining import joined
 from streams.noise import fgn
 from streams.store import Recording
 from streams.wire.publisher import Publisher

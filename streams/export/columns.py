@@ -14,7 +14,7 @@ _SCAN_SAMPLES = 1 << 18
 _CLOCK_STEP = 1.0  # seconds; a smaller difference between clock and count is jitter
 
 
-class Track:
+class Column:
     """One channel at one rate and unit."""
 
     def __init__(self, name: str, first: Block, path: Path) -> None:
@@ -51,7 +51,7 @@ class Track:
         return np.fromfile(self._path, np.float64, count, offset=8 * first)
 
 
-class IrregularTrack(Track):
+class IrregularColumn(Column):
     def __init__(self, name: str, first: Block, path: Path) -> None:
         super().__init__(name, first, path)
         self._times_path = path.with_suffix(".times")
@@ -71,7 +71,7 @@ class IrregularTrack(Track):
         return np.fromfile(self._times_path, np.float64, count, offset=8 * first)
 
 
-class RegularTrack(Track):
+class RegularColumn(Column):
     """Samples in slots: slot n is at `start + n / rate`. No sample is moved off its neighbours or lost.
 
     Within a run the count of samples decides; the clock decides across runs and where it steps forward.
@@ -82,7 +82,7 @@ class RegularTrack(Track):
         assert first.rate is not None
         self.rate = first.rate
         self.end_slot = 0
-        self.steps_back: list[tuple[float, float]] = []  # where, on the track's axis, and by how much
+        self.steps_back: list[tuple[float, float]] = []  # where, on the column's axis, and by how much
         self.drift = 0.0  # seconds by which the clock has run ahead of the count, steps apart
         self._shift = 0.0  # the sum of the steps back
         self._slots = [0]  # where each unbroken piece begins
@@ -133,7 +133,7 @@ class RegularTrack(Track):
         return gaps if reached == self.end_slot else [*gaps, (reached, self.end_slot)]
 
     def read(self, first: int, stop: int) -> Floats:
-        """The slots [first, stop), which may reach outside the track; NaN where there is no sample."""
+        """The slots [first, stop), which may reach outside the column; NaN where there is no sample."""
         values = np.full(stop - first, np.nan)
         for piece in range(max(bisect_right(self._slots, first) - 1, 0), bisect_right(self._slots, stop)):
             slot, offset = self._slots[piece], self._offsets[piece]
@@ -144,25 +144,25 @@ class RegularTrack(Track):
         return values
 
 
-def sort_into_tracks(file: SignalFile, folder: Path) -> list[Track]:
+def sort_into_columns(file: SignalFile, folder: Path) -> list[Column]:
     """In the file's order of channels. A channel that changes its rate or unit goes on as "NAME 2"."""
-    tracks: dict[tuple[str, float | None, str], Track] = {}
+    columns: dict[tuple[str, float | None, str], Column] = {}
     order = {info.name: place for place, info in enumerate(file.channels)}
     seen: set[str] = set()
     for block in file.blocks():
         key = block.channel, block.rate, block.unit
-        if key not in tracks:
+        if key not in columns:
             name, number = block.channel, 1
             while name in seen or (number > 1 and name in order):
                 number += 1
                 name = f"{block.channel} {number}"
             seen.add(name)
-            make = IrregularTrack if block.rate is None else RegularTrack
-            tracks[key] = make(name, block, folder / f"{len(tracks)}.values")
-        tracks[key].add(block)
-    for track in tracks.values():
-        track.flush()
-    return [tracks[key] for key in sorted(tracks, key=lambda key: order[key[0]])]
+            make = IrregularColumn if block.rate is None else RegularColumn
+            columns[key] = make(name, block, folder / f"{len(columns)}.values")
+        columns[key].add(block)
+    for column in columns.values():
+        column.flush()
+    return [columns[key] for key in sorted(columns, key=lambda key: order[key[0]])]
 
 
 def joined_spans(spans: list[tuple[int, int]], longest_gap: float) -> list[tuple[int, int]]:
