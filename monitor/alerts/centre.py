@@ -8,11 +8,11 @@ from pathlib import Path
 
 import msgspec
 
-from monitor.alerts.config import Rule, Sink, check_alert_settings, named_sinks
+from monitor.alerts.config import Rule, Sink, check_alert_settings
 from monitor.alerts.delivery.courier import Courier
-from monitor.alerts.delivery.outbox import Counts, Delivery, Outbox
+from monitor.alerts.delivery.outbox import Counts, Outbox
 from monitor.alerts.delivery.outbox_file import Change, OutboxFile
-from monitor.alerts.delivery.sinks import open_sender
+from monitor.alerts.delivery.sinks.base import Delivery, named_sinks, open_senders
 from monitor.alerts.journal import Journal
 from monitor.alerts.ledger import Cause, Ledger
 from monitor.alerts.rules.series_state import SeriesState
@@ -54,7 +54,7 @@ class AlertCentre:
     ) -> None:
         check_alert_settings(rules, sinks)
         named = named_sinks(sinks)
-        senders = {name: open_sender(name, sink) for name, sink in named.items()}
+        senders = open_senders(named)
         self._deliver_replayed = deliver_replayed
         self._notify = notify
         self._lock = threading.RLock()

@@ -7,10 +7,9 @@ import threading
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 
-from monitor.alerts.config import FhirSink, Sink, seconds
-from monitor.alerts.delivery.index_feed import IndexFeed
 from monitor.alerts.delivery.outbox import Outbox
-from monitor.alerts.delivery.sinks.base import Outcome, Sender
+from monitor.alerts.delivery.sinks.base import Outcome, Sender, Sink
+from monitor.alerts.settings import seconds
 from streams.messages import Reading
 
 log = logging.getLogger(__name__)
@@ -38,9 +37,7 @@ class _Line:
     def __init__(self, name: str, sink: Sink, sender: Sender, outbox: Outbox) -> None:
         self.work = asyncio.Event()
         self.hurry = asyncio.Event()
-        self.feed = None
-        if isinstance(sink, FhirSink) and sink.indices_every is not None:
-            self.feed = IndexFeed(seconds(sink.indices_every), sink.indices)
+        self.feed = sender.feed
         self._name, self._sender, self._outbox = name, sender, outbox
         self._timeout, self._max_backoff = seconds(sink.timeout), seconds(sink.max_backoff)
         self._backoff = FIRST_BACKOFF

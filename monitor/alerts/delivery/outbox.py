@@ -10,8 +10,8 @@ from typing import Literal
 
 from msgspec import Struct, structs
 
-from monitor.alerts.config import Sink
 from monitor.alerts.delivery.outbox_file import Change, OutboxFile
+from monitor.alerts.delivery.sinks.base import Delivery, Sink
 from streams.api.alerts import Rejected, SinkStatus
 from streams.errors import InputError
 from streams.messages import Alert
@@ -21,19 +21,6 @@ log = logging.getLogger(__name__)
 
 MAX_PENDING = 20_000  # a sink
 MAX_REJECTED = 5_000  # a sink
-
-
-class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    sink: str
-    place: int  # rises along the queue
-    made: float  # wall clock at the transition
-    alert: Alert
-    rejected: str | None = None  # the receiver's reason
-    newest: Alert | None = None  # when sent again out of turn: the alert as it stood by then
-
-    @property
-    def key(self) -> str:
-        return f"{self.alert.event_id} {self.sink}"
 
 
 class Counts(Struct):

@@ -6,19 +6,17 @@ from collections.abc import Sequence
 
 from msgspec import structs
 
-from monitor.alerts.config import Sink, named_sinks, seconds
 from monitor.alerts.delivery.courier import attempt
-from monitor.alerts.delivery.outbox import Delivery
-from monitor.alerts.delivery.sinks import open_sender
-from monitor.alerts.delivery.sinks.base import Outcome, Sender
+from monitor.alerts.delivery.sinks.base import Delivery, Outcome, Sender, Sink, named_sinks, open_senders
 from monitor.alerts.ledger import Cause, Ledger
+from monitor.alerts.settings import seconds
 from streams.messages import Alert, Evidence
 
 
 def probe_sinks(sinks: Sequence[Sink]) -> dict[str, list[tuple[Alert, Outcome]]]:
     """What came back from each sink for the start and, if that arrived, the end of one test alert."""
     named = named_sinks(sinks)
-    senders = {name: open_sender(name, sink) for name, sink in named.items()}
+    senders = open_senders(named)
     alerts = _test_alert(time.time())
 
     async def probe_all() -> list[list[tuple[Alert, Outcome]]]:

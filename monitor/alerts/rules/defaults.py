@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from monitor.alerts.config import Rule
+from monitor.alerts.rules.rule import Rule
 from streams.vocabulary import Kind
 
 

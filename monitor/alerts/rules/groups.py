@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from monitor.alerts.config import Rule
 from monitor.alerts.ledger import Cause, Ledger
+from monitor.alerts.rules.rule import Rule
 from monitor.alerts.rules.series_state import SeriesState, Side
 from monitor.alerts.rules.stream import Stream
 from streams.messages import Evidence

@@ -7,13 +7,14 @@ from typing import Any
 
 from msgspec import structs
 
-from monitor.alerts.config import Rule, check_index
 from monitor.alerts.ledger import Cause, Ledger
 from monitor.alerts.rules.defaults import with_defaults
 from monitor.alerts.rules.groups import Crossing, Group, cause_of
+from monitor.alerts.rules.rule import Rule
 from monitor.alerts.rules.series_state import ChangedLimit, SeriesState
 from monitor.alerts.rules.stream import Stream
 from monitor.alerts.rules.watch import Watch
+from monitor.alerts.settings import check_index
 from streams.api.alerts import Limit, LimitRequest
 from streams.errors import InputError
 from streams.messages import Reading

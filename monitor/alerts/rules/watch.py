@@ -2,10 +2,11 @@
 
 import math
 
-from monitor.alerts.config import Rule, seconds
 from monitor.alerts.rules.jumps import JUMP_IN_SD, Jumps
 from monitor.alerts.rules.noise import SHIFT_IN_SD, reading_noise
+from monitor.alerts.rules.rule import Rule
 from monitor.alerts.rules.series_state import SeriesState, Side
+from monitor.alerts.settings import seconds
 from streams.api.alerts import Limit
 from streams.messages import Evidence, Reading
 from streams.times import format_duration

@@ -1,6 +1,6 @@
 import pytest
 
-from monitor.alerts.config import named_sinks
+from monitor.alerts.delivery.sinks.base import named_sinks
 from monitor.service.config import parse_config
 from streams.errors import InputError
 

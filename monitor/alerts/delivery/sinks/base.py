@@ -4,15 +4,35 @@ import os
 import socket
 import ssl
 from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Literal, NamedTuple
 
-from monitor.alerts.delivery.outbox import Delivery
+from msgspec import Struct
+
+from monitor.alerts.delivery.index_feed import IndexFeed
+from monitor.alerts.settings import MAX_NAME, Duration, seconds
+from streams.errors import InputError
 from streams.messages import Alert, Reading
 from streams.times import is_dated
+from streams.vocabulary import Priority
 
 MAX_ANSWER_BYTES = 65_536
 _EXCERPT = 200
+
+
+class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    sink: str
+    place: int  # rises along the queue
+    made: float  # wall clock at the transition
+    alert: Alert
+    rejected: str | None = None  # the receiver's reason
+    newest: Alert | None = None  # when sent again out of turn: the alert as it stood by then
+
+    @property
+    def key(self) -> str:
+        return f"{self.alert.event_id} {self.sink}"
 
 
 class Outcome(NamedTuple):
@@ -24,6 +44,8 @@ class Outcome(NamedTuple):
 
 
 class Sender(ABC):
+    feed: IndexFeed | None = None  # for a sink that also takes indices at an interval
+
     @abstractmethod
     async def send(self, delivery: Delivery) -> Outcome: ...
 
@@ -32,6 +54,55 @@ class Sender(ABC):
 
     async def send_indices(self, readings: list[Reading]) -> Outcome:
         return Outcome("rejected", "this kind of sink takes only alerts")
+
+
+class Sink(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, tag_field="type"):
+    """A `[[sink]]` of the configuration. Each kind adds its own keys and checks, and `open`."""
+
+    name: str | None = None
+    min_priority: Priority = "low"
+    timeout: Duration = "10 s"
+    max_backoff: Duration = "10 s"
+
+    def __post_init__(self) -> None:
+        if self.name is not None and not 0 < len(self.name) <= MAX_NAME:
+            raise InputError(f"a sink's `name` must have 1 to {MAX_NAME} characters")
+        for key in ("timeout", "max_backoff"):
+            if not 0.01 <= seconds(getattr(self, key)) <= 3600:
+                raise InputError(f"a sink's `{key}` must lie between 10 ms and 1 h")
+
+    @property
+    def type(self) -> str:
+        return str(self.__struct_config__.tag)
+
+    def open(self) -> Sender:
+        """Read the sink's secrets; connect to nothing."""
+        raise NotImplementedError
+
+
+def named_sinks(sinks: Sequence[Sink]) -> dict[str, Sink]:
+    """Sinks by name. Those without one are called "webhook", "webhook-2" ... in order."""
+    unnamed: Counter[str] = Counter()
+    named: dict[str, Sink] = {}
+    for sink in sinks:
+        name = sink.name
+        if name is None:
+            unnamed[sink.type] += 1
+            name = sink.type if unnamed[sink.type] == 1 else f"{sink.type}-{unnamed[sink.type]}"
+        if name in named:
+            raise InputError(f"two sinks are called {name!r}; give each its own `name`")
+        named[name] = sink
+    return named
+
+
+def open_senders(sinks: Mapping[str, Sink]) -> dict[str, Sender]:
+    senders = {}
+    for name, sink in sinks.items():
+        try:
+            senders[name] = sink.open()
+        except InputError as error:
+            raise InputError(f"sink {name!r}: {error}") from None
+    return senders
 
 
 def marking(alert: Alert) -> str | None:

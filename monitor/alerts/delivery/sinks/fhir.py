@@ -1,6 +1,7 @@
 """FHIR R4: one transaction for each transition, conditional throughout so that a repeat changes nothing."""
 
 import math
+import re
 import time
 import uuid
 from typing import Any
@@ -8,11 +9,20 @@ from urllib.parse import quote
 
 import msgspec
 
-from monitor.alerts.config import FhirSink
-from monitor.alerts.delivery.outbox import Delivery
-from monitor.alerts.delivery.sinks.base import Outcome, Sender, date_offset, iso_utc, marked_text, marking
-from monitor.alerts.delivery.sinks.http import Poster
+from monitor.alerts.delivery.index_feed import IndexFeed
+from monitor.alerts.delivery.sinks.base import (
+    Delivery,
+    Outcome,
+    Sender,
+    date_offset,
+    iso_utc,
+    marked_text,
+    marking,
+)
+from monitor.alerts.delivery.sinks.http import HttpSink, Poster
 from monitor.alerts.ledger import RECOVERED
+from monitor.alerts.settings import Duration, check_index, seconds
+from streams.errors import InputError
 from streams.messages import Alert, Reading
 from streams.vocabulary import INDICES
 
@@ -30,10 +40,30 @@ _HEADERS = {
 }
 
 
+class FhirSink(HttpSink, frozen=True, kw_only=True, tag="fhir"):
+    system: str = "urn:fracmon"
+    indices_every: Duration | None = None
+    indices: tuple[str, ...] = ("hurst", "width")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not re.fullmatch(r"[a-z]{2,10}:[\w.:/-]{1,200}", self.system, re.ASCII):
+            raise InputError('`system` must be a plain URI, like "https://example.org/fracmon"')
+        if self.indices_every is not None and seconds(self.indices_every) < 1:
+            raise InputError("`indices_every` must be 1 s or more")
+        for index in self.indices:
+            check_index(index)
+
+    def open(self) -> Sender:
+        return FhirSender(self)
+
+
 class FhirSender(Sender):
     def __init__(self, sink: FhirSink) -> None:
         self._resources = Resources(sink.system)
         self._poster = Poster(sink)
+        if sink.indices_every is not None:
+            self.feed = IndexFeed(seconds(sink.indices_every), sink.indices)
 
     async def send(self, delivery: Delivery) -> Outcome:
         return await self._post(self._resources.for_transition(delivery))

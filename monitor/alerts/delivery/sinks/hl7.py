@@ -1,19 +1,54 @@
 """HL7 v2 over MLLP, with the acknowledgement checked."""
 
 import asyncio
+import re
 import time
 
-from monitor.alerts.config import Hl7Sink
-from monitor.alerts.delivery.outbox import Delivery
-from monitor.alerts.delivery.sinks.base import MAX_ANSWER_BYTES, Outcome, Sender, network_cause
-from monitor.alerts.delivery.sinks.hl7_message import Acknowledgement, alert_message, parse_acknowledgement
+from monitor.alerts.delivery.sinks.base import (
+    MAX_ANSWER_BYTES,
+    Delivery,
+    Outcome,
+    Sender,
+    Sink,
+    network_cause,
+)
+from monitor.alerts.delivery.sinks.hl7_message import (
+    Acknowledgement,
+    alert_message,
+    parse_acknowledgement,
+)
+from monitor.alerts.settings import MAX_NAME
+from streams.errors import InputError
 
 _START, _END = b"\x0b", b"\x1c\r"
+
+
+class Hl7Sink(Sink, frozen=True, kw_only=True, tag="hl7"):
+    host: str = "127.0.0.1"
+    port: int = 2575
+    sending_facility: str = ""
+    receiving_application: str = ""
+    receiving_facility: str = ""
+    profile_oid: str = "1.3.6.1.4.1.19376.1.6.1.4.1"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not re.fullmatch(r"[\w.-]{1,253}|[0-9a-fA-F.]*(:[0-9a-fA-F.]*){2,7}", self.host, re.ASCII):
+            raise InputError("`host` must be a host name or address alone; the port goes in `port`")
+        if not 0 < self.port < 65536:
+            raise InputError("`port` must lie between 1 and 65535")
+        for key in ("sending_facility", "receiving_application", "receiving_facility", "profile_oid"):
+            if len(getattr(self, key)) > MAX_NAME:
+                raise InputError(f"`{key}` must have at most {MAX_NAME} characters")
+
+    def open(self) -> Sender:
+        return Hl7Sender(self)
 
 
 class Hl7Sender(Sender):
     def __init__(self, sink: Hl7Sink) -> None:
         self._sink = sink
+        self._route = (sink.sending_facility, sink.receiving_application, sink.receiving_facility)
         self._connection: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
         self._previous_id: str | None = None
 
@@ -46,7 +81,9 @@ class Hl7Sender(Sender):
                 self._sink.host, self._sink.port, limit=MAX_ANSWER_BYTES
             )
         reader, writer = self._connection
-        writer.write(_START + alert_message(delivery, self._sink, time.time()).encode() + _END)
+        writer.write(
+            _START + alert_message(delivery, self._route, self._sink.profile_oid, time.time()).encode() + _END
+        )
         await writer.drain()
         control_id = delivery.alert.event_id
         answer = await _read_answer(reader)

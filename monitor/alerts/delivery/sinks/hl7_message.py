@@ -1,12 +1,11 @@
 """An alert as an HL7 v2.6 message in the manner of IHE PCD-04, and the acknowledgement of one."""
 
 import re
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from monitor.alerts.config import Hl7Sink
-from monitor.alerts.delivery.outbox import Delivery
-from monitor.alerts.delivery.sinks.base import date_offset, excerpt, marked_text, marking, utc
+from monitor.alerts.delivery.sinks.base import Delivery, date_offset, excerpt, marked_text, marking, utc
 from streams.messages import Alert
 from streams.vocabulary import INDICES
 
@@ -40,14 +39,13 @@ def _segment(name: str, fields: dict[int, str]) -> str:
     return "|".join([name, *(fields.get(number, "") for number in numbers)]) + "\r"
 
 
-def alert_message(delivery: Delivery, sink: Hl7Sink, now: float) -> str:
+def alert_message(delivery: Delivery, route: Sequence[str], profile_oid: str, now: float) -> str:
+    """`route` is MSH-4 to MSH-6."""
     alert = delivery.alert
     header = {
         2: "^~\\&",
         3: APPLICATION,
-        4: escape(sink.sending_facility),
-        5: escape(sink.receiving_application),
-        6: escape(sink.receiving_facility),
+        **dict(enumerate(map(escape, route), 4)),
         7: _time(now),
         9: "ORU^R40^ORU_R40",
         10: alert.event_id,
@@ -56,7 +54,7 @@ def alert_message(delivery: Delivery, sink: Hl7Sink, now: float) -> str:
         15: "AL",
         16: "NE",
         18: "UNICODE UTF-8",
-        21: f"IHE_PCD_ACM_001^IHE PCD^{escape(sink.profile_oid)}^ISO",
+        21: f"IHE_PCD_ACM_001^IHE PCD^{escape(profile_oid)}^ISO",
     }
     order = {
         1: "1",

@@ -5,17 +5,63 @@ import re
 import ssl
 import time
 from email.utils import parsedate_to_datetime
+from typing import TYPE_CHECKING
 from urllib.parse import quote, unquote, urlsplit
 
-import aiohttp
-
-from monitor.alerts.config import HttpSink, check_url
-from monitor.alerts.delivery.sinks.base import MAX_ANSWER_BYTES, Outcome, excerpt, network_cause
+from monitor.alerts.delivery.sinks.base import MAX_ANSWER_BYTES, Outcome, Sink, excerpt, network_cause
 from streams.errors import InputError
-from streams.secrets import read_secret
+from streams.secrets import check_secret_source, read_secret
+
+if TYPE_CHECKING:
+    import aiohttp
 
 # Refusals of the sender, the address or the moment. Once that is mended, all arrives in order.
 _NOT_THE_MESSAGE = {401, 403, 404, 405, 407, 408, 421, 425, 429}
+
+
+class HttpSink(Sink, frozen=True, kw_only=True):
+    """What the webhook and FHIR sinks share."""
+
+    url: str | None = None
+    url_env: str | None = None
+    url_file: str | None = None
+    token_env: str | None = None
+    token_file: str | None = None
+    ca_file: str | None = None
+    token: str | None = None  # known only so that it can be refused with a remedy
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if [self.url, self.url_env, self.url_file].count(None) != 2:
+            raise InputError(f"a {self.type} sink needs one of `url`, `url_env` and `url_file`")
+        if self.url is not None:
+            _check_url(self.url)
+            if re.search(r"[?#]|//[^/]*@", self.url):
+                raise InputError(
+                    "a `url` with a password or a query may hold a secret, and the configuration is "
+                    "recorded; put the whole URL in `url_env` or `url_file`"
+                )
+        refuse_inline("token", self.token)
+        check_secret_source("a sink's URL", self.url_env, self.url_file)
+        check_secret_source("a sink's token", self.token_env, self.token_file)
+
+
+def _check_url(url: str) -> None:
+    """The error never quotes the URL, which may hold a secret."""
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable or " " in url or not url.isprintable():
+        raise InputError('a sink\'s URL must look like "http://127.0.0.1:9000/alerts" or "https://..."')
+
+
+def refuse_inline(key: str, value: str | None) -> None:
+    if value is not None:
+        raise InputError(
+            f"the configuration is recorded, so no `{key}` in it; use `{key}_env` or `{key}_file`"
+        )
 
 
 class Poster:
@@ -23,7 +69,7 @@ class Poster:
         hidden_url = read_secret("the URL", sink.url_env, sink.url_file)
         token = read_secret("the bearer token", sink.token_env, sink.token_file)
         self._url = hidden_url or sink.url or ""
-        check_url(self._url)
+        _check_url(self._url)
         if token and urlsplit(self._url).username is not None:
             raise InputError("it has both a token and a password in its URL; keep one")
         self._headers = {"User-Agent": "fracmon", "Accept-Encoding": "identity"}
@@ -39,6 +85,8 @@ class Poster:
         self._session: aiohttp.ClientSession | None = None
 
     async def post(self, body: bytes, headers: dict[str, str]) -> Outcome:
+        import aiohttp  # not above: every command that reads a configuration would wait for it
+
         if self._session is None:
             self._session = aiohttp.ClientSession(
                 # A connection that a receiver has dropped while idle would cost a failed try.
@@ -64,7 +112,7 @@ class Poster:
         if self._session is not None:
             await self._session.close()
 
-    def _judge(self, response: aiohttp.ClientResponse, answer: str) -> Outcome:
+    def _judge(self, response: "aiohttp.ClientResponse", answer: str) -> Outcome:
         status = response.status
         said = excerpt(self._secrets.sub("***", answer))
         detail = f"HTTP {status}: {said}" if said else f"HTTP {status}"

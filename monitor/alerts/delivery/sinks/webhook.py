@@ -8,14 +8,26 @@ import time
 
 import msgspec
 
-from monitor.alerts.config import WebhookSink
-from monitor.alerts.delivery.outbox import Delivery
-from monitor.alerts.delivery.sinks.base import Outcome, Sender, date_offset, iso_utc
-from monitor.alerts.delivery.sinks.http import Poster
+from monitor.alerts.delivery.sinks.base import Delivery, Outcome, Sender, date_offset, iso_utc
+from monitor.alerts.delivery.sinks.http import HttpSink, Poster, refuse_inline
 from streams.errors import InputError
-from streams.secrets import read_secret
+from streams.secrets import check_secret_source, read_secret
 
 log = logging.getLogger(__name__)
+
+
+class WebhookSink(HttpSink, frozen=True, kw_only=True, tag="webhook"):
+    secret_env: str | None = None
+    secret_file: str | None = None
+    secret: str | None = None  # known only so that it can be refused with a remedy
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        refuse_inline("secret", self.secret)
+        check_secret_source("a webhook's secret", self.secret_env, self.secret_file)
+
+    def open(self) -> Sender:
+        return WebhookSender(self)
 
 
 def signature(key: bytes, message_id: str, timestamp: int, body: bytes) -> str:

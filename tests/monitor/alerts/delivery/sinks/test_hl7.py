@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from msgspec import structs
 
 from monitor.alerts.config import Hl7Sink
-from monitor.alerts.delivery.outbox import Delivery
 from monitor.alerts.delivery.probe import probe_sinks
+from monitor.alerts.delivery.sinks.base import Delivery
 from monitor.alerts.delivery.sinks.hl7_message import alert_message, parse_acknowledgement
 from streams.api.status import RecordingStatus
 from tests.monitor.alerts.delivery.receivers import HANG, MllpReceiver, ack
@@ -27,7 +27,7 @@ def mllp():
 
 
 def parsed(alert):
-    return hl7.parse(alert_message(Delivery(sink="hl7", place=1, made=T0, alert=alert), Hl7Sink(), T0))
+    return hl7.parse(alert_message(Delivery(sink="hl7", place=1, made=T0, alert=alert), (), "1.2", T0))
 
 
 def facets(message, field):

@@ -1,0 +1,26 @@
+"""What the settings of rules and of sinks share."""
+
+import math
+from difflib import get_close_matches
+
+from streams.errors import InputError
+from streams.times import parse_duration
+from streams.vocabulary import INDICES
+
+MAX_NAME = 200
+
+Duration = str | float
+
+
+def seconds(duration: Duration) -> float:
+    value = parse_duration(duration) if isinstance(duration, str) else duration
+    if not 0 <= value < math.inf:
+        raise InputError(f'{duration} is not a duration; write it like "30 s"')
+    return value
+
+
+def check_index(index: str) -> None:
+    if index not in INDICES:
+        near = get_close_matches(index[:40].lower(), INDICES, 1)
+        guess = f"did you mean {near[0]!r}? T" if near else "t"
+        raise InputError(f"unknown index {index[:40]!r}; {guess}he indices are {', '.join(INDICES)}")
