@@ -3,27 +3,24 @@
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QAction, QKeySequence
-from PyQt6.QtWidgets import QMenu, QMenuBar
+from PyQt6.QtWidgets import QMenu, QMenuBar, QWidget
 
 from gui.dialogs.question import Question
+from gui.operations import Operations
 from gui.scene import SPANS, Page
 from gui.widgets import across, label
 from streams.vocabulary import NOTICE
-
-if TYPE_CHECKING:
-    from gui.window import Window
 
 Test = Callable[[], object]
 
 
 class Actions:
-    def __init__(self, window: "Window", bar: QMenuBar) -> None:
+    def __init__(self, window: QWidget, operations: Operations, bar: QMenuBar) -> None:
         self._window, self._bar = window, bar
-        self._scene, self._do = window.scene, window.operations
+        self._scene, self._do = operations.scene, operations
         self._all: dict[str, tuple[QAction, Test | None, Test | None]] = {}
         for build in (self._file, self._bed, self._alerts, self._view, self._replay, self._help):
             build()
@@ -95,17 +92,17 @@ class Actions:
         add("patient", "New patient…", "Ctrl+N", do.new_patient)
 
     def _alerts(self) -> None:
-        menu, do, window, chosen = self._menu("&Alerts"), self._do, self._window, self._scene.preferences
+        menu, do, chosen = self._menu("&Alerts"), self._do, self._scene.preferences
         add = partial(self._add, menu)
         add("acknowledge", "Acknowledge", "A", do.acknowledge, self._scene.alerts_here)
         add("limits", "Alert limits…", "L", do.edit_limits, self._has_bed, short="Limits")
         menu.addSeparator()
 
         def paused() -> float:
-            return window.tones.pause_left(time.monotonic())
+            return do.tones.pause_left(time.monotonic())
 
-        add("pause", "Pause audio for two minutes", "P", window.pause_audio, lambda: chosen.sound, paused)
-        add("sound", "Sound", "", window.toggle_sound, None, lambda: chosen.sound)
+        add("pause", "Pause audio for two minutes", "P", do.pause_audio, lambda: chosen.sound, paused)
+        add("sound", "Sound", "", do.toggle_sound, None, lambda: chosen.sound)
 
     def _view(self) -> None:
         menu, do, window, scene = self._menu("&View"), self._do, self._window, self._scene
@@ -157,9 +154,9 @@ class Actions:
             lambda: scene.frozen,
             "Freeze",
         )
-        add("light", "Light theme", "T", window.toggle_theme, None, lambda: chosen.theme == "light")
-        add("full", "Full screen", "F11", window.toggle_full_screen, None, window.isFullScreen)
-        add("leave", "Leave full screen", "Esc", window.toggle_full_screen, window.isFullScreen)
+        add("light", "Light theme", "T", do.toggle_theme, None, lambda: chosen.theme == "light")
+        add("full", "Full screen", "F11", do.toggle_full_screen, None, window.isFullScreen)
+        add("leave", "Leave full screen", "Esc", do.toggle_full_screen, window.isFullScreen)
 
     def _replay(self) -> None:
         playback = self._do.playback

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from urllib.parse import quote
 
 from PyQt6 import sip
-from PyQt6.QtCore import QObject
+from PyQt6.QtCore import QObject, Qt
 from PyQt6.QtWidgets import QWidget
 
 from gui import words
@@ -22,6 +22,8 @@ from gui.dialogs.question import Question, tell
 from gui.opener import Opener
 from gui.playback import Playback
 from gui.scene import LOST_RULE, SPANS, Page, Raised, Scene
+from gui.speaker import Speaker
+from gui.tones import Tones
 from gui.widgets import Signal
 from streams.api.alerts import BaselineRequest, ResendRequest
 from streams.api.common import BedRequest, Done, Request
@@ -42,6 +44,8 @@ class Operations(QObject):
         self.scene = scene
         self.opener = Opener(window, scene, command)
         self.playback = Playback(scene, self.changed.emit, partial(self._fail, "steer the replay"))
+        self.speaker = Speaker()
+        self.tones = Tones(self.speaker.play)
         self._window = window
         self._news, self._news_until = "", 0.0
         self._downloads: list[str] = []
@@ -52,6 +56,21 @@ class Operations(QObject):
         if self.opener.starting:
             return f"Opening {self.opener.starting}…"
         return self._news if time.monotonic() < self._news_until else next(iter(self._downloads), "")
+
+    def toggle_theme(self) -> None:
+        chosen = self.scene.preferences
+        chosen.theme = "light" if chosen.theme == "dark" else "dark"
+
+    def toggle_sound(self) -> None:
+        self.scene.preferences.sound = not self.scene.preferences.sound
+        self.speaker.stop()
+
+    def pause_audio(self) -> None:
+        self.tones.toggle_pause(time.monotonic())
+        self.speaker.stop()
+
+    def toggle_full_screen(self) -> None:
+        self._window.setWindowState(self._window.windowState() ^ Qt.WindowState.WindowFullScreen)
 
     def show_page(self, page: Page) -> None:
         self.scene.page = page

@@ -18,9 +18,7 @@ from gui.client.address import Address
 from gui.operations import Operations
 from gui.preferences import PreferenceFile
 from gui.scene import Scene
-from gui.speaker import Speaker
 from gui.theme import Theme, make_theme, palette, style_sheet
-from gui.tones import Tones
 from gui.views.alerts import AlertsPage
 from gui.views.bedside import Bedside
 from gui.views.detail import DetailPage
@@ -45,11 +43,9 @@ class Window(QMainWindow):
         self.scene = Scene(addresses, self._file.preferences)
         self.operations = Operations(self, self.scene, command)
         self.operations.changed.connect(self._refresh_soon)
-        self.speaker = Speaker()
-        self.tones = Tones(self.speaker.play)
         self.menus = QMenuBar()
         self.setMenuBar(self.menus)
-        self.commands = Actions(self, self.menus)
+        self.commands = Actions(self, self.operations, self.menus)
         self.setAcceptDrops(True)
         self.setMinimumSize(1024, 600)
         if not self.restoreGeometry(QByteArray(self.scene.preferences.geometry)) and (
@@ -65,21 +61,6 @@ class Window(QMainWindow):
         self._frames.start(_FRAME_MILLISECONDS)
         self._saves.timeout.connect(self._save)
         self._saves.start(_SAVE_MILLISECONDS)
-
-    def toggle_theme(self) -> None:
-        chosen = self.scene.preferences
-        chosen.theme = "light" if chosen.theme == "dark" else "dark"
-
-    def toggle_sound(self) -> None:
-        self.scene.preferences.sound = not self.scene.preferences.sound
-        self.speaker.stop()
-
-    def pause_audio(self) -> None:
-        self.tones.toggle_pause(time.monotonic())
-        self.speaker.stop()
-
-    def toggle_full_screen(self) -> None:
-        self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
 
     def _fitting_theme(self) -> Theme:
         large = self.width() >= _LARGE[0] and self.height() >= _LARGE[1]
@@ -124,7 +105,7 @@ class Window(QMainWindow):
 
     def _refresh(self) -> None:
         scene = self.scene
-        self.tones.update(
+        self.operations.tones.update(
             [each.alert for each in scene.all_alerts()] if scene.preferences.sound else [], time.monotonic()
         )
         if (theme := self._fitting_theme()) != self.theme:
@@ -162,7 +143,9 @@ class Window(QMainWindow):
             self.scene.cursor = None
         self.menus.setVisible(not self.isFullScreen())
         self.commands.refresh()
-        self.header.refresh(self.tones.pause_left(time.monotonic()), self.speaker.works())
+        self.header.refresh(
+            self.operations.tones.pause_left(time.monotonic()), self.operations.speaker.works()
+        )
         for part in (self.banner, self.replay_bar, self.footer, self.page):
             part.refresh()
         bed = None if self.scene.page == "ward" else self.scene.bed
@@ -186,7 +169,7 @@ class Window(QMainWindow):
         self._frames.stop()
         self._saves.stop()
         self._save()
-        self.speaker.close()
+        self.operations.speaker.close()
         self.operations.opener.close()
         self.scene.close()
         super().closeEvent(event)
