@@ -30,6 +30,7 @@ from streams.api.common import BedRequest, Done, Request
 from streams.api.review import MarkRequest
 from streams.errors import InputError
 from streams.messages import Alert, Mark
+from streams.times import format_clock
 
 T = TypeVar("T")
 
@@ -141,7 +142,7 @@ class Operations(QObject):
         if (bed := self.scene.shown) is None:
             return
         when = bed.newest if t is None else t
-        question = Question(self._window, "Mark an event", f"What happened at {words.clock(when)}?", "Mark")
+        question = Question(self._window, "Mark an event", f"What happened at {format_clock(when)}?", "Mark")
         text = question.field("", "Drug given, patient turned, line flushed…")
         text.setMaxLength(1000)
         text.setFocus()
@@ -150,7 +151,7 @@ class Operations(QObject):
             return MarkRequest(bed=bed.name, text=text.text().strip() or "Event", t=when)
 
         self._ask(
-            question, "marks", request, Mark, lambda mark: f"Marked at {words.clock(mark.t)}: {mark.text}"
+            question, "marks", request, Mark, lambda mark: f"Marked at {format_clock(mark.t)}: {mark.text}"
         )
 
     def set_baseline(self) -> None:
@@ -217,7 +218,7 @@ class Operations(QObject):
 
     def _ask_where(self, title: str, filters: list[str], chosen: Callable[[Path], object]) -> None:
         bed = self.scene.shown if self.scene.page != "ward" else None
-        name = f"{bed.name[:60]} {words.clock(bed.status.t, date=True)}" if bed else "fracmon"
+        name = f"{bed.name[:60]} {format_clock(bed.status.t, date=True)}" if bed else "fracmon"
         ask_path(
             self._window, self.scene.preferences, title, filters, chosen, re.sub(r"\W+", "-", name).strip("-")
         )

@@ -15,6 +15,7 @@ from gui.standing import default_indices, default_series, indices_of, usual_orde
 from streams.api.review import ReplayStatus
 from streams.api.series import SeriesInfo
 from streams.messages import Alert
+from streams.times import format_clock
 
 Page = Literal["ward", "bedside", "detail", "alerts"]
 
@@ -210,5 +211,5 @@ def _loss(monitor: Monitor) -> Alert:
         category="technical",
         rule=LOST_RULE,
         priority="high",
-        text=f"Monitor {monitor.address.name} lost at {words.clock(now)}: {monitor.problem}. Reconnecting",
+        text=f"Monitor {monitor.address.name} lost at {format_clock(now)}: {monitor.problem}. Reconnecting",
     )

@@ -17,6 +17,7 @@ from gui.client.bed import Bed
 from gui.client.monitor import Monitor
 from gui.standing import Standing, default_indices, default_series, standing, usual_order, why_silent
 from streams.api.updates import Subscription
+from streams.times import format_clock
 from streams.vocabulary import NOTICE
 
 _PLAIN_EVERY_SECONDS = 5.0
@@ -122,7 +123,7 @@ def _table(bed: Bed, room: int) -> Iterator[Text | Table]:
 
 
 def _title(bed: Bed) -> Text:
-    title = Text.assemble(words.clock(bed.status.t), "  ", (words.one_line(bed.name), "bold"))
+    title = Text.assemble(format_clock(bed.status.t), "  ", (words.one_line(bed.name), "bold"))
     if bed.status.source != "live":
         title.append("  ").append(f"[{bed.status.source.upper()}]", "bold white on magenta")
     return title

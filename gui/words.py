@@ -5,7 +5,6 @@ import re
 from streams.api.series import SeriesInfo
 from streams.api.status import Status
 from streams.messages import Alert
-from streams.times import is_dated, local_datetime
 from streams.vocabulary import INDICES, PRIORITIES, Kind, Method
 
 DASHES = "– –"
@@ -111,22 +110,6 @@ def number(value: float | None, index: str = "") -> str:
     if index == "mf_index":
         decimals = 3
     return (f"{value:z.{decimals}f}" if size < 1e5 else f"{value:.0e}").replace("-", "−")
-
-
-def clock(t: float, *, date: bool = False) -> str:
-    """Local time of day, or the time elapsed in a recording that has no date."""
-    if is_dated(t):
-        return local_datetime(t).strftime("%Y-%m-%d %H:%M:%S" if date else "%H:%M:%S")
-    return elapsed(t, hours_always=True)  # 16:45 would pass for a time of day
-
-
-def elapsed(seconds: float, *, hours_always: bool = False) -> str:
-    minutes, second = divmod(int(abs(seconds)), 60)
-    hours, minute = divmod(minutes, 60)
-    sign = "−" if seconds <= -1 else ""
-    return (
-        f"{sign}{hours}:{minute:02}:{second:02}" if hours or hours_always else f"{sign}{minute}:{second:02}"
-    )
 
 
 def one_line(text: str) -> str:

@@ -42,6 +42,33 @@ def local_datetime(t: float) -> datetime:
         return moment
 
 
+def format_elapsed(seconds: float, *, hours_always: bool = False) -> str:
+    """A stopwatch's reading: "4:05", "1:04:05"."""
+    minutes, second = divmod(int(abs(seconds)), 60)
+    hours, minute = divmod(minutes, 60)
+    start = f"{hours}:{minute:02}" if hours or hours_always else minute
+    return f"{'−' * (seconds <= -1)}{start}:{second:02}"
+
+
+def format_clock(t: float, *, date: bool = False) -> str:
+    """Local time of day, or the time elapsed in a recording that has no date."""
+    if is_dated(t):
+        return local_datetime(t).strftime("%Y-%m-%d %H:%M:%S" if date else "%H:%M:%S")
+    return format_elapsed(t, hours_always=True)  # 16:45 would pass for a time of day
+
+
+def format_tick(t: float, step: float) -> str:
+    """The label of a time axis whose ticks are `step` seconds apart. Midnight shows the day."""
+    if step < 60 or not is_dated(t):
+        return format_clock(t)
+    moment = local_datetime(t)
+    return (
+        f"{moment.day} {moment:%b}"
+        if step >= 86400 or not (moment.hour or moment.minute)
+        else f"{moment:%H:%M}"
+    )
+
+
 def iso_time(t: float) -> str:
     """ISO 8601 with milliseconds and the local offset."""
     return local_datetime(t + 0.0005).isoformat(timespec="milliseconds")

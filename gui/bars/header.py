@@ -9,7 +9,7 @@ from gui.actions import Actions
 from gui.scene import Scene
 from gui.theme import PRIORITY_COLOURS, SOURCE_COLOURS, Theme
 from gui.widgets import RIGHT, Caption, across, button, label, styled
-from streams.times import is_dated, local_datetime
+from streams.times import format_clock, format_elapsed, is_dated, local_datetime
 
 
 class Header(QWidget):
@@ -53,7 +53,7 @@ class Header(QWidget):
         for tab in self.tabs:
             tab.setVisible(not on_ward)
         t = bed.status.t if bed else None
-        self.clock.say("" if t is None else words.clock(t))
+        self.clock.say("" if t is None else format_clock(t))
         self.date.say("" if t is None else f"{local_datetime(t):%Y-%m-%d}" if is_dated(t) else "elapsed")
         self._refresh_ward(shown=scene.has_ward and not on_ward)
         self._refresh_audio(pause_left, can_sound)
@@ -75,7 +75,7 @@ class Header(QWidget):
         text = "Pause audio" if can_sound else "No sound device"
         silenced = not self._scene.preferences.sound or pause_left > 0
         if silenced:
-            text = f"Audio paused {words.elapsed(math.ceil(pause_left))}" if pause_left else "Audio off"
+            text = f"Audio paused {format_elapsed(math.ceil(pause_left))}" if pause_left else "Audio off"
         self.audio.setText(text)
         warning = self._theme.warning
         style = f"color: {warning}; border-color: {warning}; font-weight: 600;" if silenced else ""

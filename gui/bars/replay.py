@@ -15,6 +15,7 @@ from gui.plots.time_axis import Interval, draw_time_labels
 from gui.theme import PRIORITY_COLOURS, SOURCE_COLOURS, Theme
 from gui.widgets import Caption, Card, Signal, across, add_item, button, menu_button, tooltip
 from streams.api.review import ReplayStatus, Timeline
+from streams.times import format_clock, format_elapsed
 from streams.vocabulary import PRIORITIES
 
 
@@ -84,10 +85,10 @@ class TimelineBar(QWidget):
 
     def events_near(self, t: float) -> list[str]:
         reach = 4 * self._whole().span / self.track().width()
-        marks = [f"{words.clock(m.t)}  {m.text}" for m in self.timeline.marks if abs(m.t - t) <= reach]
+        marks = [f"{format_clock(m.t)}  {m.text}" for m in self.timeline.marks if abs(m.t - t) <= reach]
         position = self._replay.position if self._replay else t
         alerts = [
-            f"{words.clock(a.started)}  {words.stars(a)} {a.text}"
+            f"{format_clock(a.started)}  {words.stars(a)} {a.text}"
             for a in self.timeline.alerts
             if a.started - reach <= t <= (position if a.ended is None else a.ended) + reach
         ]
@@ -144,7 +145,7 @@ class ReplayBar(Card):
         state = "Ended" if replay.finished else "Paused" if replay.paused else ""
         state = "Seeking" if replay.seeking is not None else state
         times = (
-            f"{words.elapsed(replay.position - replay.start)} of {words.elapsed(replay.end - replay.start)}"
+            f"{format_elapsed(replay.position - replay.start)} of {format_elapsed(replay.end - replay.start)}"
         )
         self.state.say(f"{state} {times}".strip())
         sign = ([alert.event_id for alert in monitor.alerts], bed and bed.status.revision, replay.seeking)

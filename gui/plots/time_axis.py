@@ -7,12 +7,11 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QEvent, QLineF, QPoint, QRectF, Qt
 from PyQt6.QtGui import QColor, QContextMenuEvent, QMouseEvent, QPainter, QWheelEvent
 
-from gui import words
 from gui.plots.base import Canvas, Ticks, pen
 from gui.theme import Theme, tint
 from gui.widgets import CENTRE, Signal, text_width, write
 from streams.messages import Mark
-from streams.times import is_dated, local_datetime
+from streams.times import format_clock, format_tick, is_dated, local_datetime
 
 _STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400, 172800)
 
@@ -42,14 +41,7 @@ def time_ticks(start: float, end: float, most: float) -> Ticks:
     offset = zone.total_seconds() if dated and (zone := local_datetime(end).utcoffset()) else 0.0
     first = math.ceil(((start if dated else max(start, 0)) + offset) / step)
     times = [k * step - offset for k in range(first, math.floor((end + offset) / step) + 1)]
-    return [(t, _tick_label(t, step) if dated else words.clock(t)) for t in times]
-
-
-def _tick_label(t: float, step: int) -> str:
-    moment = local_datetime(t)
-    if step >= 86400 or (step >= 60 and (moment.hour, moment.minute) == (0, 0)):
-        return f"{moment.day} {moment:%b}"
-    return f"{moment:%H:%M}" if step >= 60 else f"{moment:%H:%M:%S}"
+    return [(t, format_tick(t, step)) for t in times]
 
 
 def draw_time_labels(painter: QPainter, theme: Theme, interval: Interval, strip: QRectF) -> None:
@@ -57,7 +49,7 @@ def draw_time_labels(painter: QPainter, theme: Theme, interval: Interval, strip:
     font = theme.font(0.85)
     flag = QRectF()
     if interval.cursor is not None and interval.start <= interval.cursor <= interval.end:
-        text = words.clock(interval.cursor, date=interval.span > 43200)
+        text = format_clock(interval.cursor, date=interval.span > 43200)
         width = text_width(text, font) + theme.em
         left = min(max(interval.x(interval.cursor, strip) - width / 2, strip.left()), strip.right() - width)
         flag = QRectF(left, strip.top(), width, strip.height())

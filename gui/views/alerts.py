@@ -11,7 +11,7 @@ from gui.views.table import Row, Table
 from gui.widgets import across, button, down, titled_card
 from streams.api.alerts import AlertList, Limit, SinkStatus
 from streams.messages import Alert
-from streams.times import format_duration
+from streams.times import format_clock, format_duration
 
 _HISTORY = 500
 _ALERT_HEADINGS = ["Priority", "Kind", "Started", "Alert", "State"]
@@ -67,9 +67,9 @@ class AlertsPage(Page):
         elif alert.latched:
             state = "cause gone, not acknowledged"
         priority = f"{words.stars(alert)} {alert.priority}"
-        cells = (priority, alert.category, words.clock(alert.started, date=True), alert.text, state)
+        cells = (priority, alert.category, format_clock(alert.started, date=True), alert.text, state)
         lines = [alert.text, "" if alert.rule == LOST_RULE else f"Rule: {alert.rule}"]
-        lines += [] if alert.acknowledged is None else [f"Acknowledged at {words.clock(alert.acknowledged)}"]
+        lines += [] if alert.acknowledged is None else [f"Acknowledged at {format_clock(alert.acknowledged)}"]
         lines += [f"Ended: {alert.end_reason}"] if alert.end_reason else []
         colour = self.theme.priorities[alert.priority] if alert.ended is None else None
         return Row(alert.id, cells, colour, "\n".join(filter(None, lines)))

@@ -6,7 +6,6 @@ from functools import partial
 from PyQt6.QtCore import QPoint, Qt
 from PyQt6.QtWidgets import QMenu, QScrollArea, QWidget
 
-from gui import words
 from gui.client.bed import Bed
 from gui.client.polled import Polled
 from gui.client.trends import TrendFeed
@@ -19,6 +18,7 @@ from gui.views.signal_row import SignalRow
 from gui.views.time_strip import TimeStrip
 from gui.widgets import CENTRE, add_item, discard, down, label
 from streams.api.alerts import AlertList
+from streams.times import format_clock
 
 _TREND_POINTS = 900
 _MOST_EEG_ROWS = 8
@@ -93,7 +93,7 @@ class Bedside(Page):
             left, right = offset + area.left(), offset + area.right()
         notes = []
         if self.scene.trend_end is not None:
-            notes.append(f"Trends end at {words.clock(interval.end)}: press End for now")
+            notes.append(f"Trends end at {format_clock(interval.end)}: press End for now")
         if hidden := len(bed.channels) - len(self.scene.channels(bed)) + self._left_out:
             notes.append(f"{hidden} of {len(bed.channels)} channels not shown: press C")
         self.strip.show_time(interval, left, right, ". ".join(notes))
@@ -156,9 +156,9 @@ class Bedside(Page):
     def _offer(self, t: float, place: QPoint) -> None:
         menu = QMenu(self)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        add_item(menu, f"Mark an event at {words.clock(t)}…", partial(self.operations.mark, t))
+        add_item(menu, f"Mark an event at {format_clock(t)}…", partial(self.operations.mark, t))
         if self.scene.replay:
-            add_item(menu, f"Play from {words.clock(t)}", partial(self.operations.playback.seek, t))
+            add_item(menu, f"Play from {format_clock(t)}", partial(self.operations.playback.seek, t))
         menu.popup(place)
 
 

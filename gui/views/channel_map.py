@@ -34,6 +34,7 @@ from gui.widgets import (
     write,
 )
 from streams.api.series import SeriesInfo
+from streams.times import format_clock
 from streams.vocabulary import INDICES, Kind
 
 
@@ -161,7 +162,7 @@ class ChannelMap(Card):
         self.grid.show_values(values, selected)
         if interval.cursor is not None and (line := lines.get(self.map.hovered)):
             value = words.number(float(line.at(np.array([interval.cursor]))[0][0]), index)
-            self.readout.say(f"{self.map.hovered} at {words.clock(interval.cursor)}: {value}")
+            self.readout.say(f"{self.map.hovered} at {format_clock(interval.cursor)}: {value}")
         elif any(value and value.standing.state in ("warming", "degraded") for value in values.values()):
             self.readout.say("Values in brackets are warming or degraded. Click a channel to see it below")
         else:

@@ -1,10 +1,9 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gui import words
 from gui.plots.base import round_ticks
 from gui.plots.time_axis import time_ticks
-from streams.times import local_datetime
+from streams.times import format_clock, local_datetime
 
 
 @given(st.floats(-300, 300), st.floats(0.02, 500), st.floats(1, 12))
@@ -27,4 +26,4 @@ def test_a_day_is_labelled_in_round_local_hours_with_the_date_at_midnight():
 
 def test_a_recording_without_a_date_shows_elapsed_time_from_zero():
     assert [text for _, text in time_ticks(-200, 700, 3)] == ["0:00:00", "0:05:00", "0:10:00"]
-    assert words.clock(90_061.0) == "25:01:01"
+    assert format_clock(90_061.0) == "25:01:01"
