@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from msgspec import structs
 
+from streams.joining import continues, join
 from streams.messages import Block, Mark
 
 STEP_SAMPLES = 32_768  # over all channels: large enough to be cheap, small enough for a pause to act at once
@@ -78,11 +78,11 @@ class Cursor:
                 self._begun.append(block.cut(count))
             if count:
                 of_channel = stretches.setdefault(key, [])
-                if not of_channel or not _continues(of_channel[-1], block):
+                if not of_channel or not continues(of_channel[-1], block):
                     of_channel.append([])
                 of_channel[-1].append(block.cut(0, count))
         for of_channel in stretches.values():
-            yield from map(_join, of_channel)
+            yield from map(join, of_channel)
 
 
 def _count_before(block: Block, horizon: float) -> int:
@@ -90,27 +90,3 @@ def _count_before(block: Block, horizon: float) -> int:
         return int(np.searchsorted(block.times, horizon - _SAME_TIME))
     assert block.rate is not None
     return math.ceil(min(max((horizon - _SAME_TIME - block.t) * block.rate, 0), len(block.values)))
-
-
-def _continues(pieces: list[Block], block: Block) -> bool:
-    first, last = pieces[0], pieces[-1]
-    return (
-        block.index == last.index + len(last.values)
-        and _description(block) == _description(last)
-        and (block.rate is None or abs(first.time_of(block.index - first.index) - block.t) <= _SAME_TIME)
-    )
-
-
-def _description(block: Block) -> tuple[object, ...]:
-    return block.run, block.rate, block.kind, block.unit, block.resolution, block.species, block.source
-
-
-def _join(pieces: list[Block]) -> Block:
-    if len(pieces) == 1:
-        return pieces[0]
-    times = [piece.times for piece in pieces if piece.times is not None]
-    return structs.replace(
-        pieces[0],
-        values=np.concatenate([piece.values for piece in pieces]),
-        times=np.concatenate(times) if times else None,
-    )
