@@ -2,24 +2,24 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 import msgspec
-import numpy as np
 
-from monitor.pipeline.track import CHUNK, Job
+from monitor.pipeline.track import Job
 from monitor.pipeline.wtmm_method import WtmmMethod
 from monitor.service.bed import Bed
 from monitor.service.engine import Engine
 from monitor.service.feed import Feed
 from monitor.service.ward import Ward
 from streams.errors import InputError
+from streams.joining import joined_tail
 from streams.limits import MAX_GAP_SECONDS
-from streams.messages import Block, Reading
+from streams.messages import Reading
 from streams.store import Recording
-from streams.wire.sequence import Placed, same_format
+from streams.wire.sequence import Placed
 
 _SAME_CLOCK_SECONDS = 1e-4
 
@@ -80,7 +80,7 @@ def _refill_channel(bed: Bed, recording: Recording, last: Placed) -> None:
         if (found := recording.sampled_readings(name, method.name, None, None, 2))
     }
     newest: dict[tuple[str, str], Reading] = dict(stored.items())
-    for placed in _joined(recording.tail(last.block.channel, channel.memory_seconds())):
+    for placed in joined_tail(recording.tail(last.block.channel, channel.memory_seconds())):
         for result in bed.pipeline.process(placed):
             if isinstance(result, Job):
                 continue
@@ -100,29 +100,3 @@ def _restore_baseline(bed: Bed, reading: Reading) -> None:
     for method in series.methods if series else ():
         if isinstance(method, WtmmMethod) and width and relative:
             method.baseline = width / relative
-
-
-def _joined(tail: Iterator[tuple[Block, int]]) -> Iterator[Placed]:
-    """Unbroken blocks joined into long ones, which the pipeline takes many times faster."""
-    parts: list[Block] = []
-    start = stop = 0
-    fresh = True
-    for block, position in tail:
-        if parts:
-            first = parts[0]
-            restarts = position < stop or not same_format(block, first)
-            on_time = first.rate and abs(block.t - first.time_of(stop - start)) < _SAME_CLOCK_SECONDS
-            if restarts or position != stop or not on_time or stop - start >= CHUNK:
-                yield _join(parts, start, fresh)
-                parts, fresh = [], restarts
-        if not parts:
-            start = position
-        parts.append(block)
-        stop = position + len(block.values)
-    if parts:
-        yield _join(parts, start, fresh)
-
-
-def _join(parts: list[Block], position: int, fresh: bool) -> Placed:
-    values = np.concatenate([part.values for part in parts])
-    return Placed(msgspec.structs.replace(parts[0], values=values), position, fresh=fresh)
