@@ -61,7 +61,7 @@ class Bed:
         if self.log:
             self.log.add_mark(mark)
 
-    def add_event(self, kind: str, text: str) -> None:
+    def add_event(self, kind: str, text: str, by: str | None = None) -> None:
         self.revision += 1
         if self.log:
             self.log.add_event(self.t, kind, text)

@@ -90,7 +90,7 @@ class Intake:
             message = codec.decode(frames)
             if isinstance(message, Mark):
                 self._ward.mark(message)
-            elif message:
+            elif isinstance(message, list) and message:
                 for block in message:
                     self._ward.take(block)
                 self._wait_for_room(live=message[0].source == "live")

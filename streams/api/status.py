@@ -31,6 +31,7 @@ class RecordingStatus(Struct, kw_only=True):
     reason: str | None = None
     free_bytes: int | None = None
     dropped: int = 0  # items that could not be kept
+    replaced: str | None = None  # for a minute after a file was removed or damaged and another was begun
 
 
 class BedStatus(Struct, kw_only=True):
@@ -41,6 +42,23 @@ class BedStatus(Struct, kw_only=True):
     epoch: str  # changes when the bed is cleared (new patient, rewind, restart): drop what you hold
     revision: int  # rises when its series, baselines, limits or marks change: fetch them again
     recording: str | None = None  # file name
+    stay: str | None = None
+    patient: str | None = None
+    # The present on the samples' clock. It runs on through silence, and follows no single channel's leap.
+    now: float | None = None
+    clock_error: float | None = None  # seconds that `now` is ahead of the monitor's clock, where it is wrong
+    question: float | None = None  # seconds of a long silence, until someone says if the patient is the same
+
+
+class Fault(Struct, kw_only=True):
+    """Something wrong with a sender or the monitor, listed while it lasts. It becomes a technical alert."""
+
+    rule: str
+    bed: str = ""  # empty for the monitor as a whole
+    channel: str | None = None
+    detail: str
+    value: float | None = None
+    limit: float | None = None
 
 
 class Listening(Struct, kw_only=True):
@@ -64,3 +82,4 @@ class Status(Struct, kw_only=True):
     sinks: list[SinkStatus]
     unmatched_rules: list[str]
     replay: ReplayStatus | None = None
+    faults: list[Fault] = []

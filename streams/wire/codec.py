@@ -59,7 +59,15 @@ class _Mark(Struct, kw_only=True):
     source: Source = "live"
 
 
-_Body = TypeVar("_Body", _Samples, _SeveralChannels, _Addressed, _Mark)
+class Patient(Struct, kw_only=True):
+    """A sender's word on who is in a bed, from this message on."""
+
+    v: Literal[1] = 1
+    bed: Name
+    patient: Name
+
+
+_Body = TypeVar("_Body", _Samples, _SeveralChannels, _Addressed, _Mark, Patient)
 _DTYPES = {"f4": "<f4", "f8": "<f8"}
 _KINDS: dict[str | None, Kind] = {kind: kind for kind in KINDS}
 _UNSAFE_IN_TOPIC = re.compile(r"[%/\x00-\x1f\x7f]")
@@ -109,8 +117,12 @@ def encode_mark(mark: Mark) -> list[bytes]:
     return [topic("marks", mark.bed), msgspec.json.encode(mark, enc_hook=float)]
 
 
-def decode(frames: Sequence[bytes]) -> list[Block] | Mark:
-    """A mark, or a block for each channel; none if there are no samples. InputError names what is wrong."""
+def encode_patient(bed: str, patient: str) -> list[bytes]:
+    return [topic("patient", bed), msgspec.json.encode(Patient(bed=bed, patient=patient))]
+
+
+def decode(frames: Sequence[bytes]) -> list[Block] | Mark | Patient:
+    """Samples give a block for each channel, or none if there are none. InputError names what is wrong."""
     if not 2 <= len(frames) <= 3:
         count = "one frame" if len(frames) < 2 else "more than three frames"
         raise InputError(f"{count}: send a topic frame, a JSON frame and, with dtype, a frame of floats")
@@ -124,7 +136,9 @@ def decode(frames: Sequence[bytes]) -> list[Block] | Mark:
         return _blocks(header, frames[2] if len(frames) == 3 else None)
     if frames[0].startswith(b"marks/"):
         return Mark(**msgspec.structs.asdict(_parse(frames[1], _Mark)))
-    raise InputError(f"the topic {frames[0][:40]!r} does not begin with samples/ or marks/")
+    if frames[0].startswith(b"patient/"):
+        return _parse(frames[1], Patient)
+    raise InputError(f"the topic {frames[0][:40]!r} does not begin with samples/ or marks/ or patient/")
 
 
 def _plain(number: float | None) -> float | None:

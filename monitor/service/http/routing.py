@@ -24,6 +24,7 @@ class Call:
 
     request: web.Request
     monitor: Monitor
+    actor: str = ""  # who is calling, for the record of a change
 
     def bed(self, name: str) -> Bed:
         bed = self.monitor.ward.beds.get(name)
