@@ -7,12 +7,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from monitor.review.analysis.many_files import analyse_cohort
 from monitor.review.analysis.one_file import Analysis, Outcome, analyse
 from monitor.review.analysis.output import STANDARD_OUTPUT, Messages, Table, without_outputs
 from monitor.review.analysis.rows import ALERTS_HEADER, READINGS_HEADER
 from monitor.review.analysis.summary import SUMMARY_HEADER
 from monitor.review.cohort.cluster import run_on_cluster
-from monitor.review.cohort.jobs import Runner, analyse_cohort
+from monitor.review.cohort.jobs import Runner
 from monitor.review.cohort.local import available_cores, run_locally
 from streams.errors import InputError
 from streams.export.cells import text_cell

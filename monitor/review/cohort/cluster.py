@@ -3,20 +3,17 @@
 import gzip
 import io
 import shutil
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from monitor.review.analysis.one_file import Outcome
-from monitor.review.cohort.jobs import Job
+from monitor.review.cohort.jobs import Done, Job, News
 from streams.errors import InputError
 
 CONNECT_SECONDS = 10
 
 
-def run_on_cluster(
-    jobs: Sequence[Job], address: str, say: Callable[[str], None]
-) -> Generator[tuple[Job, float | Outcome], None, None]:
+def run_on_cluster(jobs: Sequence[Job], address: str, say: Callable[[str], None]) -> News:
     try:
         from distributed import Client, as_completed
     except ImportError:
@@ -35,19 +32,20 @@ def run_on_cluster(
         for future in as_completed(list(running), loop=client.loop):
             job = running.pop(future)
             try:
-                outcome, rows = future.result()
+                done, rows = future.result()
             except Exception as error:  # a worker died, or lacks fracmon
-                outcome = Outcome(error=f"{job.path}: the cluster could not run it: {error!r}")
+                done = Done(error=f"{job.path}: the cluster could not run it: {error!r}")
             else:
-                with gzip.open(io.BytesIO(rows)) as unpacked, job.part.open("wb") as part:
-                    shutil.copyfileobj(unpacked, part)
+                if job.part is not None:
+                    with gzip.open(io.BytesIO(rows)) as unpacked, job.part.open("wb") as part:
+                        shutil.copyfileobj(unpacked, part)
             future.release()
-            yield job, outcome
+            yield job, done
 
 
-def _run(job: Job, place: Path) -> tuple[Outcome, bytes]:
+def _run(job: Job, place: Path) -> tuple[Done, bytes]:
     """The rows travel back compressed, since a worker may not be able to write where we read."""
     packed = io.BytesIO()
     with gzip.open(packed, "wb", compresslevel=1) as rows:
-        outcome = replace(job, path=place).run(rows.write)
-    return outcome, packed.getvalue()
+        done = replace(job, path=place).run(rows.write)
+    return done, packed.getvalue()

@@ -1,89 +1,78 @@
-"""Many files: each is one job, wherever it runs, and the rows come out in the order of the files."""
+"""A job is some work on one file. It is the same wherever it runs, and its failure is its own."""
 
-import os
-import tempfile
-from collections import Counter
 from collections.abc import Callable, Generator, Sequence
-from contextlib import closing
 from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import Path
+from typing import Any, Protocol
 
-from monitor.review.analysis.one_file import Analysis, Outcome, analyse
 from streams.errors import InputError
+
+Write = Callable[[bytes], object]
+Progress = Callable[[float], None]
+
+
+class Work(Protocol):
+    """Must be picklable, as must its result."""
+
+    def __call__(self, path: Path, *, write: Write, progress: Progress) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Done:
+    result: Any = None
+    error: str | None = None
 
 
 @dataclass(frozen=True)
 class Job:
     number: int
     path: Path
-    label: str
-    analysis: Analysis
-    part: Path  # where its rows wait for their turn
+    work: Work
+    part: Path | None = None  # where the bytes that it writes are kept, if it writes any
 
-    def run(
-        self, write: Callable[[bytes], object], progress: Callable[[float], None] = lambda _: None
-    ) -> Outcome:
+    def run(self, write: Write, progress: Progress = lambda _: None) -> Done:
         try:
-            return analyse(self.path, self.analysis, write, label=self.label, progress=progress)
+            return Done(self.work(self.path, write=write, progress=progress))
         except InputError as error:
-            return Outcome(error=str(error))
+            return Done(error=str(error))
         except Exception as error:  # one file must not stop the rest, whatever it does to a library
-            return Outcome(error=f"{self.path}: {type(error).__name__}: {error}")
+            return Done(error=f"{self.path}: {type(error).__name__}: {error}")
+
+    def run_into_part(self, progress: Progress = lambda _: None) -> Done:
+        if self.part is None:
+            return self.run(lambda _: None, progress)
+        try:
+            with self.part.open("wb") as part:
+                return self.run(part.write, progress)
+        except OSError as error:
+            return Done(error=f"{self.path}: its rows cannot be kept in {self.part.parent}: {error}")
 
 
-# Runs the jobs, and gives each one's share done as it goes, then its outcome.
-Runner = Callable[[Sequence[Job]], Generator[tuple[Job, float | Outcome], None, None]]
+News = Generator[tuple[Job, float | Done], None, None]  # each job's share done as it goes, then its end
+Runner = Callable[[Sequence[Job]], News]
 
 
-def analyse_cohort(
-    paths: Sequence[Path],
-    analysis: Analysis,
-    runner: Runner,
-    write: Callable[[bytes], object],
-    *,
-    report: Callable[[Path, Outcome], None] = lambda *_: None,
-    progress: Callable[[float], None] = lambda _: None,
-) -> list[Outcome]:
-    """Write the rows of every file that could be analysed to its end; `report` hears of each as it ends."""
-    with tempfile.TemporaryDirectory(prefix="fracmon-") as scratch:
-        jobs = [
-            Job(number, path, label, analysis, Path(scratch, f"{number}.csv"))
-            for number, (path, label) in enumerate(zip(paths, bed_labels(paths), strict=True))
-        ]
-        outcomes: dict[int, Outcome] = {}
-        shares: dict[int, float] = {}
-        written = 0
-        with closing(runner(jobs)) as events:
-            for job, news in events:
-                if isinstance(news, Outcome):
-                    outcomes[job.number] = news
-                    shares.pop(job.number, None)
-                    report(job.path, news)
-                else:
-                    shares[job.number] = news
-                progress((len(outcomes) + sum(shares.values())) / len(jobs))
-                while written in outcomes:
-                    if outcomes[written].error is None:
-                        with jobs[written].part.open("rb") as part:
-                            while rows := part.read(1 << 20):
-                                write(rows)
-                    jobs[written].part.unlink(missing_ok=True)
-                    written += 1
-    return [outcomes[job.number] for job in jobs]
+def run_here(jobs: Sequence[Job]) -> News:
+    """One after another, in this process."""
+    for job in jobs:
+        yield job, job.run_into_part()
 
 
-def bed_labels(paths: Sequence[Path]) -> list[str]:
-    """Each file's stem; where stems repeat, as much of the path as tells the files apart."""
-    places = [Path(os.path.abspath(path)) for path in paths]
-    levels = zip(*(place.parent.parts for place in places), strict=False)
-    common = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
-    relative = [Path(*place.parts[common:]) for place in places]
-    bare = [path.with_suffix("") if path.suffix in (".gz", ".bz2", ".xz") else path for path in relative]
-    labels = [path.stem for path in bare]
-    for longer in ([path.with_suffix("") for path in bare], relative):
-        counts = Counter(labels)
-        labels = [
-            path.as_posix() if counts[old] > 1 else old for old, path in zip(labels, longer, strict=True)
-        ]
-    return labels
+def finished(
+    jobs: Sequence[Job], runner: Runner, progress: Progress
+) -> Generator[tuple[Job, Done], None, None]:
+    """Each job as it ends. `progress` gets the share of all the work that is done."""
+    shares: dict[int, float] = {}
+    ended = 0
+    news = runner(jobs)
+    try:
+        for job, item in news:
+            if isinstance(item, Done):
+                ended += 1
+                shares.pop(job.number, None)
+                yield job, item
+            else:
+                shares[job.number] = item
+            progress((ended + sum(shares.values())) / len(jobs))
+    finally:
+        news.close()

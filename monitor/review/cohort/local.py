@@ -10,13 +10,12 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import cast
 
-from monitor.review.analysis.one_file import Outcome
-from monitor.review.cohort.jobs import Job
+from monitor.review.cohort.jobs import Done, Job, News
 
 _PROGRESS_SECONDS = 0.25
 
@@ -25,7 +24,7 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_locally(jobs: Sequence[Job], processes: int) -> Generator[tuple[Job, float | Outcome], None, None]:
+def run_locally(jobs: Sequence[Job], processes: int) -> News:
     waiting = deque(jobs)
     workers: dict[Connection, _Worker] = {}
     try:
@@ -37,7 +36,7 @@ def run_locally(jobs: Sequence[Job], processes: int) -> Generator[tuple[Job, flo
             for pipe in wait(list(workers)):
                 worker = workers[cast(Connection, pipe)]
                 job, news = worker.job, worker.news()
-                if isinstance(news, Outcome):
+                if isinstance(news, Done):
                     if waiting and worker.alive:
                         worker.give(waiting.popleft())
                     else:
@@ -73,12 +72,12 @@ class _Worker:
         with suppress(OSError):  # `news` will tell that it has died
             self.pipe.send(job)
 
-    def news(self) -> float | Outcome:
+    def news(self) -> float | Done:
         try:
             return self.pipe.recv()
         except (EOFError, OSError):
             self.alive = False
-            return Outcome(error=f"{self.job.path}: the process that analysed it died, perhaps out of memory")
+            return Done(error=f"{self.job.path}: the process that analysed it died, perhaps out of memory")
 
     def stop(self) -> None:
         self._process.kill()
@@ -88,7 +87,7 @@ class _Worker:
 
 def _work(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    logging.disable()  # what matters goes back in the outcome
+    logging.disable()  # what matters goes back in the result
     told = 0.0
 
     def progress(share: float) -> None:
@@ -100,9 +99,4 @@ def _work(pipe: Connection) -> None:
     with suppress(EOFError, OSError):  # the parent has gone
         while True:
             job: Job = pipe.recv()
-            try:
-                with job.part.open("wb") as part:
-                    outcome = job.run(part.write, progress)
-            except OSError as error:
-                outcome = Outcome(error=f"{job.path}: its rows cannot be kept in {job.part.parent}: {error}")
-            pipe.send(outcome)
+            pipe.send(job.run_into_part(progress))

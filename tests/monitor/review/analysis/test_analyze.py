@@ -5,6 +5,7 @@ import os
 import socket
 import subprocess
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +17,10 @@ from typer.testing import CliRunner
 from fracmon.cli import app
 from monitor.pipeline.pipeline import Pipeline
 from monitor.review.analysis import summary
-from monitor.review.analysis.one_file import Analysis, Outcome
+from monitor.review.analysis.many_files import bed_labels
+from monitor.review.analysis.one_file import Analysis, analyse
 from monitor.review.cohort import cluster as cohort_cluster
-from monitor.review.cohort.jobs import Job, bed_labels
+from monitor.review.cohort.jobs import Done, Job
 from monitor.review.cohort.local import run_locally
 from streams.api.series import MethodInfo, SeriesInfo
 from streams.errors import InputError
@@ -232,8 +234,8 @@ class Fatal:
 
 def test_a_worker_that_dies_costs_one_file(tmp_path):
     good = record(tmp_path, block())
-    jobs = [Job(0, good, Fatal(), Analysis(), tmp_path / "0"), Job(1, good, "b", Analysis(), tmp_path / "1")]
-    first, second = (news for _, news in run_locally(jobs, 1) if isinstance(news, Outcome))
+    jobs = [Job(0, good, Fatal()), Job(1, good, partial(analyse, analysis=Analysis()), tmp_path / "1")]
+    first, second = (news for _, news in run_locally(jobs, 1) if isinstance(news, Done))
     assert "died" in first.error and second.error is None
 
 
