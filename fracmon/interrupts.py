@@ -10,6 +10,8 @@ from contextlib import suppress
 from types import FrameType
 from typing import NoReturn
 
+from fracmon import output
+
 _GRACE_SECONDS = 1.8
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -34,6 +36,7 @@ def exit_now(code: int) -> NoReturn:
 
 
 def _flush() -> None:
+    output.drain()
     for stream in (sys.stderr, sys.stdout):
         with suppress(OSError, ValueError):
             stream.flush()

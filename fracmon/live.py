@@ -14,8 +14,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from fracmon.interrupts import exit_now
 from fracmon.live_options import DEFAULT_HTTP, DEFAULT_PUBLISH
+from fracmon.output import in_background, say
+from gui.client.parent_monitor import RESTART_VARIABLE, Restart
 from gui.display import window_problem
 from gui.terminal import run_terminal
 from monitor.pipeline.compiling import is_compiling
@@ -24,6 +28,8 @@ from monitor.service.http.documents import Documents
 from monitor.service.service import Service
 from simulators.laps import Playable
 from simulators.player import Player
+from streams.errors import InputError
+from streams.threads import Supervised
 from streams.vocabulary import NOTICE
 from streams.wire.publisher import Publisher
 
@@ -31,6 +37,7 @@ from streams.wire.publisher import Publisher
 COMMAND = (sys.executable, "-P", "-m", "fracmon")
 _ANY_PORT = "127.0.0.1:0"
 _TICK_SECONDS = 0.05
+_OUTPUT_RETRY_SECONDS = 5.0
 
 log = logging.getLogger(__name__)
 
@@ -58,12 +65,14 @@ class Session:
     duration: float | None
     child: bool = False
     certificate: str | None = None  # the API's own, for the window to trust
+    arguments: list[str] | None = None  # that start this monitor again; its window then outlives a crash
 
     def __post_init__(self) -> None:
+        in_background()
         self._stop = threading.Event()
         self._failure: BaseException | None = None
         self._window: subprocess.Popen[bytes] | None = None
-        self._threads: list[threading.Thread] = []
+        self._threads: list[Supervised] = []
         self._player: Player | None = None
         self._hold = False
 
@@ -80,13 +89,16 @@ class Session:
         def send() -> None:
             try:
                 player.run(hold=True)
+            except Exception as error:  # without its one sender the session has no purpose
+                self._failure = error
+                self._stop.set()
             finally:
                 publisher.close(0)
 
         player = self._player = Player(source, publisher, backlog=monitor.backlog, rewind=rewind, **settings)
         self._hold = hold or self.child
         monitor.player = player
-        self._in_background(send)
+        self._start("player", send)
 
     def run(self, tidy: Callable[[], None] = lambda: None) -> None:
         """Until a signal, the duration or the end of the data; `tidy` runs once the monitor is closed."""
@@ -111,27 +123,51 @@ class Session:
         sources = [] if self._player else [listening.bind, *listening.connect]
         places = [f"samples in on {place}" for place in sources if place]
         places += [f"readings out on {listening.publish}", f"API at {service.url}/api/v1/"]
-        print(
-            f"fracmon. {NOTICE}", *(f"  {place}" for place in places), sep="\n", file=sys.stderr, flush=True
-        )
+        say("\n  ".join([f"fracmon. {NOTICE}", *places]))
         problem = None if self.headless else window_problem()
         if problem:
             log.warning("No window: %s. Showing the indices here instead.", problem)
         if self.headless or problem:
             self._show_terminal()
             return
-        trust = ["--ca-file", self.certificate] if self.certificate else []
+        self._open_window()
+
+    def _open_window(self) -> None:
+        service, environment = self.service, dict(os.environ)
+        flags = ["--ca-file", self.certificate] if self.certificate else []
+        if token := service.access.token:
+            environment[TOKEN_VARIABLE] = token
+        if self.arguments is None:
+            flags.append("--child")
+        else:
+            # Free ports that were chosen at the start must be the same again.
+            listening = service.monitor.listening
+            places = {"--bind": listening.bind, "--publish": listening.publish, "--http": service.http}
+            same_places = [word for flag, place in places.items() if place for word in (flag, place)]
+            added = [name for name, value in environment.items() if os.environ.get(name) != value]
+            restart = Restart([*COMMAND, *self.arguments, *same_places, "--headless"], added)
+            environment[RESTART_VARIABLE] = msgspec.json.encode(restart).decode()
         self._window = subprocess.Popen(
-            [*COMMAND, "view", service.url, "--child", *trust],
-            stdin=subprocess.PIPE,
-            env={**os.environ, TOKEN_VARIABLE: service.access.token} if service.access.token else None,
+            [*COMMAND, "view", service.url, *flags], stdin=subprocess.PIPE, env=environment
         )
 
     def _show_terminal(self) -> None:
+        """That nobody can read it is no reason to stop monitoring."""
+
+        def show() -> None:
+            while not self._stop.is_set():
+                try:
+                    run_terminal([service.url], self._stop, service.access.token, self.certificate)
+                except InputError as error:
+                    log.warning("The indices cannot be shown here: %s", error)
+                    return
+                except (BrokenPipeError, SystemExit):  # rich answers a closed pipe with the latter
+                    return
+                except OSError:
+                    self._stop.wait(_OUTPUT_RETRY_SECONDS)
+
         service = self.service
-        self._in_background(
-            lambda: run_terminal([service.url], self._stop, service.access.token, self.certificate)
-        )
+        self._start("terminal", show)
 
     def _wait(self) -> None:
         remaining = float("inf") if self.duration is None else self.duration
@@ -159,24 +195,15 @@ class Session:
             self._player.stop()
         deadline = time.monotonic() + 0.4
         for thread in self._threads:
-            thread.join(max(deadline - time.monotonic(), 0))
+            thread.finish(max(deadline - time.monotonic(), 0))
         self.service.close()
         if self._window:
             with suppress(subprocess.TimeoutExpired):
                 self._window.wait(0.3)
             self._window.kill()
 
-    def _in_background(self, task: Callable[[], None]) -> None:
-        def run() -> None:
-            try:
-                task()
-            except BrokenPipeError:
-                pass  # nobody reads the terminal view any more, which is no reason to stop monitoring
-            except Exception as error:
-                self._failure = error
-                self._stop.set()
-
-        self._threads.append(threading.Thread(target=run, daemon=True))
+    def _start(self, name: str, task: Callable[[], None]) -> None:
+        self._threads.append(Supervised(name, task))
         self._threads[-1].start()
 
     def _end_with_input(self) -> None:

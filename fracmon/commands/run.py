@@ -1,5 +1,6 @@
 """`fracmon run`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -43,6 +44,10 @@ def run(
     token_file: Annotated[
         str | None, typer.Option(metavar="FILE", help="The API's token; or set FRACMON_TOKEN.")
     ] = None,
+    read_token_file: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A token that may only look; or set FRACMON_READ_TOKEN."),
+    ] = None,
     tls_cert: Annotated[
         str | None, typer.Option(metavar="FILE", help="A PEM certificate, for HTTPS.")
     ] = None,
@@ -50,6 +55,9 @@ def run(
     key: Annotated[str | None, typer.Option(metavar="FILE", help="The monitor's CURVE .key_secret.")] = None,
     allowed_keys: Annotated[
         str | None, typer.Option(metavar="DIR", help="The public keys that may use the ZeroMQ sockets.")
+    ] = None,
+    read_only_keys: Annotated[
+        str | None, typer.Option(metavar="DIR", help="The public keys that may subscribe, but not send.")
     ] = None,
     insecure: Insecure = False,
 ) -> None:
@@ -61,6 +69,7 @@ def run(
     from msgspec import structs
 
     from fracmon.live import Session, documents
+    from fracmon.output import in_background
     from monitor.service.access import Addresses
     from monitor.service.config import load_config
     from monitor.service.service import Service
@@ -71,14 +80,18 @@ def run(
     settings = load_config(path)
     flags = {
         "token_file": token_file,
+        "read_token_file": read_token_file,
         "tls_cert": tls_cert,
         "tls_key": tls_key,
         "key": key,
         "allowed_keys": allowed_keys,
+        "read_only_keys": read_only_keys,
     }
     given: dict[str, str | None] = {name: value for name, value in flags.items() if value is not None}
     if token_file:
         given["token_env"] = None
+    if read_token_file:
+        given["read_token_env"] = None
     settings = replace(settings, access=structs.replace(settings.access, **given))
     places = settings.monitor
     upstream = tuple(connect or places.connect)
@@ -90,8 +103,9 @@ def run(
         http=http or places.http or DEFAULT_HTTP,
     )
     folder = Path(data or places.data or platformdirs.user_data_dir("fracmon", appauthor=False)).expanduser()
+    in_background()
     service = Service(
         settings, addresses, folder, documents(path), insecure=insecure, deliver_replayed=deliver
     )
     logging.getLogger(__name__).info("Recording in %s", folder)
-    Session(service, headless, duration, certificate=settings.access.tls_cert).run()
+    Session(service, headless, duration, certificate=settings.access.tls_cert, arguments=sys.argv[1:]).run()

@@ -8,13 +8,14 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from monitor.service.config import AccessSettings
+from monitor.service.config import AccessSettings, User
 from streams.errors import InputError
 from streams.secrets import read_secret
 from streams.wire.curve import Curve
 from streams.wire.sockets import check_endpoint, is_local, is_loopback_host
 
 TOKEN_VARIABLE = "FRACMON_TOKEN"
+READ_TOKEN_VARIABLE = "FRACMON_READ_TOKEN"
 _SHORTEST_TOKEN = 16
 _OPEN_PATHS = {"/healthz"}
 
@@ -35,15 +36,27 @@ class Addresses:
 
 
 @dataclass(frozen=True)
+class Token:
+    name: str
+    secret: str = field(repr=False)
+    read_only: bool
+
+
+@dataclass(frozen=True)
 class Access:
-    token: str | None = field(repr=False)
+    tokens: tuple[Token, ...]  # those that may act come first
     tls: ssl.SSLContext | None
     curve: Curve | None  # for the sockets that listen
     upstream: dict[str, Curve | None]  # for each endpoint that we connect to
     loopback: bool  # HTTP listens on loopback alone
 
-    def check(self, request: web.Request) -> None:
-        """Refuse what a web page could make a browser send, and anyone without the token."""
+    @property
+    def token(self) -> str | None:
+        """For the monitor's own window."""
+        return self.tokens[0].secret if self.tokens else None
+
+    def check(self, request: web.Request) -> str:
+        """Who is calling. Refuses what a web page could make a browser send, and what no token allows."""
         host = request.headers.get("Host", "")
         if self.loopback and not is_loopback_host(_hostname(host)):
             raise web.HTTPForbidden(text="the Host header must name this machine: 127.0.0.1 or localhost")
@@ -51,22 +64,26 @@ class Access:
         foreign = origin is not None and origin.lower() != f"{request.scheme}://{host}".lower()
         if foreign or request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site"):
             raise web.HTTPForbidden(text="requests from another Origin are refused")
-        if self.token is None or request.path in _OPEN_PATHS:
-            return
+        if not self.tokens or request.path in _OPEN_PATHS:
+            return f"anonymous at {request.remote}"
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-        same = hmac.compare_digest(given.strip().encode(errors="replace"), self.token.encode())
-        if scheme.lower() != "bearer" or not same:
+        secret = given.strip().encode(errors="replace")
+        matching = [token for token in self.tokens if hmac.compare_digest(secret, token.secret.encode())]
+        if scheme.lower() != "bearer" or not matching:
             raise web.HTTPUnauthorized(
                 text="send the monitor's token as `Authorization: Bearer TOKEN`",
                 headers={"WWW-Authenticate": "Bearer"},
             )
+        if matching[0].read_only and request.method not in ("GET", "HEAD"):
+            raise web.HTTPForbidden(text="this token is read-only: it may look, but change nothing")
+        return f"{matching[0].name} at {request.remote}"
 
 
 def resolve_access(settings: AccessSettings, addresses: Addresses, insecure: bool) -> Access:
     """Load the secrets, and refuse to listen beyond loopback without them."""
-    token = _token(settings)
+    tokens = _tokens(settings)
     loopback = is_loopback_host(addresses.host_and_port[0])
-    if not loopback and token is None and not insecure:
+    if not loopback and not tokens and not insecure:
         raise InputError(
             f"HTTP on {addresses.http} can be reached from other machines: "
             f"set {TOKEN_VARIABLE} or give --token-file, or else --insecure"
@@ -75,10 +92,14 @@ def resolve_access(settings: AccessSettings, addresses: Addresses, insecure: boo
         raise InputError(
             "allowed keys and server keys need the monitor's own --key; `fracmon keys` makes one"
         )
+    if settings.read_only_keys and not settings.allowed_keys:
+        raise InputError("--read-only-keys needs --key and --allowed-keys, the keys that may send")
     if settings.key and not (settings.allowed_keys or settings.server_keys):
         raise InputError("--key needs --allowed-keys, the folder of the public keys that may connect")
     curve = (
-        Curve.load(settings.key, settings.allowed_keys) if settings.key and settings.allowed_keys else None
+        Curve.load(settings.key, settings.allowed_keys, settings.read_only_keys)
+        if settings.key and settings.allowed_keys
+        else None
     )
     upstream = {
         endpoint: Curve.load(settings.key, settings.server_keys[endpoint])
@@ -95,7 +116,7 @@ def resolve_access(settings: AccessSettings, addresses: Addresses, insecure: boo
                 f"{endpoint} goes beyond this machine: give --key and {remedy} "
                 "(`fracmon keys` makes CURVE keys), or else --insecure"
             )
-    return Access(token, _tls(settings), curve, upstream, loopback)
+    return Access(tokens, _tls(settings), curve, upstream, loopback)
 
 
 def _hostname(host: str) -> str:
@@ -105,14 +126,39 @@ def _hostname(host: str) -> str:
         return ""
 
 
-def _token(settings: AccessSettings) -> str | None:
-    variable = settings.token_env
-    if variable is None and settings.token_file is None and os.environ.get(TOKEN_VARIABLE):
-        variable = TOKEN_VARIABLE
-    token = read_secret("the API token", variable, settings.token_file)
-    if token is not None and len(token) < _SHORTEST_TOKEN:
-        raise InputError(f"the API token is too easy to guess; use at least {_SHORTEST_TOKEN} characters")
-    return token
+def _tokens(settings: AccessSettings) -> tuple[Token, ...]:
+    def unless_given(variable: str, env: str | None, file: str | None) -> str | None:
+        return variable if env is None and file is None and os.environ.get(variable) else env
+
+    full, read = settings.token_file, settings.read_token_file
+    users = [
+        User(
+            name="operator", token_env=unless_given(TOKEN_VARIABLE, settings.token_env, full), token_file=full
+        ),
+        *settings.user,
+        User(
+            name="reader",
+            token_env=unless_given(READ_TOKEN_VARIABLE, settings.read_token_env, read),
+            token_file=read,
+            read_only=True,
+        ),
+    ]
+    tokens: dict[str, Token] = {}
+    for user in sorted(users, key=lambda user: user.read_only):
+        what = "the API token" if user is users[0] else f"the API token of {user.name!r}"
+        secret = read_secret(what, user.token_env, user.token_file)
+        if secret is None:
+            if user in settings.user:
+                raise InputError(f"the user {user.name!r} needs token_env or token_file")
+        elif len(secret) < _SHORTEST_TOKEN:
+            raise InputError(f"{what} is too easy to guess; use at least {_SHORTEST_TOKEN} characters")
+        elif secret in tokens:
+            raise InputError(
+                f"{tokens[secret].name!r} and {user.name!r} have the same token; give each its own"
+            )
+        else:
+            tokens[secret] = Token(user.name, secret, user.read_only)
+    return tuple(tokens.values())
 
 
 def _tls(settings: AccessSettings) -> ssl.SSLContext | None:

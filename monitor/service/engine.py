@@ -116,7 +116,7 @@ class Engine:
 
     def _send_on(self, bed: Bed, reading: Reading, kind: Kind) -> None:
         encoded = self._encode(reading)
-        self._broadcast.reading(reading, encoded)
+        self._broadcast.readings([reading])
         bed.remember(reading)
         if bed.log:
             bed.log.add_reading(reading, encoded)

@@ -32,6 +32,7 @@ class Service:
         except BaseException:
             self.monitor.close()
             raise
+        self.http = f"{addresses.http.rpartition(':')[0]}:{listener.getsockname()[1]}"
         self._server = Server(make_app(self.monitor, self.access, documents), listener, self.access)
         self.url = self._server.url
 

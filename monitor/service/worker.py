@@ -1,14 +1,13 @@
 """A thread with a queue of tasks, bounded by their weight."""
 
-import logging
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 
-Task = Callable[[], None]
+from streams.threads import Supervised
 
-log = logging.getLogger(__name__)
+Task = Callable[[], None]
 
 
 class Worker:
@@ -19,7 +18,7 @@ class Worker:
         self._changed = threading.Condition(threading.Lock())
         self._stopping = False
         self.weight = 0  # of what waits or is running
-        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+        self._thread = Supervised(name, self._run)
 
     def start(self) -> None:
         self._thread.start()
@@ -57,8 +56,7 @@ class Worker:
         with self._changed:
             self._stopping = True
             self._changed.notify_all()
-        if self._thread.is_alive():
-            self._thread.join(0.1)
+        self._thread.finish(0.1)
 
     def _run(self) -> None:
         weight = 0
@@ -69,10 +67,12 @@ class Worker:
                 task, weight = self._next()
             if task is None:
                 return
+            self._thread.busy_since = time.monotonic()
             try:
                 task()
-            except Exception:
-                log.exception("internal error in the %s thread; monitoring goes on", self._thread.name)
+            except BaseException as error:
+                self._thread.report(error)
+            self._thread.busy_since = None
 
     def _next(self) -> tuple[Task | None, int]:
         while not self._stopping:

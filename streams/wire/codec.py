@@ -71,6 +71,13 @@ _Body = TypeVar("_Body", _Samples, _SeveralChannels, _Addressed, _Mark, Patient)
 _DTYPES = {"f4": "<f4", "f8": "<f8"}
 _KINDS: dict[str | None, Kind] = {kind: kind for kind in KINDS}
 _UNSAFE_IN_TOPIC = re.compile(r"[%/\x00-\x1f\x7f]")
+_LIKELY_CAUSES = (
+    (r"<= .* at `\$\.t(imes|`)", "the time is probably in milliseconds or finer: send Unix seconds"),
+    (r"got `str` - at `\$\.t(imes|`)", "send the time as Unix seconds, not as text"),
+    (r"got `str` - at `\$\.values", "send numbers without quotes, and null for a missing one"),
+    (r"got `float` - at `\$\.index", "`index` counts samples: send a whole number"),
+    (r"<= .* at `\$\.rate", "decimate the signal before sending it"),
+)
 _guess_kind = lru_cache(maxsize=limits.MAX_CHANNELS)(guess_kind)
 
 
@@ -156,7 +163,11 @@ def _parse(payload: bytes, body: type[_Body]) -> _Body:
         mended = json.dumps(json.loads(payload, parse_constant=lambda _: None))
         return msgspec.json.decode(mended, type=body)
     except (msgspec.DecodeError, ValueError, RecursionError) as error:
-        raise InputError(f"bad JSON frame: {str(error)[:200]}") from None
+        raise InputError(f"bad JSON frame: {str(error)[:200]}{_likely_cause(str(error))}") from None
+
+
+def _likely_cause(error: str) -> str:
+    return next((f"; {cause}" for pattern, cause in _LIKELY_CAUSES if re.search(pattern, error)), "")
 
 
 def _channels(header: _Samples) -> list[str]:

@@ -3,44 +3,46 @@
 import logging
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from streams.errors import InputError
 from streams.limits import MAX_FRAME_BYTES
 from streams.wire.curve import Curve
-from streams.wire.sockets import Socket, attach
+from streams.wire.sockets import Connection, Events, Socket, attach, handshake_fault
 
 _QUEUED_MESSAGES = 1000  # a peer
 _TURN = 512  # messages from one socket before the others get theirs
 _MAX_FRAMES = 4  # one more than a valid message has
-_RETRY_GRACE_SECONDS = 0.5
+_TEND_SECONDS = 0.1
+_FIRST_PATIENCE, _LONGEST_PATIENCE = 8.0, 60.0  # seconds of silence before connecting again
+_TOPICS = [b"marks/", b"patient/", b"samples/"]
 _NOBLOCK = int(zmq.NOBLOCK)
 
 log = logging.getLogger(__name__)
 
 
-class _Connection:
-    """A SUB that connected gives up for good after an oversized frame; this notices and connects again."""
+class _Upstream(Connection):
+    """Also connects again after a silence: a frozen relay still answers TCP's keep-alive."""
 
     def __init__(self, socket: Socket, endpoint: str) -> None:
-        self.socket = socket
-        self.endpoint = endpoint
-        self.events = socket.get_monitor_socket(zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED)
-        self._dropped_at: float | None = None
+        super().__init__(socket, endpoint)
+        self._silence = 0.0
+        self._patience = _FIRST_PATIENCE
 
-    def tend(self) -> None:
-        while self.events.poll(0):
-            dropped = recv_monitor_message(self.events)["event"] == zmq.EVENT_DISCONNECTED
-            self._dropped_at = time.monotonic() if dropped else None
-        if self._dropped_at is None or time.monotonic() - self._dropped_at < _RETRY_GRACE_SECONDS:
+    def watch(self, heard: bool) -> None:
+        """Silence is counted in calls, so that time in which we were not reading is none."""
+        if self.tend() and self.problem is None:
+            log.warning("%s sent an oversized frame; connecting again", self.endpoint)
+        if heard:
+            # A sender that is slow by nature earns patience, and is seldom cut off.
+            self._patience = min(max(_FIRST_PATIENCE, 3 * self._silence), _LONGEST_PATIENCE)
+            self._silence = 0.0
             return
-        if not self.socket.poll(0):  # disconnecting would discard what is still queued
-            log.warning("%s sent an oversized frame or refused our key; connecting again", self.endpoint)
-            self._dropped_at = None
-            self.socket.disconnect(self.endpoint)
-            self.socket.connect(self.endpoint)
+        self._silence += _TEND_SECONDS
+        if self._silence > self._patience and self.reconnect():
+            self._silence, self._patience = 0.0, min(2 * self._patience, _LONGEST_PATIENCE)
 
 
 class Subscriber:
@@ -56,15 +58,22 @@ class Subscriber:
         self._context = context
         self._poller = zmq.Poller()
         self._sockets: list[Socket] = []
-        self._connections: list[_Connection] = []
+        self._upstream: list[_Upstream] = []
+        self._handshakes: Events | None = None
+        self._heard: set[Socket] = set()
+        self._tended_at = 0.0
+        self._frame: zmq.Frame | None = None
+        self.refusals: dict[str, float] = {}  # what happened -> when it last did, by the monotonic clock
         self.endpoint: str | None = None
         try:
             if bind is not None:
                 # Everything sent here is meant for us, so a wrong topic is worth a complaint.
-                self.endpoint = attach(self._open([b""], curve, bind=True), bind, bind=True)
+                socket = self._open([b""], curve, bind=True)
+                self._handshakes = Events(socket, zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL)
+                self.endpoint = attach(socket, bind, bind=True)
             for endpoint, keys in connect.items():
-                socket = self._open([b"marks/", b"samples/"], keys, bind=False)
-                self._connections.append(_Connection(socket, endpoint))
+                socket = self._open(_TOPICS, keys, bind=False)
+                self._upstream.append(_Upstream(socket, endpoint))
                 attach(socket, endpoint, bind=False)
         except InputError:
             self.close()
@@ -73,9 +82,10 @@ class Subscriber:
     def receive(self, timeout: float) -> Iterator[list[bytes]]:
         """The frames of each message that is waiting, after up to `timeout` seconds for the first."""
         for socket, _ in self._poller.poll(int(timeout * 1000)):
+            self._heard.add(socket)
             for _ in range(_TURN):
                 try:
-                    frame = socket.recv(_NOBLOCK, copy=False)
+                    frame = self._frame = socket.recv(_NOBLOCK, copy=False)
                 except zmq.Again:
                     break
                 frames = [frame.bytes]
@@ -84,15 +94,34 @@ class Subscriber:
                     if len(frames) < _MAX_FRAMES:
                         frames.append(frame.bytes)
                 yield frames
-        for connection in self._connections:
-            connection.tend()
+        if time.monotonic() - self._tended_at >= _TEND_SECONDS:
+            self._tend()
+
+    def sender(self) -> str:
+        """Who sent the latest message: the name of its key and its address, as far as they are known."""
+        known = []
+        for name in ("User-Id", "Peer-Address"):
+            with suppress(zmq.ZMQError):
+                known.append(str(self._frame.get(name)) if self._frame is not None else "")
+        return " at ".join(filter(None, known)) or "unknown"
 
     def close(self) -> None:
-        for connection in self._connections:
-            connection.socket.disable_monitor()
-            connection.events.close(linger=0)
+        for events in (*self._upstream, self._handshakes):
+            if events:
+                events.close()
         for socket in self._sockets:
             socket.close()
+
+    def _tend(self) -> None:
+        now = self._tended_at = time.monotonic()
+        for upstream in self._upstream:
+            upstream.watch(upstream.socket in self._heard)
+            if upstream.problem:
+                self.refusals = {**self.refusals, f"{upstream.endpoint} {upstream.problem}": now}
+        self._heard.clear()
+        for _, code in self._handshakes.take() if self._handshakes else ():
+            if fault := handshake_fault(code):
+                self.refusals = {**self.refusals, f"a sender {fault}": now}
 
     def _open(self, topics: list[bytes], curve: Curve | None, *, bind: bool) -> Socket:
         socket = self._context.socket(zmq.SUB)

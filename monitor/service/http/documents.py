@@ -45,19 +45,25 @@ async def report(call: Call, query: OneBed) -> web.StreamResponse:
 
 
 async def _make(call: Call, name: str, arguments: list[str], suffix: str) -> web.StreamResponse:
-    documents, bed = call.request.app[DOCUMENTS], call.bed(name)
-    source = documents.replayed or (bed.log and [str(bed.log.path)])
+    bed = call.bed(name)
+    source = call.request.app[DOCUMENTS].replayed or (bed.log and [str(bed.log.path)])
     if not source:
         raise web.HTTPConflict(text=f"bed {name!r} has no recording")
+    return await send_made(call, [*arguments, *source], bed_key(name) + suffix)
+
+
+async def send_made(call: Call, arguments: list[str], file_name: str) -> web.StreamResponse:
+    """Answer with what `fracmon COMMAND --out FILE_NAME ...` writes; `arguments` begin with the command."""
+    documents = call.request.app[DOCUMENTS]
     if documents.running >= _MAX_AT_ONCE:
         raise web.HTTPServiceUnavailable(text="other exports or reports are being made; try again shortly")
     documents.running += 1
     try:
         await asyncio.to_thread(call.monitor.flush)
         with tempfile.TemporaryDirectory(prefix="fracmon-", ignore_cleanup_errors=True) as folder:
-            out = Path(folder, bed_key(name) + suffix)
-            await _run([*documents.command, *arguments, "--out", str(out), *source])
-            return await _send(call.request, await asyncio.to_thread(_one_file, out))
+            out = Path(folder, file_name)
+            await _run([*documents.command, arguments[0], "--out", str(out), *arguments[1:]])
+            return await send_file(call.request, await asyncio.to_thread(_one_file, out))
     finally:
         documents.running -= 1
 
@@ -86,7 +92,7 @@ def _one_file(out: Path) -> Path:
     return out.with_suffix(".zip")
 
 
-async def _send(request: web.Request, path: Path) -> web.StreamResponse:
+async def send_file(request: web.Request, path: Path) -> web.StreamResponse:
     ascii_name = path.name.encode("ascii", "replace").decode().replace("?", "_")
     response = web.StreamResponse(headers={"Content-Disposition": f'attachment; filename="{ascii_name}"'})
     response.content_type = _MEDIA_TYPES.get(path.suffix, "application/octet-stream")

@@ -4,7 +4,6 @@ import asyncio
 import errno
 import logging
 import socket
-import threading
 from collections.abc import Awaitable, Callable
 from typing import Any
 
@@ -17,6 +16,7 @@ from monitor.service.http.routing import Call, Route, Routes, json_response
 from monitor.service.monitor import Monitor
 from streams.api.common import Error
 from streams.errors import InputError
+from streams.threads import Supervised
 
 MAX_BODY_BYTES = 64 * 1024
 
@@ -70,7 +70,7 @@ def make_app(monitor: Monitor, access: Access, sources: documents.Documents) -> 
         hints = route.hints
 
         async def handle(request: web.Request) -> web.StreamResponse:
-            return await route.answer(Call(request, monitor), hints)
+            return await route.answer(Call(request, monitor, access.check(request)), hints)
 
         return handle
 
@@ -89,25 +89,27 @@ class Server:
         self.url = f"{'https' if access.tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
         self._loop = asyncio.SelectorEventLoop()
         self._stopping = asyncio.Event()
-        serving = self._serve(app, listener, access)
-        self._thread = threading.Thread(
-            target=self._loop.run_until_complete, args=[serving], name="http", daemon=True
-        )
+        self._thread = Supervised("http", lambda: self._loop.run_until_complete(self._serve(app, access)))
+        self._listener = listener
         self._thread.start()
 
     def close(self) -> None:
         self._loop.call_soon_threadsafe(self._stopping.set)
-        self._thread.join(0.4)
+        self._thread.finish(0.4)
+        self._listener.close()
         if not self._thread.is_alive():
             self._loop.close()
 
-    async def _serve(self, app: web.Application, listener: socket.socket, access: Access) -> None:
+    async def _serve(self, app: web.Application, access: Access) -> None:
         runner = web.AppRunner(
             app, access_log=None, handle_signals=False, shutdown_timeout=0.1, handler_cancellation=True
         )
         await runner.setup()
-        await web.SockSite(runner, listener, ssl_context=access.tls).start()
-        await self._stopping.wait()
-        for client in list(app[streaming.CLIENTS]):
-            client.cancel()
-        await runner.cleanup()
+        try:
+            # A copy, since the site closes its socket, and this may have to serve again.
+            await web.SockSite(runner, self._listener.dup(), ssl_context=access.tls).start()
+            await self._stopping.wait()
+        finally:
+            for client in list(app[streaming.CLIENTS]):
+                client.cancel()
+            await runner.cleanup()
