@@ -1,18 +1,23 @@
 """All that the monitor holds for one patient. A new patient gets a new Bed."""
 
+import math
 import secrets
 import threading
+import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from msgspec import structs
 
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.settings import ChannelRule
+from monitor.service.clock import BedClock
 from monitor.service.feed import Feed
 from monitor.service.history import History
+from monitor.service.pace import CLOCK_TOLERANCE, DAY
+from monitor.service.rivals import Rivals
 from streams.api.series import Detail
-from streams.api.status import BedStatus, ChannelStatus
+from streams.api.status import BedStatus, ChannelStatus, Fault
 from streams.messages import Block, Mark, Reading
 from streams.store import BedLog, Recorder
 from streams.vocabulary import Method, Source
@@ -28,6 +33,8 @@ class Bed:
         self.epoch = secrets.token_hex(4)
         self.pipeline = Pipeline(rules)
         self.feeds: dict[str, Feed] = {}
+        self.rivals = Rivals()
+        self.clock = BedClock()
         self.histories: dict[tuple[str, Method], History] = {}
         self.marks: deque[Mark] = deque(maxlen=MAX_MARKS)
         self.baseline_details: dict[str, Detail] = {}
@@ -52,8 +59,13 @@ class Bed:
     def advance(self, block: Block) -> None:
         """The bed's time is its newest sample's, unless a clock has since been set back."""
         t = block.last_time
-        if t > self.t or block.channel == self._leader:
+        latest = self.clock.present(time.monotonic()) + DAY if block.source == "live" else math.inf
+        if block.t <= latest and (t > self.t or block.channel == self._leader or self.t > latest):
             self.t, self._leader = t, block.channel
+
+    def now(self) -> float:
+        """The present on the samples' clock, for what a person does."""
+        return self.t if self.source == "replay" else self.clock.present(time.monotonic())
 
     def add_mark(self, mark: Mark) -> None:
         self.marks.append(mark)
@@ -103,7 +115,19 @@ class Bed:
             epoch=self.epoch,
             revision=self.revision + alert_revision,
             recording=self.log.path.name if self.log else None,
+            now=self.now(),
+            clock_error=self._clock_error(),
         )
+
+    def faults(self, now: float) -> Iterator[Fault]:
+        yield from self.rivals.faults()
+        for feed in self.feeds.values():
+            yield from feed.faults(now)
+
+    def _clock_error(self) -> float | None:
+        error = self.now() - time.time()
+        wrong = abs(error) > CLOCK_TOLERANCE and any(f.pace.wrong_clock(f.heard) for f in self.feeds.values())
+        return error if wrong else None
 
     def channel_statuses(self, now: float) -> list[ChannelStatus]:
         channels, errors = self.pipeline.channels, self.pipeline.errors()

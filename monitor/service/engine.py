@@ -61,11 +61,12 @@ class Engine:
         most = MAX_WAITING_BYTES if live or self.refilling or is_compiling() else _WAITING_BYTES_IF_PATIENT
         return self._blocks.wait_below(most, timeout)
 
-    def submit(self, bed: Bed, placed: Placed) -> None:
-        block = placed.block
-        weight = _BYTES_A_BLOCK + block.values.nbytes * (1 if block.times is None else 2)
+    def submit(self, bed: Bed, message: list[Placed]) -> None:
+        """The placed blocks of one message."""
+        block = message[0].block
+        weight = len(message) * (_BYTES_A_BLOCK + block.values.nbytes * (1 if block.times is None else 2))
         since = time.monotonic() if block.source == "live" else None
-        self._blocks.add(partial(self._analyse, bed, placed), weight, since, wake=False)
+        self._blocks.add(partial(self._analyse_all, bed, message), weight, since, wake=False)
 
     def wake(self) -> None:
         """Start on what was submitted. Two busy threads would hand over the interpreter at every kernel."""
@@ -74,6 +75,10 @@ class Engine:
     def run(self, task: Task) -> None:
         """On the engine's thread, after the blocks that are waiting now."""
         self._blocks.add(task)
+
+    def _analyse_all(self, bed: Bed, message: list[Placed]) -> None:
+        for placed in message:
+            self._analyse(bed, placed)
 
     def _analyse(self, bed: Bed, placed: Placed) -> None:
         block = placed.block

@@ -4,6 +4,7 @@ import logging
 import sys
 import threading
 import time
+from collections.abc import Iterator
 from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
@@ -22,13 +23,15 @@ from monitor.service.intake import Intake
 from monitor.service.refill import resume_recordings
 from monitor.service.ward import Ward
 from streams.api.review import ReplayRequest, ReplayStatus, Timeline
-from streams.api.status import Listening, RecordingStatus, Status
+from streams.api.status import Fault, Listening, RecordingStatus, Status
 from streams.messages import Alert, Reading
 from streams.store import Recorder
+from streams.threads import Supervised, troubles
 from streams.vocabulary import NOTICE
 from streams.wire.subscriber import Subscriber
 
 _REVIEW_SECONDS = 1.0
+_REFUSAL_SECONDS = 15.0  # for which a refused key is reported
 # Each compiled kernel lets go of the interpreter's lock, and by default may wait 5 ms to get it back.
 _SWITCH_SECONDS = 0.001
 
@@ -64,9 +67,10 @@ class Monitor:
                 opened.callback(self._recorder.close)
             context = zmq.Context()
             opened.callback(context.term)
-            if access.curve:
-                opened.callback(access.curve.guard(context).stop)
-            subscriber = Subscriber(context, addresses.bind, access.upstream, access.curve)
+            self._guard = access.curve.guard(context) if access.curve else None
+            if self._guard:
+                opened.callback(self._guard.stop)
+            subscriber = self._subscriber = Subscriber(context, addresses.bind, access.upstream, access.curve)
             opened.callback(subscriber.close)
             self._broadcast = Broadcast(context, addresses.publish, access.curve)
             opened.callback(self._broadcast.close)
@@ -88,7 +92,8 @@ class Monitor:
         self._intake = Intake(subscriber, self.ward, self.engine, self._recorder)
         self.bands = Bands()
         self._stopping = threading.Event()
-        self._reviewer = threading.Thread(target=self._review, name="review", daemon=True)
+        self._reviewer = Supervised("review", self._review)
+        self._logged_faults: set[tuple[str, str]] = set()
 
     def start(self) -> None:
         sys.setswitchinterval(_SWITCH_SECONDS)
@@ -106,13 +111,12 @@ class Monitor:
         self._intake.stop()
         self.engine.stop()
         self.bands.worker.stop(0)
-        if self._reviewer.is_alive():
-            self._reviewer.join(0.2)
+        self._reviewer.finish(0.2)
         self._opened.close()
 
     @property
     def healthy(self) -> bool:
-        return self._intake.alive and self._reviewer.is_alive()
+        return not self._failed_threads()
 
     def flush(self) -> None:
         """Wait until the recordings hold what has come so far."""
@@ -123,7 +127,7 @@ class Monitor:
         """For a player that is this monitor's only sender: how much of what it sent is not yet analysed."""
         refused = self._intake.rejections.count > 0 and self.engine.idle  # those samples will never come
         duplicates = sum(
-            f.sequencer.duplicates for bed in self.ward.beds.values() for f in bed.feeds.values()
+            f.sequencer.duplicates + f.ignored for bed in self.ward.beds.values() for f in bed.feeds.values()
         )
         waiting = 0 if refused else samples_sent - self.engine.analysed - duplicates
         return max(waiting, 0 if self.engine.idle else 1)
@@ -141,8 +145,10 @@ class Monitor:
             activity = activity or "filling the windows"
         if playing and (playing.paused or playing.finished or playing.seeking is not None or activity):
             for bed in beds:
+                bed.clock.heard = now
                 for feed in bed.feeds.values():
                     feed.excuse(now)
+        recording = self._recorder.status() if self._recorder else RecordingStatus(state="off")
         return Status(
             version=self._version,
             notice=NOTICE,
@@ -154,11 +160,26 @@ class Monitor:
             last_rejection=self._intake.rejections.last,
             activity=activity,
             behind=self.engine.lag(),
-            recording=self._recorder.status() if self._recorder else RecordingStatus(state="off"),
+            recording=recording,
             sinks=self.alerts.sinks(),
             unmatched_rules=self.alerts.unmatched_rules(),
             replay=playing if self.timeline else None,
+            faults=[*self._own_faults(now, recording), *(f for bed in beds for f in bed.faults(now))],
         )
+
+    def _failed_threads(self) -> dict[str, str]:
+        guardless = self._guard is not None and not self._guard.is_alive()
+        return troubles() | ({"keys": "it has ended, so nobody can connect; restart"} if guardless else {})
+
+    def _own_faults(self, now: float, recording: RecordingStatus) -> Iterator[Fault]:
+        yield from self._intake.rejections.faults(now)
+        for name, trouble in self._failed_threads().items():
+            yield Fault(rule="thread-died", channel=name, detail=trouble)
+        if recording.replaced:
+            yield Fault(rule="file-vanished", detail=recording.replaced)
+        for what, when in ((self._guard.refusals if self._guard else {}) | self._subscriber.refusals).items():
+            if now - when < _REFUSAL_SECONDS:
+                yield Fault(rule="refused-key", detail=what)
 
     def _announce(self, alert: Alert) -> None:
         self._broadcast.alert(alert)
@@ -168,10 +189,31 @@ class Monitor:
 
     def _review(self) -> None:
         while not self._stopping.wait(_REVIEW_SECONDS):
-            try:
-                self.alerts.review(self.status(), self.readings())
-                self._broadcast.heartbeat(self.alerts.active())
-                for bed in self.ward.beds.values():
-                    keep_baseline_curves(bed, self.alerts)
-            except Exception:
-                log.exception("internal error while reviewing the monitor's health")
+            self._reviewer.busy_since = time.monotonic()
+            # Each step by itself, so that the one that raises alerts can report another's failure.
+            for step in (self._review_alerts, self._send_heartbeat, self._review_beds):
+                try:
+                    step()
+                except Exception as error:
+                    self._reviewer.report(error)
+
+    def _review_alerts(self) -> None:
+        status = self.status()
+        faults = {(fault.rule, fault.bed): fault for fault in status.faults}
+        for key in faults.keys() - self._logged_faults:
+            if key[0] in (
+                "refused-key",
+                "two-senders",
+                "false-rate",
+                "wrong-clock",
+            ):  # the rest log themselves
+                log.warning("%s%s: %s", key[0], f" on bed {key[1]!r}" if key[1] else "", faults[key].detail)
+        self._logged_faults = set(faults)
+        self.alerts.review(status, self.readings())
+
+    def _send_heartbeat(self) -> None:
+        self._broadcast.heartbeat(self.alerts.active())
+
+    def _review_beds(self) -> None:
+        for bed in self.ward.beds.values():
+            keep_baseline_curves(bed, self.alerts)

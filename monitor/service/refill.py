@@ -11,6 +11,7 @@ import msgspec
 from monitor.pipeline.track import Job
 from monitor.pipeline.wtmm_method import WtmmMethod
 from monitor.service.bed import Bed
+from monitor.service.clock import BedClock
 from monitor.service.engine import Engine
 from monitor.service.feed import Feed
 from monitor.service.ward import Ward
@@ -50,6 +51,7 @@ def _resume(recording: Recording, ward: Ward, engine: Engine) -> None:
     bed.resumed = True
     bed.marks.extend(recording.marks())
     bed.source, bed.t = last[0].block.source, max(placed.block.last_time for placed in last)
+    bed.clock = BedClock(bed.t, time.monotonic() - _age(recording.path), bed.source != "replay")
     log.info("Continuing the recording of bed %r in %s", bed.name, recording.path.name)
     engine.run(partial(_refill, bed, recording, last, engine))
 

@@ -24,6 +24,7 @@ class ChannelStatus(Struct, kw_only=True):
     silent_for: float  # wall-clock seconds since the last block
     stale: bool  # silent for longer than this channel's own rhythm explains
     error: str | None = None  # why the channel is recorded but not analysed
+    ignored: int = 0  # samples of a second sender
 
 
 class RecordingStatus(Struct, kw_only=True):

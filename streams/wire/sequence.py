@@ -11,7 +11,7 @@ _CLOCK_SLACK = 1.0  # seconds by which a sender's clock may disagree with its ow
 _CLOCK_DRIFT = 1e-3
 
 
-class Placed(Struct, frozen=True, eq=False):
+class Placed(Struct, frozen=True, eq=False, gc=False):
     block: Block
     position: int  # of its first sample in the channel's stream, counting gaps
     lost: int = 0  # samples sent just before it that never came
@@ -38,11 +38,19 @@ class Sequencer:
         self.duplicates = 0
         self.restarts = 0
         self._seen: deque[tuple[str, int, float]] = deque(maxlen=256)
-        self._run_began = -float("inf")
+        self.run_began = -float("inf")  # the time of the present run's first sample
 
     def place(self, block: Block) -> Placed | None:
         """Place what is new in `block`; None if all of it has come before."""
         identity = (block.run, block.index, block.t)
+        if (last := self.last) is not None:
+            # Nearly every block simply follows on, and a thousand channels make each call count.
+            before, count = last.block, len(last.block.values)
+            if block.index == before.index + count and block.run == before.run and same_format(block, before):
+                self.last = last = Placed(block, last.position + count)
+                self.received += len(block.values)
+                self._seen.append(identity)
+                return last
         placed = self._place(block, identity)
         new = 0 if placed is None else len(placed.block.values)
         self.duplicates += len(block.values) - new
@@ -53,9 +61,22 @@ class Sequencer:
             self._seen.append(identity)
         return placed
 
+    def belongs(self, block: Block) -> bool:
+        """Whether it is the present sender's, or a repeat. If not, that has restarted or there is another."""
+        if self.last is None:
+            return True
+        before = self.last.block
+        if block.run == before.run:
+            skipped = block.index - before.index - len(before.values)
+            if skipped == 0 or (skipped > 0 and (block.run or block.rate is None)):
+                return True
+            if self._repeats(block, before):
+                return True
+        return (block.run, block.index, block.t) in self._seen
+
     def _place(self, block: Block, identity: tuple[str, int, float]) -> Placed | None:
         if self.last is None:
-            self._run_began = block.t
+            self.run_began = block.t
             return Placed(block, 0, fresh=True)
         before = self.last.block
         skipped = block.index - before.index - len(before.values)
@@ -72,14 +93,14 @@ class Sequencer:
     def _repeats(self, block: Block, before: Block) -> bool:
         """Tell a resend from a sender that began again without a new `run`: a resend keeps its old time."""
         if before.rate is None or block.rate != before.rate:
-            return block.rate == before.rate and self._run_began <= block.t <= before.last_time
+            return block.rate == before.rate and self.run_began <= block.t <= before.last_time
         back = (before.index - block.index) / before.rate
         slack = _CLOCK_SLACK + len(before.values) / before.rate + _CLOCK_DRIFT * abs(back)
         return abs(block.t - (before.t - back)) <= slack
 
     def _restart(self, block: Block, last: Placed) -> Placed:
         self.restarts += 1
-        self._run_began = block.t
+        self.run_began = block.t
         pause = block.t - last.block.last_time
         if not -_CLOCK_SLACK <= pause <= MAX_GAP_SECONDS:
             return Placed(block, 0, fresh=True)

@@ -15,10 +15,10 @@ routes = Routes()
 
 @routes.add("POST", "marks")
 def add_mark(call: Call, body: MarkRequest) -> Mark:
-    """Mark an event, by default at the newest sample."""
+    """Mark an event, by default now."""
     bed = call.bed(body.bed)
-    mark = Mark(bed=bed.name, t=bed.t if body.t is None else body.t, text=body.text, source=bed.source)
-    call.monitor.ward.mark(mark)
+    mark = Mark(bed=bed.name, t=bed.now() if body.t is None else body.t, text=body.text, source=bed.source)
+    call.monitor.ward.mark(mark, call.actor)
     return mark
 
 

@@ -21,9 +21,9 @@ class Health(Struct):
 
 @routes.add("GET", "/healthz")
 def healthz(call: Call) -> Health:
-    """200 while the monitor's threads run. It needs no token, and tells nothing else."""
+    """200 while all of the monitor's threads work. It needs no token, and tells nothing else."""
     if not call.monitor.healthy:
-        raise web.HTTPServiceUnavailable(text="the monitor is not taking samples")
+        raise web.HTTPServiceUnavailable(text="a thread of the monitor has failed; its status names it")
     return Health("ok")
 
 
