@@ -4,13 +4,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from streams.files.options import MissingOption, NoSignal, ReadOptions
+from streams.files.registry import Reader, register
 
 if TYPE_CHECKING:
     from streams.files.contents import read
     from streams.files.finding import find_recordings
     from streams.files.opening import open_file
 
-__all__ = ["MissingOption", "NoSignal", "ReadOptions", "find_recordings", "open_file", "read"]
+__all__ = [
+    "MissingOption",
+    "NoSignal",
+    "ReadOptions",
+    "Reader",
+    "find_recordings",
+    "open_file",
+    "read",
+    "register",
+]
 
 _MODULE_OF = {"find_recordings": "finding", "open_file": "opening", "read": "contents"}
 

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from msgspec import structs
 
-from streams.files.sources import Piece
+from streams.files.parsed import Piece
 from streams.messages import Block
 
 LONGEST_FILL = 65_536  # samples
 LONGEST_FILL_SECONDS = 6 * 3600.0
 # A file of little else than gaps must not swell: fill is rationed by the samples that there are.
 _FREE_FILL = 1_000_000
-_FILL_A_SAMPLE = 10
+_FILL_PER_SAMPLE = 10
 
 
 def regular_blocks(pieces: Iterable[Piece], like: Block, size: int) -> Iterator[Block]:
@@ -36,7 +36,7 @@ def regular_blocks(pieces: Iterable[Piece], like: Block, size: int) -> Iterator[
                 part = values[first : first + size]
                 yield structs.replace(like, run=f"file-{run}", index=index, t=t + first / rate, values=part)
                 index += len(part)
-        ration += _FILL_A_SAMPLE * len(piece.values)
+        ration += _FILL_PER_SAMPLE * len(piece.values)
         expected = piece.t + len(piece.values) / rate
 
 

@@ -6,10 +6,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from streams.errors import InputError
-from streams.files.opening import COMPRESSED_SUFFIXES, RECORDING_SUFFIX
-from streams.files.wfdb.paths import annotation_files, header_of, named_files
+from streams.files.formats import in_several_files
+from streams.files.registry import COMPRESSED_SUFFIXES, format_names, reader_by_suffix
 
-_CERTAIN = {".hea", ".edf", ".bdf", ".vital", ".vit", ".xlsx", ".csv", ".tsv", RECORDING_SUFFIX}
 _PERHAPS_TABLES = {"", ".txt", ".dat", ".asc", ".tab", ".rr", ".ibi"}
 
 
@@ -19,11 +18,10 @@ def find_recordings(paths: Iterable[str | os.PathLike[str]]) -> list[Path]:
     for path in map(Path, paths):
         inside = list(_walk(path)) if path.is_dir() else [path]
         if not inside:
-            raise InputError(f"{path} holds no recording (WFDB, EDF, BDF, Vital, CSV, text, xlsx or fracmon)")
+            raise InputError(f"{path} holds no recording ({format_names()})")
         for each in inside:
-            header = header_of(each)
-            is_record = header is not None and header.is_file() and each not in annotation_files(header)
-            record = header if header is not None and is_record else each
+            _, main = in_several_files(each) or (None, each)
+            record = main if main.is_file() else each
             found.setdefault(record.resolve(), record)
     return list(found.values())
 
@@ -33,7 +31,7 @@ def _walk(folder: Path) -> Iterator[Path]:
         folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
         files = [Path(parent, name) for name in sorted(names) if not name.startswith((".", "~$"))]
         files = [file for file in files if file.is_file()]
-        parts = {name for file in files if file.suffix == ".hea" for name in named_files(file)}
+        parts = {name for f in files if (reader := reader_by_suffix(f)) for name in reader.companions(f)}
         yield from (file for file in files if file.name not in parts and _is_recording(file))
 
 
@@ -44,7 +42,7 @@ def _is_recording(path: Path) -> bool:
         return Path(path.stem).suffix.lower() in _PERHAPS_TABLES | {".csv", ".tsv"}
     if path.suffix.lower() in _PERHAPS_TABLES and not path.name.upper().startswith(("RECORDS", "SHA", "MD5")):
         return not path.with_suffix(".hea").exists() and _is_mostly_numbers(path)
-    return path.suffix.lower() in _CERTAIN
+    return reader_by_suffix(path) is not None
 
 
 def _is_mostly_numbers(path: Path) -> bool:

@@ -5,31 +5,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from streams.files.sources import Piece, Source
+from streams.files.parsed import Piece, RawChannel
 
 _FASTEST_CUFF = 30.0  # s between readings; equal values that come faster are one reading on display
 
 
-def without_zeros(source: Source, on_zero: Callable[[], None]) -> Source:
+def without_zeros(channel: RawChannel, on_zero: Callable[[], None]) -> RawChannel:
     def pieces() -> Iterator[Piece]:
-        for piece in source.pieces():
+        for piece in channel.pieces():
             is_zero = piece.values == 0
             if is_zero.any():
                 on_zero()
             yield piece._replace(values=np.where(is_zero, np.nan, piece.values))
 
-    return replace(source, pieces=pieces, extent=None)
+    return replace(channel, pieces=pieces, extent=None)
 
 
-def as_readings(source: Source) -> Source:
+def as_readings(channel: RawChannel) -> RawChannel:
     """An irregular series of the cuff readings alone, without what is missing or held."""
 
     def pieces() -> Iterator[Piece]:
         last_time, last_value = -np.inf, np.nan
-        for t, values, times in source.pieces():
+        for t, values, times in channel.pieces():
             if times is None:
-                assert source.rate is not None
-                times = t + np.arange(len(values)) / source.rate
+                assert channel.rate is not None
+                times = t + np.arange(len(values)) / channel.rate
             present = ~np.isnan(values)
             times, values = times[present], values[present]
             if not len(values):
@@ -40,4 +40,4 @@ def as_readings(source: Source) -> Source:
             if not held.all():
                 yield Piece(float(times[~held][0]), values[~held], times[~held])
 
-    return replace(source, pieces=pieces, rate=None, extent=None)
+    return replace(channel, pieces=pieces, rate=None, extent=None)

@@ -17,12 +17,12 @@ from streams.files.blocking import irregular_blocks, regular_blocks
 from streams.files.monitor_values import as_readings, without_zeros
 from streams.files.names import channel_names, clean_text, listing, select
 from streams.files.options import RATES, ReadOptions
-from streams.files.sources import MAX_MARKS, Event, Extent, Parsed, Source
+from streams.files.parsed import MAX_MARKS, Extent, Parsed, RawChannel, RawMark
 from streams.limits import MAX_MARK_LENGTH, MAX_TIME, MIN_TIME
 from streams.messages import Block, Mark
 
 _LONGEST_BLOCK, _SHORTEST_BLOCK = 4096, 256
-_SAMPLES_A_ROUND = 131_072  # one block of every channel
+_SAMPLES_PER_ROUND = 131_072  # one block of every channel
 
 
 @contextmanager
@@ -31,7 +31,8 @@ def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error.args = (f"{path}: {error}",)
+        if not str(error).startswith(str(path)):
+            error.args = (f"{path}: {error}",)
         raise
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror or error}") from error
@@ -45,20 +46,20 @@ class ParsedFile(SignalFile):
         self.notes = list(parsed.notes)
         self._release = parsed.close
         self._had_zeros: set[str] = set()
-        self._sources = self._prepare(parsed.sources, options)
+        self._raw = self._prepare(parsed.channels, options)
         extents = self._measure()
-        if zeroed := [like.channel for like, _ in self._sources if like.channel in self._had_zeros]:
+        if zeroed := [like.channel for like, _ in self._raw if like.channel in self._had_zeros]:
             self.notes.append(f"A value of 0 counts as missing in {listing(zeroed)}.")
-        if empty := [like.channel for like, _ in self._sources if like.channel not in extents]:
+        if empty := [like.channel for like, _ in self._raw if like.channel not in extents]:
             self.notes.append(f"Left out, as they hold no value: {listing(empty)}.")
-        self._sources = [(like, source) for like, source in self._sources if like.channel in extents]
+        self._raw = [(like, raw) for like, raw in self._raw if like.channel in extents]
         self.channels = [
             ChannelInfo(
                 b.channel, b.kind, b.unit, b.rate, extents[b.channel].samples, b.resolution, b.species
             )
-            for b, _ in self._sources
+            for b, _ in self._raw
         ]
-        self.marks = self._marks(parsed.events)
+        self.marks = self._marks(parsed.marks)
         first_mark = self.marks[0].t if self.marks else 0.0
         last_mark = max((mark.t + mark.duration for mark in self.marks), default=0.0)
         self.start = min((extent.first for extent in extents.values()), default=first_mark)
@@ -70,28 +71,28 @@ class ParsedFile(SignalFile):
 
     def blocks(self) -> Iterator[Block]:
         with naming(self.path):
-            yield from _merged(self._sources)
+            yield from _merged(self._raw)
 
     def close(self) -> None:
         self._release()
 
-    def _prepare(self, sources: list[Source], options: ReadOptions) -> list[tuple[Block, Source]]:
+    def _prepare(self, channels: list[RawChannel], options: ReadOptions) -> list[tuple[Block, RawChannel]]:
         """Each chosen channel, with an empty block that describes it."""
-        names = channel_names(source.label for source in sources)
+        names = channel_names(raw.label for raw in channels)
         prepared, thinned = [], []
-        for position in select(names, options.channels) if sources else ():
-            name, source = names[position], sources[position]
-            if source.rate is not None and not RATES[0] <= source.rate <= RATES[1]:
-                raise InputError(f"{name} would have {source.rate:g} samples a second; check its times")
-            unit = clean_text(source.unit)
-            kind = options.kind or source.kind or guess_kind(name, unit, source.rate, source.spacing)
-            is_slow = source.rate is None or source.rate <= FASTEST_NUMERIC
+        for position in select(names, options.channels) if channels else ():
+            name, raw = names[position], channels[position]
+            if raw.rate is not None and not RATES[0] <= raw.rate <= RATES[1]:
+                raise InputError(f"{name} would have {raw.rate:g} samples a second; check its times")
+            unit = clean_text(raw.unit)
+            kind = options.kind or raw.kind or guess_kind(name, unit, raw.rate, raw.spacing)
+            is_slow = raw.rate is None or raw.rate <= FASTEST_NUMERIC
             if is_slow and (kind == "cuff" or zero_is_missing(name, unit)):
-                source = without_zeros(source, partial(self._had_zeros.add, name))
+                raw = without_zeros(raw, partial(self._had_zeros.add, name))
             if kind == "cuff" and is_slow:
-                if source.rate is not None:
+                if raw.rate is not None:
                     thinned.append(name)
-                source = as_readings(source)
+                raw = as_readings(raw)
             like = Block(
                 bed=self.bed,
                 channel=name,
@@ -99,46 +100,46 @@ class ParsedFile(SignalFile):
                 index=0,
                 t=0.0,
                 values=np.empty(0),
-                rate=source.rate,
+                rate=raw.rate,
                 unit=unit,
-                resolution=source.resolution,
+                resolution=raw.resolution,
                 species=options.species,
                 source="replay",
             )
-            prepared.append((like, source))
+            prepared.append((like, raw))
         if thinned:
             self.notes.append(f"Only the cuff readings themselves are kept of {listing(thinned)}.")
         return prepared
 
     def _measure(self) -> dict[str, Extent]:
-        extents = {like.channel: s.extent for like, s in self._sources if s.extent and s.extent.samples}
-        for block in _merged([pair for pair in self._sources if pair[1].extent is None], whole=True):
+        extents = {like.channel: s.extent for like, s in self._raw if s.extent and s.extent.samples}
+        for block in _merged([pair for pair in self._raw if pair[1].extent is None], whole=True):
             samples, first, _ = extents.get(block.channel, (0, block.t, 0.0))
             extents[block.channel] = Extent(samples + len(block.values), first, block.last_time)
         return extents
 
-    def _marks(self, events: list[Event]) -> list[Mark]:
-        if len(events) > MAX_MARKS:
+    def _marks(self, found: list[RawMark]) -> list[Mark]:
+        if len(found) > MAX_MARKS:
             self.notes.append(f"Only the first {MAX_MARKS:,} marks are read.")
         marks = [
             Mark(bed=self.bed, t=float(t), text=shown, duration=float(duration), source="replay")
-            for t, text, duration in events[:MAX_MARKS]
+            for t, text, duration in found[:MAX_MARKS]
             if MIN_TIME <= t <= t + duration <= MAX_TIME and (shown := clean_text(text, MAX_MARK_LENGTH))
         ]
         return sorted(marks, key=attrgetter("t"))
 
 
-def _merged(sources: Sequence[tuple[Block, Source]], whole: bool = False) -> Iterator[Block]:
+def _merged(channels: Sequence[tuple[Block, RawChannel]], whole: bool = False) -> Iterator[Block]:
     """The channels' blocks, all of about one length in time; or, if `whole`, as long as they come."""
-    size = min(max(_SAMPLES_A_ROUND // max(len(sources), 1), _SHORTEST_BLOCK), _LONGEST_BLOCK)
+    size = min(max(_SAMPLES_PER_ROUND // max(len(channels), 1), _SHORTEST_BLOCK), _LONGEST_BLOCK)
     if whole:
         size = 2**30
-    fastest = max((source.rate or 1 / (source.spacing or math.inf) for _, source in sources), default=0.0)
+    fastest = max((raw.rate or 1 / (raw.spacing or math.inf) for _, raw in channels), default=0.0)
     span = size / fastest if fastest else math.inf
     streams = [
-        irregular_blocks(source.pieces(), like, size, span)
+        irregular_blocks(raw.pieces(), like, size, span)
         if like.rate is None
-        else regular_blocks(source.pieces(), like, max(round(span * like.rate), 1))
-        for like, source in sources
+        else regular_blocks(raw.pieces(), like, max(round(span * like.rate), 1))
+        for like, raw in channels
     ]
     return heapq.merge(*streams, key=attrgetter("t"))

@@ -17,12 +17,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from vitaldb import VitalFile
 
 from streams.errors import InputError
-from streams.files.options import RATES
-from streams.files.sources import MAX_FILE_CHANNELS, MAX_MARKS, VALUES_A_READ, Event, Parsed, Piece, Source
+from streams.files.options import RATES, ReadOptions
+from streams.files.parsed import (
+    MAX_FILE_CHANNELS,
+    MAX_MARKS,
+    VALUES_PER_READ,
+    Parsed,
+    Piece,
+    RawChannel,
+    RawMark,
+)
 from streams.files.spool import Spool, Stored
-from streams.files.tables.series import Rows, timed_source
+from streams.files.tables.series import Rows, timed_channel
 from streams.files.tables.timing import fit_timing
 from streams.limits import MAX_TIME
 from streams.messages import Floats
@@ -35,7 +44,7 @@ _RESET_EVENTS = b"\6"
 _WAVE, _NUMBER, _TEXT = 1, 2, 5
 _MISSING_OF_FORMAT = {3: -(2**7), 4: 2**8 - 1, 5: -(2**15), 6: 2**16 - 1, 7: -(2**31), 8: 2**32 - 1}
 _LEAST_GAP = 0.1  # s; records are stamped as they arrive, so less is jitter
-_PIECE = VALUES_A_READ // 16
+_PIECE = VALUES_PER_READ // 16
 
 
 @dataclass
@@ -50,13 +59,9 @@ class _Track:
     lead: float = 0.0  # the most that counting samples has run ahead of the recorder's clock
 
 
-def parse_vital(path: Path) -> Parsed:
-    try:
-        from vitaldb import VitalFile
-    except ImportError:
-        raise InputError('Vital Recorder files need an extra: pip install "fracmon[vital]"') from None
+def parse_vital(path: Path, _: ReadOptions) -> Parsed:
     spool = Spool()
-    parsed = Parsed(format="Vital Recorder", sources=[], close=spool.close)
+    parsed = Parsed(format="Vital Recorder", channels=[], close=spool.close)
     tracks: dict[str, _Track] = {}
     with tempfile.TemporaryDirectory() as folder:
         batch_path = Path(folder, "batch.vital")
@@ -67,12 +72,12 @@ def parse_vital(path: Path) -> Parsed:
                 if not decoded.load_vital(str(batch_path)):
                     raise InputError("is damaged: it has a packet that cannot be decoded")
             if resets_events:
-                parsed.events.clear()
+                parsed.marks.clear()
             for name, track in decoded.trks.items():
-                _take(name, track, tracks, parsed.events, spool)
+                _take(name, track, tracks, parsed.marks, spool)
     for name, track in tracks.items():
         try:
-            parsed.sources.append(_source(name, track, spool, parsed.notes))
+            parsed.channels.append(_channel(name, track, spool, parsed.notes))
         except InputError:
             parsed.notes.append(f"{name} is left out: its times are not in order.")
     parsed.notes = list(dict.fromkeys(parsed.notes))
@@ -121,7 +126,7 @@ def _batches(path: Path, notes: list[str]) -> Iterator[tuple[bytes, bool]]:
     yield b"".join([header, *descriptions, records]), resets
 
 
-def _take(name: str, track: Any, tracks: dict[str, _Track], events: list[Event], spool: Spool) -> None:
+def _take(name: str, track: Any, tracks: dict[str, _Track], events: list[RawMark], spool: Spool) -> None:
     records = sorted((record for record in track.recs if 0 < record["dt"] < MAX_TIME), key=itemgetter("dt"))
     if not records:
         return
@@ -130,7 +135,7 @@ def _take(name: str, track: Any, tracks: dict[str, _Track], events: list[Event],
         for record in records:
             text = prefix + record["val"]
             if len(events) <= MAX_MARKS and not (prefix and events and events[-1].text == text):
-                events.append(Event(record["dt"], text))
+                events.append(RawMark(record["dt"], text))
     elif track.type == _NUMBER:
         values = _physical(np.array([record["val"] for record in records]), 1.0, 0.0, None)
         stored = spool.put(np.array([record["dt"] for record in records])), spool.put(values)
@@ -175,13 +180,13 @@ def _stretches(track: _Track, records: list[dict[str, Any]]) -> Iterator[tuple[f
     yield start, np.concatenate(parts)
 
 
-def _source(name: str, track: _Track, spool: Spool, notes: list[str]) -> Source:
+def _channel(name: str, track: _Track, spool: Spool, notes: list[str]) -> RawChannel:
     if track.rate is None:
         rows = Rows(spool, track.numbers)
-        return timed_source(name, track.unit, rows, fit_timing(rows.times, spool, notes), spool)
+        return timed_channel(name, track.unit, rows, fit_timing(rows.times, spool, notes), spool)
     if track.lead > 1:
         notes.append(f"Counted at its stated rate, {name} runs up to {track.lead:.1f} s ahead of the clock.")
-    return Source(
+    return RawChannel(
         label=name,
         unit=track.unit,
         rate=track.rate,

@@ -9,10 +9,9 @@ from urllib.parse import unquote
 
 from streams.errors import InputError
 from streams.files.names import decode
-from streams.files.sources import MAX_FILE_CHANNELS, local_timestamp
+from streams.files.parsed import MAX_FILE_CHANNELS, local_timestamp
 
 BDF_MAGIC = b"\xffBIOSEMI"
-EDF_MAGIC = b"0       "
 MAX_RECORD_BYTES = 64 * 1024 * 1024
 _FIELD_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 

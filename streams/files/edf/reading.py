@@ -14,19 +14,20 @@ from numpy.typing import NDArray
 from streams.errors import InputError
 from streams.files.edf.header import EdfHeader, EdfSignal, read_header
 from streams.files.names import decode
-from streams.files.sources import MAX_MARKS, VALUES_A_READ, Event, Parsed, Piece, Source, unbroken
+from streams.files.options import ReadOptions
+from streams.files.parsed import MAX_MARKS, VALUES_PER_READ, Parsed, Piece, RawChannel, RawMark, unbroken
 
 # Onset, duration if any, and texts that each end in byte 20.
 _ANNOTATION = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?)?)?\x14(.*)", re.DOTALL)
 
 
-def parse_edf(path: Path) -> Parsed:
+def parse_edf(path: Path, _: ReadOptions) -> Parsed:
     notes: list[str] = []
     with path.open("rb") as file:
         header = read_header(file, path.stat().st_size, notes)
     records = _Records(path, header)
-    stretches, events = records.read_annotations(notes)
-    sources = []
+    stretches, marks = records.read_annotations(notes)
+    channels = []
     for signal in header.signals:
         if signal.is_annotations or not signal.samples or not header.records:
             continue
@@ -34,8 +35,8 @@ def parse_edf(path: Path) -> Parsed:
             notes.append(f"{signal.label} has no usable calibration; its values are the converter's own.")
         rate = signal.samples / header.record_seconds
         is_plain = len(stretches) == 1 and signal.missing is None
-        sources.append(
-            Source(
+        channels.append(
+            RawChannel(
                 label=signal.label,
                 unit=signal.unit if signal.calibration else "",
                 rate=rate,
@@ -44,20 +45,20 @@ def parse_edf(path: Path) -> Parsed:
                 resolution=abs(signal.calibration[1]) if signal.calibration else 1.0,
             )
         )
-    return Parsed(format=header.format, sources=sources, events=events, notes=notes)
+    return Parsed(format=header.format, channels=channels, marks=marks, notes=notes)
 
 
 class _Records:
     def __init__(self, path: Path, header: EdfHeader) -> None:
         self._path = path
         self._header = header
-        self._a_read = max(VALUES_A_READ * header.sample_bytes // header.record_bytes, 1)
+        self._per_read = max(VALUES_PER_READ * header.sample_bytes // header.record_bytes, 1)
         self._batch = lru_cache(maxsize=3)(self._read_batch)  # the channels are read in step
 
     def _read_batch(self, number: int) -> NDArray[np.uint8]:
         header = self._header
-        first = number * self._a_read
-        size = min(self._a_read, header.records - first) * header.record_bytes
+        first = number * self._per_read
+        size = min(self._per_read, header.records - first) * header.record_bytes
         with self._path.open("rb") as file:
             file.seek(header.header_bytes + first * header.record_bytes)
             data = file.read(size)
@@ -70,18 +71,18 @@ class _Records:
 
     def _annotation_lists(self) -> Iterator[bytes]:
         signals = [signal for signal in self._header.signals if signal.is_annotations]
-        for number in range(-(-self._header.records // self._a_read) if signals else 0):
+        for number in range(-(-self._header.records // self._per_read) if signals else 0):
             parts = [self._bytes_of(signal, self._batch(number)) for signal in signals]
             for rows in zip(*parts, strict=True):
                 yield b"\0".join(row.tobytes().rstrip(b"\0") for row in rows)
 
-    def read_annotations(self, notes: list[str]) -> tuple[list[tuple[int, float]], list[Event]]:
+    def read_annotations(self, notes: list[str]) -> tuple[list[tuple[int, float]], list[RawMark]]:
         """The first record and the time of each unbroken stretch, and the annotations."""
         header = self._header
         fastest = max((s.samples for s in header.signals if not s.is_annotations), default=0)
         slack = header.record_seconds / max(2 * fastest, 1)
         stretches = [(0, header.start)]
-        events: list[Event] = []
+        marks: list[RawMark] = []
         unreadable = early = 0
         for record, data in enumerate(self._annotation_lists()):
             for place, entry in enumerate(filter(None, data.split(b"\0"))):
@@ -91,8 +92,8 @@ class _Records:
                     continue
                 t = header.start + float(match[1])
                 texts = match[3].split(b"\x14")
-                if len(events) <= MAX_MARKS:
-                    events += [Event(t, decode(text), float(match[2] or 0)) for text in texts if text]
+                if len(marks) <= MAX_MARKS:
+                    marks += [RawMark(t, decode(text), float(match[2] or 0)) for text in texts if text]
                 if place or texts[0]:
                     continue
                 # A record's first entry, with no text, is the time of that record.
@@ -110,7 +111,7 @@ class _Records:
             notes.append(f"{unreadable} annotations are damaged and left out.")
         if early:
             notes.append(f"{early} records are timed before the end of the last; they are placed after it.")
-        return stretches, events
+        return stretches, marks
 
     def pieces(self, signal: EdfSignal, stretches: list[tuple[int, float]]) -> Iterator[Piece]:
         header = self._header
@@ -119,7 +120,7 @@ class _Records:
         for (first, began), end in zip(stretches, ends, strict=True):
             record = first
             while record < end:
-                number, row = divmod(record, self._a_read)
+                number, row = divmod(record, self._per_read)
                 rows = self._batch(number)[row : row + end - record]
                 values = self._values(signal, rows)
                 t = began + (record - first) * header.record_seconds

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from streams.files.options import MissingOption, ReadOptions
-from streams.files.tables.frames import Frame
+from streams.files.tables.batches import RowBatch
 from streams.files.tables.layout import Column
 from streams.files.tables.stamps import LocalZone, clock_seconds, evident_order, midnights, split_fields
 from streams.messages import Floats
@@ -32,8 +32,8 @@ class NumberClock:
     def columns(self) -> list[Column]:
         return [self.column]
 
-    def seconds(self, frame: Frame) -> Floats:
-        numbers = frame.numbers(self.column)
+    def seconds(self, batch: RowBatch) -> Floats:
+        numbers = batch.numbers(self.column)
         numbers = np.where(np.abs(numbers) < 1e11 / self.unit, numbers, np.nan)
         # Dividing keeps 8 ms the very number that 0.008 s is.
         seconds = self.origin + (numbers * self.unit if self.unit >= 1 else numbers / round(1 / self.unit))
@@ -51,22 +51,22 @@ class DateClock:
         self._zone = LocalZone()
         self._last_midnight = np.nan
 
-    def seconds(self, frame: Frame) -> Floats:
-        cells = frame.cells(self.column)
+    def seconds(self, batch: RowBatch) -> Floats:
+        cells = batch.cells(self.column)
         is_serial = self.column.type == "number"
         dates = split_fields(np.full(len(cells), "") if is_serial else cells)
         days = midnights(dates, self._order)
         if is_serial:
-            serials = frame.numbers(self.column)
+            serials = batch.numbers(self.column)
             days = SPREADSHEET_EPOCH + _DAY * np.where(is_day_number(serials), serials, np.nan)
         if self._clock is None:
             clocks = dates
             of_day = np.where(dates.has_clock, clock_seconds(dates), 0.0)  # a spreadsheet leaves out 00:00
         else:
             if self._clock.type == "number":  # a spreadsheet's fraction of a day
-                clocks, of_day = dates, np.round(frame.numbers(self._clock).clip(0, 2) * _DAY, 3)
+                clocks, of_day = dates, np.round(batch.numbers(self._clock).clip(0, 2) * _DAY, 3)
             else:
-                clocks = split_fields(frame.cells(self._clock))
+                clocks = split_fields(batch.cells(self._clock))
                 of_day = clock_seconds(clocks)
             # The date may be written only where it changes.
             written = np.maximum.accumulate(np.where(cells != "", np.arange(1, len(cells) + 1), 0))
@@ -87,8 +87,8 @@ class DayClock:
         self._last = np.nan
         self._offset = np.nan
 
-    def seconds(self, frame: Frame) -> Floats:
-        found = split_fields(frame.cells(self.column))
+    def seconds(self, batch: RowBatch) -> Floats:
+        found = split_fields(batch.cells(self.column))
         seconds = clock_seconds(found, self._minutes_first)
         known = ~np.isnan(seconds)
         times = seconds[known]
@@ -114,13 +114,13 @@ class DayClock:
 Clock = NumberClock | DateClock | DayClock
 
 
-def date_order(column: Column, frames: Callable[[], Iterator[Frame]], options: ReadOptions) -> str:
+def date_order(column: Column, batches: Callable[[], Iterator[RowBatch]], options: ReadOptions) -> str:
     """The order of day and month, read from as much of the file as it takes."""
     if options.date_order is not None:
         return options.date_order
     example = ""
-    for frame in frames():
-        cells = frame.cells(column)
+    for batch in batches():
+        cells = batch.cells(column)
         found = split_fields(cells)
         order = evident_order(found)
         if order or np.isnan(found.first).all():

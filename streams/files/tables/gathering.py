@@ -8,10 +8,10 @@ import pandas as pd
 
 from streams.errors import InputError
 from streams.files.options import MissingOption
-from streams.files.sources import MAX_FILE_CHANNELS, MAX_MARKS, Event
+from streams.files.parsed import MAX_FILE_CHANNELS, MAX_MARKS, RawMark
 from streams.files.spool import Spool, Stored
+from streams.files.tables.batches import RowBatch, Unreadable
 from streams.files.tables.cells import NO_VALUE, bare, unescaped
-from streams.files.tables.frames import Frame, Unreadable
 from streams.files.tables.layout import Column
 from streams.files.tables.roles import Roles
 from streams.files.tables.series import Rows
@@ -37,7 +37,7 @@ class Group:
 class Gatherer:
     def __init__(self, roles: Roles, spool: Spool) -> None:
         self.groups: dict[str, Group] = {}
-        self.events: list[Event] = []
+        self.marks: list[RawMark] = []
         self.unreadable: dict[int, Unreadable] = {}
         self._roles = roles
         self._spool = spool
@@ -46,26 +46,26 @@ class Gatherer:
         self._last_key = ""
         self._last_marks: dict[int, str] = {}
 
-    def add(self, frame: Frame) -> None:
-        self._blank_lines += frame.blank_lines
-        if not len(frame):
+    def add(self, batch: RowBatch) -> None:
+        self._blank_lines += batch.blank_lines
+        if not len(batch):
             return
         roles = self._roles
-        values = np.array([frame.numbers(column) for column in roles.signals]).reshape(-1, len(frame))
+        values = np.array([batch.numbers(column) for column in roles.signals]).reshape(-1, len(batch))
         for place, column in enumerate(roles.signals):
             if roles.intervals.get(column.number, 1.0) not in (1.0, 0.001):
                 values[place] *= roles.intervals[column.number]
-        times = roles.clock.seconds(frame) if roles.clock else np.zeros(len(frame))
+        times = roles.clock.seconds(batch) if roles.clock else np.zeros(len(batch))
         is_filled = ~np.isnan(values).all(axis=0)
         if roles.clock:
             kept = ~np.isnan(times)
-            self._count_untimed(frame, roles.clock.column, ~kept & is_filled)
+            self._count_untimed(batch, roles.clock.column, ~kept & is_filled)
         else:
-            kept = is_filled if roles.is_beats else np.ones(len(frame), bool)
-        self._count_unreadable(frame)
-        self._rows += len(frame)
-        for key, rows in self._by_key(frame, np.flatnonzero(kept)):
-            group = self._group(key, frame, rows)
+            kept = is_filled if roles.is_beats else np.ones(len(batch), bool)
+        self._count_unreadable(batch)
+        self._rows += len(batch)
+        for key, rows in self._by_key(batch, np.flatnonzero(kept)):
+            group = self._group(key, batch, rows)
             if roles.clock is None:
                 times[rows] = self._own_times(group, values[:, rows])
             group.stored.append((self._spool.put(times[rows]), self._spool.put(values[:, rows])))
@@ -74,7 +74,7 @@ class Gatherer:
                 group.filled_rows = group.rows + int(np.flatnonzero(is_filled[rows])[-1]) + 1
             group.rows += len(rows)
         for column in roles.marks:
-            self._add_marks(column, frame.cells(column)[kept], times[kept])
+            self._add_marks(column, batch.cells(column)[kept], times[kept])
 
     def finish(self, notes: list[str]) -> None:
         if self._untimed > max(3, self._rows / 10) or (self._untimed and not self.groups):
@@ -96,26 +96,26 @@ class Gatherer:
                 f"{self._guessed_intervals} missing intervals are taken to last as long as the usual one."
             )
 
-    def _count_untimed(self, frame: Frame, column: Column, untimed: Any) -> None:
+    def _count_untimed(self, batch: RowBatch, column: Column, untimed: Any) -> None:
         if untimed.any() and not self._untimed:
             row = int(untimed.argmax())
-            self._first_untimed = f"{str(frame.cells(column)[row])[:40]!r} in line {frame.line_of(row)}"
+            self._first_untimed = f"{str(batch.cells(column)[row])[:40]!r} in line {batch.line_of(row)}"
         self._untimed += int(untimed.sum())
 
-    def _count_unreadable(self, frame: Frame) -> None:
-        for number, found in frame.unreadable.items():
+    def _count_unreadable(self, batch: RowBatch) -> None:
+        for number, found in batch.unreadable.items():
             total = self.unreadable.setdefault(number, Unreadable(first=found.first))
             total.count += found.count
             if len(total.words) < 10:
                 total.words |= found.words
 
-    def _by_key(self, frame: Frame, rows: Any) -> list[tuple[str, Any]]:
+    def _by_key(self, batch: RowBatch, rows: Any) -> list[tuple[str, Any]]:
         if not len(rows):
             return []
         if not self._roles.keys:
             return [("", rows)]
         keys = []
-        for parts in zip(*(frame.cells(column)[rows] for column in self._roles.keys), strict=True):
+        for parts in zip(*(batch.cells(column)[rows] for column in self._roles.keys), strict=True):
             self._last_key = (
                 " ".join(map(str, parts)).strip() or self._last_key
             )  # it may be written only where it changes
@@ -124,14 +124,14 @@ class Gatherer:
         parted = np.split(rows[np.argsort(codes, kind="stable")], np.cumsum(np.bincount(codes))[:-1])
         return list(zip(distinct, parted, strict=True))
 
-    def _group(self, key: str, frame: Frame, rows: Any) -> Group:
+    def _group(self, key: str, batch: RowBatch, rows: Any) -> Group:
         roles = self._roles
         if key not in self.groups:
             if (len(self.groups) + 1) * max(len(roles.signals), 1) > MAX_FILE_CHANNELS:
                 raise InputError(
                     f"holds more than {MAX_FILE_CHANNELS} series; split it by {roles.keys[0].name}"
                 )
-            unit = str(frame.cells(roles.units)[rows[0]]) if roles.units else ""
+            unit = str(batch.cells(roles.units)[rows[0]]) if roles.units else ""
             self.groups[key] = Group(unescaped(bare(key)), np.zeros(len(roles.signals), int), unit.strip())
         return self.groups[key]
 
@@ -157,5 +157,5 @@ class Gatherer:
         self._last_marks[column.number] = cells[-1]
         for row in np.flatnonzero(changed):
             text = unescaped(bare(str(cells[row])))
-            if text.lower() not in NO_VALUE and len(self.events) <= MAX_MARKS:
-                self.events.append(Event(float(times[row]), text[:4000]))
+            if text.lower() not in NO_VALUE and len(self.marks) <= MAX_MARKS:
+                self.marks.append(RawMark(float(times[row]), text[:4000]))

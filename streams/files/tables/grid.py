@@ -39,21 +39,21 @@ _USUAL_PERIODS = np.array([1 / 12, 0.1, 0.125, 0.2, 0.25, 1 / 3, 0.5, 1.0, 1.024
 @dataclass(frozen=True)
 class Grid:
     period: float
-    wobble: float  # how far a stamp may lie from its place
+    jitter: float  # how far a stamp may lie from its place
     longest: float  # step that is no gap
 
     @property
     def is_exact(self) -> bool:
-        return self.wobble < 0.05 * self.period
+        return self.jitter < 0.05 * self.period
 
     @property
     def is_bunched(self) -> bool:
-        return self.wobble > 1.5 * self.period
+        return self.jitter > 1.5 * self.period
 
     @property
     def reach(self) -> int:
         """Rows on either side of a step that show whether time has truly moved on."""
-        bunch = max(round(self.wobble / self.period), 1)
+        bunch = max(round(self.jitter / self.period), 1)
         return min(bunch * max(4, 32 // bunch), 4096)
 
 
@@ -70,16 +70,16 @@ def find_grid(times: Floats) -> Grid | None:
         return grid
     if np.mean(np.abs(steps) <= grid.longest) < 0.7:
         return None
-    if grid.wobble < 0.003 * grid.period and np.mean(np.abs(steps / grid.period - 1) < 0.003) > 0.6:
+    if grid.jitter < 0.003 * grid.period and np.mean(np.abs(steps / grid.period - 1) < 0.003) > 0.6:
         return grid
     # Jitter leaves each stamp near its place, whereas the unevenness of beats adds up.
     lag = min(32, len(steps) // 4 + 1)
     spans = times[lag:] - times[:-lag]
     inside = np.clip(steps, 0, grid.longest) == steps
     sums = np.convolve(np.where(inside, steps - grid.period, 0), np.ones(lag), "valid")
-    is_bounded = len(spans) > 12 and np.median(np.abs(sums)) < 0.8 * grid.wobble
+    is_bounded = len(spans) > 12 and np.median(np.abs(sums)) < 0.8 * grid.jitter
     is_usual = grid.period > LONGEST_BEAT or np.abs(_USUAL_PERIODS / grid.period - 1).min() < 0.01
-    return grid if is_usual and (is_bounded or grid.wobble < 0.03 * grid.period) else None
+    return grid if is_usual and (is_bounded or grid.jitter < 0.03 * grid.period) else None
 
 
 def _bunched(steps: Floats, usual: float) -> Grid | None:
@@ -100,18 +100,18 @@ def _bunched(steps: Floats, usual: float) -> Grid | None:
 def _steady(times: Floats, steps: Floats, usual: float) -> Grid:
     near = steps[(steps < 1.55 * usual) & (steps > -usual)]
     low, high = np.percentile(near, [2, 98], method="nearest")
-    wobble = float(max(usual - low, high - usual))
+    jitter = float(max(usual - low, high - usual))
     if (
         usual < SHORTEST_BEAT
         and np.mean(np.abs(steps / usual - 2) < 0.1) > 0.05
         and _is_straight(times[:500], usual)
     ):
-        wobble = usual  # the stamps are rounded to about one step
-    if wobble < 0.05 * usual:
-        return Grid(float(near[np.abs(near - usual) <= wobble * 1.001].mean()), wobble, 1.1 * usual + wobble)
-    longest = max(1.55 * usual, usual + 1.3 * wobble)
+        jitter = usual  # the stamps are rounded to about one step
+    if jitter < 0.05 * usual:
+        return Grid(float(near[np.abs(near - usual) <= jitter * 1.001].mean()), jitter, 1.1 * usual + jitter)
+    longest = max(1.55 * usual, usual + 1.3 * jitter)
     period = float(steps[np.abs(steps) <= longest].mean())
-    return Grid(period, max(wobble, 0.05 * period), longest)
+    return Grid(period, max(jitter, 0.05 * period), longest)
 
 
 def _is_straight(times: Floats, step: float) -> bool:
@@ -147,7 +147,7 @@ def departures(times: Floats, grid: Grid) -> Departures:
     lateness = times - times[0] - places * period
     shift = np.zeros(len(steps))
     candidates = np.flatnonzero(odd)
-    surely = max(grid.longest, period + 2.5 * grid.wobble)
+    surely = max(grid.longest, period + 2.5 * grid.jitter)
     sure = candidates if grid.is_exact else np.flatnonzero(steps > surely)
     ends = np.append(sure, len(steps))[np.searchsorted(sure, candidates, side="right")]
     for at, end in zip(candidates.tolist(), ends.tolist(), strict=True):
@@ -156,7 +156,7 @@ def departures(times: Floats, grid: Grid) -> Departures:
         moved = _middle(later) - _middle(earlier)
         if not grid.is_exact:
             is_judged = min(len(earlier), len(later)) > 4 or steps[at] > surely
-            least = 0.5 * max(period, grid.wobble) if is_judged else grid.longest
+            least = 0.5 * max(period, grid.jitter) if is_judged else grid.longest
             moved = round(moved / period) * period if moved > least else 0.0
         if moved > -0.5 * period:
             shift[at] = moved

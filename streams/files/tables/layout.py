@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from streams.errors import InputError
 from streams.files.options import DECIMALS, MissingOption, ReadOptions
-from streams.files.sources import MAX_FILE_CHANNELS
+from streams.files.parsed import MAX_FILE_CHANNELS
 from streams.files.tables.cells import (
     VALUE_TYPES,
     CellType,

@@ -11,14 +11,15 @@ from streams.channel_kinds import LONGEST_BEAT
 from streams.errors import InputError
 from streams.files.names import listing
 from streams.files.options import MissingOption, ReadOptions
-from streams.files.sources import Parsed, Piece, Source
+from streams.files.parsed import Parsed, Piece, RawChannel
+from streams.files.registry import plain_stem
 from streams.files.spool import Spool
-from streams.files.tables.frames import Frame, frames
+from streams.files.tables.batches import RowBatch, batches
 from streams.files.tables.gathering import Gatherer, Group
 from streams.files.tables.layout import Column, find_layout
 from streams.files.tables.periods import exported_marks, read_periods
 from streams.files.tables.roles import Roles, find_roles, is_value_column, key_columns, name_columns
-from streams.files.tables.series import Rows, timed_source
+from streams.files.tables.series import Rows, timed_channel
 from streams.files.tables.text import find_encoding, text_chunks
 from streams.files.tables.timing import Timing, fit_timing
 from streams.files.tables.workbook import sheet_chunks
@@ -26,17 +27,20 @@ from streams.files.tables.workbook import sheet_chunks
 _MOST_NOTES = 50
 
 
-def parse_text(path: Path, stem: str, options: ReadOptions) -> Parsed:
-    parsed = Parsed(format="text", sources=[])
+def parse_text(path: Path, options: ReadOptions) -> Parsed:
+    stem = plain_stem(path)
+    parsed = Parsed(format="text", channels=[])
     encoding = find_encoding(path, options.encoding, parsed.notes)
     _parse(lambda: text_chunks(path, encoding), stem, options, parsed)
-    parsed.events += exported_marks(path.with_name(f"{stem}.marks.csv"), parsed.notes)
+    parsed.marks += exported_marks(path.with_name(f"{stem}.marks.csv"), parsed.notes)
     return parsed
 
 
-def parse_workbook(path: Path, stem: str, options: ReadOptions) -> Parsed:
-    parsed = Parsed(format="xlsx", sources=[])
-    _parse(sheet_chunks(path, options.sheet, parsed.notes), stem, replace(options, separator="tab"), parsed)
+def parse_workbook(path: Path, options: ReadOptions) -> Parsed:
+    parsed = Parsed(format="xlsx", channels=[])
+    _parse(
+        sheet_chunks(path, options.sheet, parsed.notes), path.stem, replace(options, separator="tab"), parsed
+    )
     return parsed
 
 
@@ -48,41 +52,41 @@ def _parse(chunks: Callable[[], Iterator[str]], stem: str, options: ReadOptions,
         c.number for c in key_columns(layout)
     }
 
-    def all_frames() -> Iterator[Frame]:
-        return frames(chunks(), layout, as_text)
+    def all_batches() -> Iterator[RowBatch]:
+        return batches(chunks(), layout, as_text)
 
-    upcoming = all_frames()
+    upcoming = all_batches()
     first = next(upcoming, None)
     if first is None or not len(first):
         raise InputError("holds no table of numbers")
     if (periods := read_periods(layout, chain([first], upcoming))) is not None:
-        parsed.events, parsed.why_empty = periods, "It is a list of periods."
+        parsed.marks, parsed.why_empty = periods, "It is a list of periods."
         return
-    roles = find_roles(layout, first, all_frames, stem, options, notes)
+    roles = find_roles(layout, first, all_batches, stem, options, notes)
     spool = Spool()
     parsed.close = spool.close
     gatherer = Gatherer(roles, spool)
-    for frame in chain([first], upcoming):
-        gatherer.add(frame)
+    for batch in chain([first], upcoming):
+        gatherer.add(batch)
     gatherer.finish(notes)
-    parsed.events = gatherer.events
+    parsed.marks = gatherer.marks
     places = _places_of_signals(roles, gatherer, notes)
     places = [place for place in places if roles.signals[place].label.casefold() in picked] or places
     failures: list[InputError] = []
     for group in gatherer.groups.values():
-        maker = _SourceMaker(roles, group, spool, options, notes)
+        maker = _ChannelMaker(roles, group, spool, options, notes)
         if not roles.signals:
-            parsed.sources += maker.from_event_times()
+            parsed.channels += maker.from_event_times()
         for place in places:
             if not group.present[place]:
                 continue
             label = _label(roles.signals[place], group, roles, len(gatherer.groups) > 1)
             try:
-                parsed.sources.append(maker.source(place, label))
+                parsed.channels.append(maker.channel(place, label))
             except MissingOption as error:
                 failures.append(error)
                 notes.append(f"{label} is left out: {error}.")
-    if failures and not parsed.sources:
+    if failures and not parsed.channels:
         raise failures[0]
     parsed.why_empty = "It has times, but no column of values."
     parsed.notes = list(dict.fromkeys(notes))[:_MOST_NOTES]
@@ -120,7 +124,7 @@ def _label(column: Column, group: Group, roles: Roles, has_groups: bool) -> str:
     return f"{group.key} {own}" if has_groups else own
 
 
-class _SourceMaker:
+class _ChannelMaker:
     def __init__(
         self, roles: Roles, group: Group, spool: Spool, options: ReadOptions, notes: list[str]
     ) -> None:
@@ -131,7 +135,7 @@ class _SourceMaker:
         self._notes = notes
         self._shared: Timing | MissingOption | None = None
 
-    def source(self, place: int, label: str) -> Source:
+    def channel(self, place: int, label: str) -> RawChannel:
         column, group = self._roles.signals[place], self._group
         rows = group.signal(place, self._spool)
         unit = column.unit or group.unit
@@ -155,12 +159,12 @@ class _SourceMaker:
                 return self._overriding(
                     label, unit, rows, given, f"{timing.rate:.6g} Hz" if timing.rate else "no rate"
                 )
-        source = timed_source(label, unit, rows, timing, self._spool)
+        channel = timed_channel(label, unit, rows, timing, self._spool)
         if self._roles.is_beats:
-            source.kind = "beats"
+            channel.kind = "beats"
         elif timing.rate is None and not unit and label.upper() == "RR":
-            source.unit = "/min"  # its values are not those of intervals
-        return source
+            channel.unit = "/min"  # its values are not those of intervals
+        return channel
 
     def _shared_timing(self, rows: Rows) -> Timing:
         if self._shared is None:
@@ -174,13 +178,13 @@ class _SourceMaker:
             raise self._shared
         return self._shared
 
-    def _overriding(self, label: str, unit: str, rows: Rows, rate: float, own: str) -> Source:
+    def _overriding(self, label: str, unit: str, rows: Rows, rate: float, own: str) -> RawChannel:
         self._notes.append(
             f"The file's times give {own}; they are disregarded for --rate {rate:g}, gaps and all."
         )
         return self._at_rate(label, unit, rows, rate)
 
-    def _at_rate(self, label: str, unit: str, rows: Rows, rate: float) -> Source:
+    def _at_rate(self, label: str, unit: str, rows: Rows, rate: float) -> RawChannel:
         length = self._group.rows if self._roles.clock else self._group.filled_rows
 
         def pieces() -> Iterator[Piece]:
@@ -191,9 +195,9 @@ class _SourceMaker:
                     yield Piece(start + count / rate, values[: length - count])
                 count += len(values)
 
-        return Source(label=label, unit=unit, rate=rate, pieces=pieces)
+        return RawChannel(label=label, unit=unit, rate=rate, pieces=pieces)
 
-    def from_event_times(self) -> list[Source]:
+    def from_event_times(self) -> list[RawChannel]:
         """A lone column of times, if they are those of beats, gives the intervals between them."""
         rows = Rows(self._spool, [(times, times) for times, _ in self._group.stored])
         if self._roles.clock is None or self._roles.marks or self._group.rows < 3:
@@ -213,4 +217,6 @@ class _SourceMaker:
             f"No signal: RR is the intervals between the {self._group.rows} times in the file."
         )
         label = f"{self._group.key} RR".strip()
-        return [Source(label=label, unit="s", rate=None, pieces=pieces, spacing=timing.spacing, kind="beats")]
+        return [
+            RawChannel(label=label, unit="s", rate=None, pieces=pieces, spacing=timing.spacing, kind="beats")
+        ]

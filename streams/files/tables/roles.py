@@ -7,11 +7,11 @@ from streams.channel_kinds import names_interval, names_monitor_value
 from streams.errors import InputError
 from streams.files.names import listing
 from streams.files.options import MissingOption, ReadOptions
+from streams.files.tables.batches import RowBatch
 from streams.files.tables.cells import split_unit
 from streams.files.tables.clocks import Clock, NumberClock
-from streams.files.tables.frames import Frame
 from streams.files.tables.layout import Column, Layout
-from streams.files.tables.time_columns import Frames, counts_rows, find_clock, unreadable_times
+from streams.files.tables.time_columns import Batches, counts_rows, find_clock, unreadable_times
 from streams.files.tables.time_units import interval_unit, steps_ratio
 
 
@@ -90,7 +90,7 @@ def is_value_column(column: Column) -> bool:
 
 
 def find_roles(
-    layout: Layout, first: Frame, frames: Frames, stem: str, options: ReadOptions, notes: list[str]
+    layout: Layout, first: RowBatch, batches: Batches, stem: str, options: ReadOptions, notes: list[str]
 ) -> Roles:
     roles = Roles(signals=[])
     roles.keys = [c for c in key_columns(layout) if 2 * len(set(first.cells(c))) <= max(len(first), 2)]
@@ -110,7 +110,7 @@ def find_roles(
             spare.append(column)
         else:
             roles.signals.append(column)
-    roles.clock, times = find_clock(layout, roles.signals, first, frames, options, notes)
+    roles.clock, times = find_clock(layout, roles.signals, first, batches, options, notes)
     if roles.clock and not roles.keys:
         roles.keys = _unnamed_keys(roles.signals, roles.clock.columns[-1], first)
     roles.signals = [column for column in roles.signals if column not in times + roles.keys]
@@ -127,7 +127,7 @@ def find_roles(
     return roles
 
 
-def _no_rate(signals: list[Column], first: Frame) -> MissingOption:
+def _no_rate(signals: list[Column], first: RowBatch) -> MissingOption:
     beats = "; for beat intervals, --kind beats" if len(signals) == 1 else ""
     return MissingOption(
         f"has no column of times{unreadable_times(signals, first)} and states no rate; "
@@ -136,7 +136,7 @@ def _no_rate(signals: list[Column], first: Frame) -> MissingOption:
     )
 
 
-def _unnamed_keys(signals: list[Column], time: Column, first: Frame) -> list[Column]:
+def _unnamed_keys(signals: list[Column], time: Column, first: RowBatch) -> list[Column]:
     """A column of text that tells apart the rows with one time, whatever it is called."""
     texts = [column for column in signals if column.type == "text"]
     if not texts:
@@ -152,7 +152,7 @@ def _unnamed_keys(signals: list[Column], time: Column, first: Frame) -> list[Col
     return []
 
 
-def _find_intervals(roles: Roles, first: Frame, stem: str, options: ReadOptions, notes: list[str]) -> None:
+def _find_intervals(roles: Roles, first: RowBatch, stem: str, options: ReadOptions, notes: list[str]) -> None:
     numeric = [column for column in roles.signals if column.type == "number"]
     candidates = [column for column in numeric if names_interval(column.label)]
     is_told = options.kind == "beats" or options.interval_unit is not None

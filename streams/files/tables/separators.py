@@ -1,4 +1,4 @@
-"""What parts the cells of a line."""
+"""The separator between cells."""
 
 import csv
 import re
@@ -56,7 +56,7 @@ def _share_understood(lines: list[str], separator: str) -> float:
     text = "\n".join(lines)
     if separator == ONE_COLUMN and re.search(r"^[^:\n]*\d \d{3}", text) and not re.search(r"\d 0\d\d", text):
         understood //= 2
-    # Spaces also part a date from its time, and words from each other: not so if they leave "CET,85".
+    # Spaces also separate a date from its time, and words from each other: not so if they leave "CET,85".
     if separator == " " and all(
         any(cell_type(c) == "text" and re.search(r"[,;|]-?\d", c) for c in r) for r in rows
     ):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from streams.files.sources import Piece, Source
+from streams.files.parsed import Piece, RawChannel
 from streams.files.spool import Spool, Stored
 from streams.files.tables.timing import Timing
 from streams.messages import Floats
@@ -59,7 +59,7 @@ class Rows:
         return adjacent < 0.1 * values_seen or unnoticed > 0.7 * holes
 
 
-def timed_source(label: str, unit: str, rows: Rows, timing: Timing, spool: Spool) -> Source:
+def timed_channel(label: str, unit: str, rows: Rows, timing: Timing, spool: Spool) -> RawChannel:
     def pieces() -> Iterator[Piece]:
         chunks = (values for _, values in rows.chunks())
         ordered = chunks if timing.order is None else [np.concatenate(list(chunks))[timing.order]]
@@ -70,7 +70,7 @@ def timed_source(label: str, unit: str, rows: Rows, timing: Timing, spool: Spool
             else:
                 yield from _regular_pieces(times, values, timing.rate)
 
-    return Source(label=label, unit=unit, rate=timing.rate, pieces=pieces, spacing=timing.spacing)
+    return RawChannel(label=label, unit=unit, rate=timing.rate, pieces=pieces, spacing=timing.spacing)
 
 
 def _regular_pieces(times: Floats, values: Floats, rate: float) -> Iterator[Piece]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from streams.files.sources import local_timestamp
+from streams.files.parsed import local_timestamp
 from streams.messages import Floats
 
 _LONGEST = 48

@@ -1,22 +1,21 @@
 """From a file's bytes to stretches of whole lines: decompressed and decoded."""
 
-import bz2
 import codecs
 import gzip
 import io
 import lzma
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from streams.errors import InputError
+from streams.files.registry import open_unpacked
 
 CHUNK_CHARACTERS = 1_000_000  # also the longest line that is sure to be read
 _SNIFFED_BYTES = 256 * 1024
-_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKED = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -37,11 +36,8 @@ _WESTERN = re.compile(r"(?:[\0-\x7f]++|[µ°±²§\xa0–—‘’“”…€]|
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    with path.open("rb") as file:
-        magic = file.read(6)
-    opener = next((each for start, each in _OPENERS.items() if magic.startswith(start)), open)
     try:
-        with opener(path, "rb") as file:
+        with open_unpacked(path) as file:
             yield file
     except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
         raise InputError(

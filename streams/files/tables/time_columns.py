@@ -8,14 +8,14 @@ import numpy as np
 from streams.channel_kinds import label_words, names_monitor_value
 from streams.files.names import listing
 from streams.files.options import MissingOption, ReadOptions
+from streams.files.tables.batches import RowBatch
 from streams.files.tables.cells import TIME_UNITS, split_unit
 from streams.files.tables.clocks import Clock, DateClock, DayClock, NumberClock, date_order, is_day_number
-from streams.files.tables.frames import Frame
 from streams.files.tables.layout import Column, Layout
 from streams.files.tables.stamps import split_fields
 from streams.files.tables.time_units import finite, number_clock, usual_step
 
-Frames = Callable[[], Iterator[Frame]]
+Batches = Callable[[], Iterator[RowBatch]]
 
 _TIME = re.compile(
     r".*(?:time|elapsed|zeit).*|t|ts|dt|date|datum|unix|epoch|clock|czas|temps|tempo|tiempo|tijd|tid",
@@ -26,8 +26,8 @@ _TIME = re.compile(
 def find_clock(
     layout: Layout,
     candidates: list[Column],
-    first: Frame,
-    frames: Frames,
+    first: RowBatch,
+    batches: Batches,
     options: ReadOptions,
     notes: list[str],
 ) -> tuple[Clock | None, list[Column]]:
@@ -48,7 +48,7 @@ def find_clock(
         numbers = _unnamed_time(candidates, first, options, notes)
         if numbers and options.kind == "beats" and counts_rows(numbers[0], first):
             return None, numbers
-    if written := _written_clock(stamps, first, frames, options, notes):
+    if written := _written_clock(stamps, first, batches, options, notes):
         finer = _finer_clock(written(), numbers, first) if chosen is None else None
         return finer or written(), numbers
     if not numbers:
@@ -61,7 +61,7 @@ def find_clock(
     return number_clock(numbers[0], signals, first, options, notes), numbers
 
 
-def _check_one_time_base(times: list[Column], signals: list[Column], first: Frame) -> None:
+def _check_one_time_base(times: list[Column], signals: list[Column], first: RowBatch) -> None:
     """In time,ABP,time,HR the second signal must not get the times of the first."""
     steps = [usual_step(first.numbers(column)) for column in times]
     for column, step in zip(times, steps, strict=True):
@@ -77,7 +77,7 @@ def _check_one_time_base(times: list[Column], signals: list[Column], first: Fram
             )
 
 
-def _day_number_clock(candidates: list[Column], stamps: list[Column], first: Frame) -> DateClock | None:
+def _day_number_clock(candidates: list[Column], stamps: list[Column], first: RowBatch) -> DateClock | None:
     """A date that a spreadsheet left as its day number, with the time of day in another column."""
     named = {column.label.lower(): column for column in [*stamps, *candidates]}
     date, clock = named.get("date"), named.get("time")
@@ -88,22 +88,22 @@ def _day_number_clock(candidates: list[Column], stamps: list[Column], first: Fra
     return DateClock(date, clock, "") if is_of_day and (is_day_number(days) & (days % 1 == 0)).all() else None
 
 
-def counts_rows(column: Column, frame: Frame) -> bool:
-    steps = np.diff(finite(frame.numbers(column)))
+def counts_rows(column: Column, batch: RowBatch) -> bool:
+    steps = np.diff(finite(batch.numbers(column)))
     return len(steps) > 0 and bool(np.mean(steps == 1) > 0.9)
 
 
-def unreadable_times(columns: list[Column], first: Frame) -> str:
+def unreadable_times(columns: list[Column], first: RowBatch) -> str:
     """For a message: the column that is named as time but holds something else, if there is one."""
     named = [column for column in columns if column.type == "text" and _TIME.fullmatch(column.label)]
     return f" (times such as {str(first.cells(named[0])[0])[:40]!r} cannot be read)" if named else ""
 
 
-def _is_time(column: Column, frame: Frame) -> bool:
+def _is_time(column: Column, batch: RowBatch) -> bool:
     words = label_words(column.label)
     if not (_TIME.fullmatch(column.label) or (words and words <= {*TIME_UNITS, "t", "unix", "epoch", "ts"})):
         return False
-    steps = np.diff(finite(frame.numbers(column)))
+    steps = np.diff(finite(batch.numbers(column)))
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
     is_plainly_time = words - set(TIME_UNITS) in ({"time"}, {"timestamp"}) and column.type == "number"
     return bool(is_plainly_time or rises > 9 * falls)
@@ -123,14 +123,14 @@ def _chosen_time(layout: Layout, options: ReadOptions) -> Column | None:
 
 
 def _unnamed_time(
-    signals: list[Column], frame: Frame, options: ReadOptions, notes: list[str]
+    signals: list[Column], batch: RowBatch, options: ReadOptions, notes: list[str]
 ) -> list[Column]:
     """The first column of numbers, if it rises as only time does."""
     numeric = [column for column in signals if column.type == "number"]
     if not numeric or (len(numeric) < 2 and options.kind != "beats"):
         return []
     column = numeric[0]
-    times = finite(frame.numbers(column))
+    times = finite(batch.numbers(column))
     steps = np.diff(times)
     step = usual_step(times)
     if len(steps) < 2 or not step or np.mean(steps >= 0) < 0.98 or names_monitor_value(column.label):
@@ -139,14 +139,14 @@ def _unnamed_time(
     if not (is_steady or times[0] > 1e9):
         return []
     fits_rate = options.rate is None or any(abs(step * u * options.rate - 1) < 0.05 for u in (1, 1e-3, 1e-6))
-    if not fits_rate and not counts_rows(column, frame):
+    if not fits_rate and not counts_rows(column, batch):
         return []
     notes.append(f"{column.name} rises steadily, and is taken as no signal but time; see --time-column.")
     return [column]
 
 
 def _written_clock(
-    stamps: list[Column], first: Frame, frames: Frames, options: ReadOptions, notes: list[str]
+    stamps: list[Column], first: RowBatch, batches: Batches, options: ReadOptions, notes: list[str]
 ) -> Callable[[], Clock] | None:
     """A maker of the clock, as a clock remembers the rows that it has read."""
     found = {column.number: split_fields(first.cells(column)[:2000]) for column in stamps}
@@ -163,7 +163,7 @@ def _written_clock(
         has_clock = clock is not None or found[date.number].has_clock.any()
         if not has_clock and 2 * len(set(first.cells(date))) <= len(first):
             return None  # only the day on which the samples were taken
-        order = date_order(date, frames, options)
+        order = date_order(date, batches, options)
         return lambda: DateClock(date, clock, order)
     if not clocks:
         return None
@@ -183,7 +183,7 @@ def _written_clock(
     return lambda: DayClock(column, minutes_first)
 
 
-def _finer_clock(written: Clock, numbers: list[Column], first: Frame) -> NumberClock | None:
+def _finer_clock(written: Clock, numbers: list[Column], first: RowBatch) -> NumberClock | None:
     """Elapsed time beside the dates is the more exact of the two, if they agree."""
     if not numbers:
         return None

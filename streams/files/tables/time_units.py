@@ -10,9 +10,9 @@ from streams.channel_kinds import (
     names_monitor_value,
 )
 from streams.files.options import SECONDS_IN, MissingOption, ReadOptions, interval_seconds
+from streams.files.tables.batches import RowBatch
 from streams.files.tables.cells import TIME_UNITS
 from streams.files.tables.clocks import SPREADSHEET_EPOCH, NumberClock, is_day_number
-from streams.files.tables.frames import Frame
 from streams.files.tables.layout import Column
 from streams.files.tables.stamps import LocalZone
 from streams.messages import Floats
@@ -56,11 +56,11 @@ def steps_ratio(times: Floats, intervals: Floats) -> float | None:
 
 
 def number_clock(
-    column: Column, signals: list[Column], frame: Frame, options: ReadOptions, notes: list[str]
+    column: Column, signals: list[Column], batch: RowBatch, options: ReadOptions, notes: list[str]
 ) -> NumberClock | None:
     """None if the column only counts the rows of a file whose rate is given."""
     unit = options.time_unit or stated_unit(column)
-    times = finite(frame.numbers(column))
+    times = finite(batch.numbers(column))
     size = float(np.median(times)) if len(times) else 0.0
     step = usual_step(times)
     if unit in (None, "d") and is_day_number(size) and _counts_days(column, step):
@@ -68,7 +68,7 @@ def number_clock(
         return NumberClock(column, SECONDS_IN["d"], SPREADSHEET_EPOCH, LocalZone())
     if unit is None and size >= FIRST_DATED:
         unit = next((u for u in ("s", "ms", "us", "ns") if size * SECONDS_IN[u] < 1e11), "ns")
-        if unit == "s" and step > 1.5 and not (times % 1).any() and _has_waveform(signals, frame):
+        if unit == "s" and step > 1.5 and not (times % 1).any() and _has_waveform(signals, batch):
             unit = None  # a device's own count of milliseconds or microseconds
         else:
             return NumberClock(column, SECONDS_IN[unit])
@@ -77,7 +77,7 @@ def number_clock(
         if unit is None:
             return None
     if unit is None:
-        unit = _guess_unit(column, step, signals, frame, options)
+        unit = _guess_unit(column, step, signals, batch, options)
         notes.append(f"{column.name} has no unit, and is read in {unit}; if that is wrong, give --time-unit.")
     return NumberClock(column, SECONDS_IN[unit])
 
@@ -91,19 +91,19 @@ def _counts_days(column: Column, step: float) -> bool:
 
 
 def _guess_unit(
-    column: Column, step: float, signals: list[Column], frame: Frame, options: ReadOptions
+    column: Column, step: float, signals: list[Column], batch: RowBatch, options: ReadOptions
 ) -> str:
-    times = frame.numbers(column)
+    times = batch.numbers(column)
     is_whole = not (finite(times) % 1).any()
     for signal in signals:
-        if steps_ratio(times, frame.numbers(signal)):
+        if steps_ratio(times, batch.numbers(signal)):
             return "ms" if step > 30 else "s"
     if not signals or options.kind == "beats":
         return "ms" if step > 30 else "s"
     if abs(step - 1) < 0.01:  # named as time, it means seconds, unless what it times is named as a waveform
         signals = [c for c in signals if names_biopotential(c.label) or guess_kind(c.label, "", 125) == "abp"]
     is_waveform = options.kind in ("eeg", "abp", "icp") or (
-        options.kind not in ("numeric", "cuff") and _has_waveform(signals, frame)
+        options.kind not in ("numeric", "cuff") and _has_waveform(signals, batch)
     )
     if step < 0.9 or (not is_whole and not is_waveform and step < 30):
         return "s"
@@ -125,12 +125,12 @@ def _guess_unit(
     )
 
 
-def _has_waveform(signals: list[Column], frame: Frame) -> bool:
+def _has_waveform(signals: list[Column], batch: RowBatch) -> bool:
     """Whether a column is named as a waveform, or moves smoothly to and fro as one does and no trend does."""
     for signal in signals[:16]:
         if names_biopotential(signal.label) and not names_monitor_value(signal.label):
             return True
-        values = finite(frame.numbers(signal)[:5000])
+        values = finite(batch.numbers(signal)[:5000])
         if names_monitor_value(signal.label) or len(values) < 100:
             continue
         moved = {lag: np.mean(np.abs(values[lag:] - values[:-lag])) for lag in (1, 2, 4, 8)}
@@ -140,13 +140,13 @@ def _has_waveform(signals: list[Column], frame: Frame) -> bool:
     return False
 
 
-def interval_unit(column: Column, frame: Frame, options: ReadOptions, notes: list[str]) -> float | None:
+def interval_unit(column: Column, batch: RowBatch, options: ReadOptions, notes: list[str]) -> float | None:
     """Seconds in one unit of a column of beat intervals; None if its values cannot be that."""
     if options.interval_unit is not None:
         return interval_seconds(options.interval_unit)
     if (unit := stated_unit(column)) in ("s", "ms"):
         return SECONDS_IN[unit or "s"]
-    values = finite(frame.numbers(column))
+    values = finite(batch.numbers(column))
     values = values[values > 0]
     if column.unit or not len(values):
         return None

@@ -124,13 +124,13 @@ def _measure_rate(chunks: Chunks, grid: Grid) -> float | None:
         rows += len(steps)
     if count < 1 or seconds <= 0:
         return 1 / grid.period
-    error = (1.5 * grid.wobble + 2 * math.ulp(largest)) * math.sqrt(breaks)
+    error = (1.5 * grid.jitter + 2 * math.ulp(largest)) * math.sqrt(breaks)
     return round_rate(count / seconds, error / seconds + 1e-10)
 
 
 def _in_whole_bunches(steps: Floats, plain: Any, grid: Grid) -> Any:
     """The steps of the bunches that touch no end or gap, where one may lack some rows."""
-    is_edge = (steps > 0.3 * grid.wobble) | ~plain
+    is_edge = (steps > 0.3 * grid.jitter) | ~plain
     bunch = np.cumsum(is_edge) - is_edge
     is_sound = np.concatenate([[False], plain[is_edge], [False]])
     return (is_sound[:-1] & is_sound[1:])[bunch]
@@ -166,7 +166,7 @@ def _on_grid(chunks: Chunks, grid: Grid, rate: float, spool: Spool, notes: list[
         notes.append(f"Several rows share each time stamp; they are spread evenly, at {rate:.6g} Hz.")
     elif not grid.is_exact:
         notes.append(
-            f"The times are uneven by {grid.wobble * 1000:.2g} ms; samples are placed at {rate:.6g} Hz."
+            f"The times are uneven by {grid.jitter * 1000:.2g} ms; samples are placed at {rate:.6g} Hz."
         )
     if repeats:
         notes.append(f"{repeats} rows repeat the time of the row before, and are left out.")

@@ -13,6 +13,7 @@ from typing import Any
 from streams.errors import InputError
 from streams.files.names import listing
 from streams.files.options import MissingOption
+from streams.files.registry import require
 from streams.files.tables.text import CHUNK_CHARACTERS
 
 # The library holds a sheet whole, with its empty cells.
@@ -23,10 +24,9 @@ _CELL = re.compile(rb"""r=["']([A-Za-z]{1,7})(\d{1,10})["']""")
 
 def sheet_chunks(path: Path, wanted: str | None, notes: list[str]) -> Callable[[], Iterator[str]]:
     _check_size(path)
-    try:
-        from python_calamine import CalamineWorkbook
-    except ImportError:
-        raise InputError('xlsx files need an extra: pip install "fracmon[xlsx]"') from None
+    require("xlsx", "python_calamine", "xlsx files")
+    from python_calamine import CalamineWorkbook
+
     try:
         with path.open("rb") as file:
             workbook = CalamineWorkbook.from_filelike(file)

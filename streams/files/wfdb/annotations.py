@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streams.files.sources import MAX_MARKS, Event, Piece, Source
+from streams.files.parsed import MAX_MARKS, Piece, RawChannel, RawMark
 from streams.messages import Floats
 
 MAX_ANNOTATION_BYTES = 32 * 1024 * 1024
@@ -23,7 +23,7 @@ _TIME_RESOLUTION = re.compile(r"## time resolution: (\d{1,9}(?:\.\d+)?)")
 @dataclass(frozen=True)
 class Annotations:
     beats: Floats  # seconds from the start of the record
-    events: list[Event]
+    marks: list[RawMark]
 
 
 def read_annotations(path: Path, rate: float) -> Annotations | None:
@@ -61,14 +61,14 @@ def read_annotations(path: Path, rate: float) -> Annotations | None:
             return None
     if at != len(data) - 2:
         return None
-    events = [Event(tick / rate, text) for tick, text in texts]
-    return Annotations(np.unique(np.array(beats)) / rate, events)
+    marks = [RawMark(tick / rate, text) for tick, text in texts]
+    return Annotations(np.unique(np.array(beats)) / rate, marks)
 
 
-def interval_source(annotator: str, beats: Floats, start: float) -> Source:
+def interval_channel(annotator: str, beats: Floats, start: float) -> RawChannel:
     """The times between beats, each at the beat that ends it."""
     piece = Piece(start + float(beats[1]), np.diff(beats), start + beats[1:])
-    return Source(
+    return RawChannel(
         label=f"RR_{annotator}",
         unit="s",
         rate=None,

@@ -3,10 +3,15 @@
 import glob
 from pathlib import Path
 
+from streams.files.registry import COMPRESSED_SUFFIXES, reader_by_suffix
+
 MAX_HEADER_BYTES = 1024 * 1024
 _SIGNAL_SUFFIXES = (".dat", ".mat")
-_OTHER_FORMATS = {".hea", ".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".edf", ".bdf", ".rec", ".vital"}
-_OTHER_FORMATS |= {".vit", ".xlsx", ".xlsm", ".fracmon", ".html", ".json", ".md", ".pdf", ".png", ".zip"}
+_NO_ANNOTATIONS = {*COMPRESSED_SUFFIXES, ".txt", ".rec", ".html", ".json", ".md", ".pdf", ".png", ".zip"}
+
+
+def _is_other_format(path: Path) -> bool:
+    return path.suffix.lower() in _NO_ANNOTATIONS or reader_by_suffix(path) is not None
 
 
 def named_files(header: Path) -> set[str]:
@@ -25,7 +30,7 @@ def header_of(path: Path) -> Path | None:
     if not path.is_file():
         by_name = Path(f"{path}.hea")
         return by_name if by_name.is_file() else None
-    if path.suffix.lower() in _OTHER_FORMATS:
+    if path.suffix.lower() not in _SIGNAL_SUFFIXES and _is_other_format(path):
         return None
     beside = path.with_suffix(".hea")
     if beside.is_file():
@@ -36,6 +41,12 @@ def header_of(path: Path) -> Path | None:
     return None
 
 
+def main_file(path: Path) -> Path | None:
+    """The record's header; but an annotation file stands for itself, as a series of beats."""
+    header = header_of(path)
+    return path if header and header.is_file() and path in annotation_files(header) else header
+
+
 def annotation_files(header: Path) -> list[Path]:
     """The files beside a header that may be its annotations."""
     signals = named_files(header)
@@ -43,7 +54,8 @@ def annotation_files(header: Path) -> list[Path]:
         path
         for path in sorted(header.parent.glob(glob.escape(header.stem) + ".*"))
         if path.stem == header.stem
-        and path.suffix.lower() not in {*_OTHER_FORMATS, *_SIGNAL_SUFFIXES}
+        and path.suffix.lower() not in _SIGNAL_SUFFIXES
+        and not _is_other_format(path)
         and path.name not in signals
         and path.is_file()
     ]

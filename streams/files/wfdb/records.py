@@ -14,17 +14,17 @@ from wfdb.io.header import rx_signal
 
 from streams.errors import InputError
 from streams.files.names import channel_names, decode
-from streams.files.options import RATES
-from streams.files.sources import (
+from streams.files.options import RATES, ReadOptions
+from streams.files.parsed import (
     MAX_FILE_CHANNELS,
-    VALUES_A_READ,
+    VALUES_PER_READ,
     Parsed,
     Piece,
-    Source,
+    RawChannel,
     local_timestamp,
     unbroken,
 )
-from streams.files.wfdb.annotations import interval_source, read_annotations
+from streams.files.wfdb.annotations import interval_channel, read_annotations
 from streams.files.wfdb.paths import MAX_HEADER_BYTES, annotation_files
 from streams.messages import Floats
 
@@ -32,8 +32,8 @@ MAX_FRAME_SAMPLES = 100_000
 MAX_WHOLE_SAMPLES = 50_000_000  # in a segment that can only be decoded from its start
 _LONGEST_LINE = 400  # characters; wfdb's patterns take time as the square of it
 _LONGEST_FILL = 2**24  # samples of a channel's absence that are given as NaN, as wfdb gives them
-_BYTES_A_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
-_BYTES_A_SAMPLE |= {"310": 4 / 3, "311": 4 / 3}
+_BYTES_PER_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
+_BYTES_PER_SAMPLE |= {"310": 4 / 3, "311": 4 / 3}
 _FLAC = ("508", "516", "524")
 
 
@@ -42,7 +42,7 @@ class _Segment:
     record: Path  # its header, without the suffix
     first: int  # frame, in the whole record
     frames: int
-    frames_a_read: int
+    frames_per_read: int
     columns: dict[str, int]  # of the channels whose signal file is there
     header: Any
 
@@ -56,18 +56,20 @@ def _decoding(what: str) -> Iterator[None]:
         raise InputError(f"{what} is damaged, or is not WFDB ({str(error)[:200]})") from error
 
 
-def parse_wfdb(header_path: Path, annotation_path: Path | None = None) -> Parsed:
-    """The record's signals; or its beat intervals, if it has no signal or `annotation_path` is given."""
+def parse_wfdb(path: Path, _: ReadOptions) -> Parsed:
+    """The record's signals; or its beat intervals, if it has no signal or `path` is an annotation file."""
+    header_path = path.with_suffix(".hea")
+    annotation_path = None if path == header_path else path
     if "::" in str(header_path.absolute()):
         raise InputError("the wfdb package cannot read from a path with :: in it; rename the folder")
     header = _read_header(header_path)
     start = 0.0
     if header.base_date is not None:
         start = local_timestamp(datetime.combine(header.base_date, header.base_time or datetime.min.time()))
-    parsed = Parsed(format="WFDB", sources=[])
+    parsed = Parsed(format="WFDB", channels=[])
     if annotation_path is None:
-        parsed.sources = _signal_sources(header_path, header, start, parsed.notes)
-    wants_intervals = not parsed.sources
+        parsed.channels = _signal_channels(header_path, header, start, parsed.notes)
+    wants_intervals = not parsed.channels
     if wants_intervals and parsed.notes:
         parsed.why_empty = parsed.notes[0]
     for path in [annotation_path] if annotation_path else annotation_files(header_path):
@@ -76,11 +78,11 @@ def parse_wfdb(header_path: Path, annotation_path: Path | None = None) -> Parsed
             if annotation_path:
                 raise InputError(f"is neither a signal file nor an annotation file of {header_path.name}")
             continue
-        parsed.events += [event._replace(t=start + event.t) for event in annotations.events]
+        parsed.marks += [event._replace(t=start + event.t) for event in annotations.marks]
         if wants_intervals and len(annotations.beats) > 2:
-            parsed.sources.append(interval_source(path.suffix[1:], annotations.beats, start))
+            parsed.channels.append(interval_channel(path.suffix[1:], annotations.beats, start))
             parsed.notes.append(
-                f"No signal: {parsed.sources[-1].label} is the intervals between the "
+                f"No signal: {parsed.channels[-1].label} is the intervals between the "
                 f"{len(annotations.beats)} beat marks of {path.name}."
             )
     if header.base_date is None and header.base_time is not None:
@@ -112,7 +114,7 @@ def _read_header(path: Path) -> Any:
                 raise ValueError(f"it does not describe its {header.n_sig} signals")
             if min(header.samps_per_frame) < 1 or sum(header.samps_per_frame) > MAX_FRAME_SAMPLES:
                 raise ValueError(f"{sum(header.samps_per_frame)} samples a frame")
-            if max(skew or 0 for skew in header.skew) * sum(header.samps_per_frame) > VALUES_A_READ:
+            if max(skew or 0 for skew in header.skew) * sum(header.samps_per_frame) > VALUES_PER_READ:
                 raise ValueError("an impossible skew")
             # wfdb drops what is not ASCII, which would turn µV into V.
             for number, line in enumerate(lines[1:]):
@@ -122,7 +124,7 @@ def _read_header(path: Path) -> Any:
     return header
 
 
-def _signal_sources(path: Path, header: Any, start: float, notes: list[str]) -> list[Source]:
+def _signal_channels(path: Path, header: Any, start: float, notes: list[str]) -> list[RawChannel]:
     if isinstance(header, wfdb.MultiRecord):
         segments, frames = [], 0
         for name, length in zip(header.seg_name, header.seg_len, strict=True):
@@ -135,7 +137,7 @@ def _signal_sources(path: Path, header: Any, start: float, notes: list[str]) -> 
         frames = segments[0].frames
     segments = [segment for segment in segments if segment.frames]
     read = lru_cache(maxsize=3)(_read_frames)  # the channels are read in step
-    sources = []
+    channels = []
     for name in dict.fromkeys(name for segment in segments for name in segment.columns):
         holders = [(segment.header, segment.columns[name]) for segment in segments if name in segment.columns]
         forms = {(h.samps_per_frame[i], (h.units[i] or "").lower(), h.fs) for h, i in holders}
@@ -145,25 +147,25 @@ def _signal_sources(path: Path, header: Any, start: float, notes: list[str]) -> 
             )
             continue
         first, column = holders[0]
-        a_frame = first.samps_per_frame[column]
+        per_frame = first.samps_per_frame[column]
         gains = {abs(h.adc_gain[i]) for h, i in holders}
         # A header gives 1/60 Hz to twelve digits.
         period = round(1 / header.fs)
         frame_rate = 1 / period if abs(period * header.fs - 1) < 1e-9 else float(header.fs)
         present = sum(segment.frames for segment in segments if name in segment.columns)
-        is_filled = (frames - present) * a_frame <= _LONGEST_FILL
-        channel = _Channel(name, a_frame, start, frame_rate, frames if is_filled else None)
-        sources.append(
-            Source(
+        is_filled = (frames - present) * per_frame <= _LONGEST_FILL
+        channel = _Channel(name, per_frame, start, frame_rate, frames if is_filled else None)
+        channels.append(
+            RawChannel(
                 label=name,
                 unit=first.units[column] or "",
-                rate=frame_rate * a_frame,
+                rate=frame_rate * per_frame,
                 pieces=partial(channel.pieces, segments, read),
-                extent=unbroken(start, frames * a_frame, frame_rate * a_frame) if is_filled else None,
+                extent=unbroken(start, frames * per_frame, frame_rate * per_frame) if is_filled else None,
                 resolution=1 / gains.pop() if len(gains) == 1 else None,
             )
         )
-    return sources
+    return channels
 
 
 def _segment(path: Path, header: Any, first: int, stated: int | None, notes: list[str]) -> _Segment:
@@ -186,17 +188,19 @@ def _segment(path: Path, header: Any, first: int, stated: int | None, notes: lis
     if stated and lengths and frames < stated:
         notes.append(f"The signal of {path.name} is cut short: it holds {frames} of {stated} frames.")
     frames = min(frames, stated or frames, header.sig_len or frames)
-    a_frame = sum(header.samps_per_frame or [1])
-    a_read = max(VALUES_A_READ // a_frame, 1)
+    per_frame = sum(header.samps_per_frame or [1])
+    per_read = max(VALUES_PER_READ // per_frame, 1)
     # wfdb cannot start within a record of differences, or one whose header gives no length.
     if frames and (not header.sig_len or "8" in header.fmt):
-        if frames * a_frame > MAX_WHOLE_SAMPLES:
+        if frames * per_frame > MAX_WHOLE_SAMPLES:
             remedy = (
                 "convert it to format 16" if header.sig_len else f"add its length, {frames}, to the header"
             )
             raise InputError(f"{path.name} can only be read whole, and is too long for that; {remedy}")
-        a_read = frames
-    return _Segment(record, first, frames, a_read, dict(sorted(columns.items(), key=lambda c: c[1])), header)
+        per_read = frames
+    return _Segment(
+        record, first, frames, per_read, dict(sorted(columns.items(), key=lambda c: c[1])), header
+    )
 
 
 def _frames_in(path: Path, header: Any, columns: list[int]) -> int:
@@ -206,14 +210,14 @@ def _frames_in(path: Path, header: Any, columns: list[int]) -> int:
 
         with _decoding(f"the signal file {path.name}"):
             return int(soundfile.info(str(path)).frames // header.samps_per_frame[columns[0]])
-    if coding not in _BYTES_A_SAMPLE:
+    if coding not in _BYTES_PER_SAMPLE:
         raise InputError(f"{path.name} is in format {coding}, which WFDB does not define")
     size = max(path.stat().st_size - (header.byte_offset[columns[0]] or 0), 0)
-    return int(size / _BYTES_A_SAMPLE[coding] + 1e-6) // sum(header.samps_per_frame[i] for i in columns)
+    return int(size / _BYTES_PER_SAMPLE[coding] + 1e-6) // sum(header.samps_per_frame[i] for i in columns)
 
 
 def _read_frames(segment: _Segment, first: int) -> dict[str, Floats]:
-    stop = min(first + segment.frames_a_read, segment.frames)
+    stop = min(first + segment.frames_per_read, segment.frames)
     with _decoding(f"the signal of {segment.record.name}"):
         record = wfdb.rdrecord(
             str(segment.record),
@@ -231,7 +235,7 @@ def _read_frames(segment: _Segment, first: int) -> dict[str, Floats]:
 @dataclass(frozen=True)
 class _Channel:
     name: str
-    a_frame: int  # samples
+    per_frame: int  # samples
     start: float
     frame_rate: float
     filled_to: int | None  # the record's length, if NaN is to stand wherever the channel is absent
@@ -242,14 +246,14 @@ class _Channel:
             if self.name not in segment.columns:
                 continue
             yield from self._absence(reached, segment.first)
-            for first in range(0, segment.frames, segment.frames_a_read):
+            for first in range(0, segment.frames, segment.frames_per_read):
                 t = self.start + (segment.first + first) / self.frame_rate
                 yield Piece(t, read(segment, first)[self.name])
             reached = segment.first + segment.frames
         yield from self._absence(reached, self.filled_to or 0)
 
     def _absence(self, first: int, stop: int) -> Iterator[Piece]:
-        step = max(65_536 // self.a_frame, 1)
+        step = max(65_536 // self.per_frame, 1)
         for frame in range(first, stop if self.filled_to else first, step):
-            samples = min(step, stop - frame) * self.a_frame
+            samples = min(step, stop - frame) * self.per_frame
             yield Piece(self.start + frame / self.frame_rate, np.full(samples, np.nan))

@@ -15,7 +15,7 @@ RAMP = np.arange(50).reshape(5, 10)
 
 @pytest.mark.filterwarnings("ignore:Incomplete data record")
 def test_every_recording_agrees_with_edfio(data, monkeypatch):
-    monkeypatch.setattr(edf, "VALUES_A_READ", 100_000)
+    monkeypatch.setattr(edf, "VALUES_PER_READ", 100_000)
     paths = [path for path in data.glob("e*/*.?df") if "Hypnogram" not in path.name]
     assert len(paths) == 11
     for path in paths:

@@ -52,5 +52,5 @@ def test_a_cut_file_is_read_as_far_as_it_goes(tmp_path):
 
 def test_without_the_extra_the_install_command_is_given(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "vitaldb", None)
-    with pytest.raises(InputError, match=r"pip install .fracmon\[vital\]"):
+    with pytest.raises(InputError, match=r"pip install .\.\[vital\]"):
         read_text(tmp_path, vital_bytes([]), "case")

@@ -16,7 +16,7 @@ DIGITAL = np.cumsum(np.random.default_rng(0).integers(-9, 10, (1000, 2)), axis=0
 
 @pytest.fixture(autouse=True)
 def short_reads(monkeypatch):
-    monkeypatch.setattr(wfdb_records, "VALUES_A_READ", 100_003)
+    monkeypatch.setattr(wfdb_records, "VALUES_PER_READ", 100_003)
 
 
 def write_record(folder, first_line="rec 2 125 1000", coding="16", content=None):
@@ -32,8 +32,8 @@ def test_channels_agree_with_wfdb_each_at_its_own_rate(data, name):
     theirs = wfdb.rdrecord(str(data / "abp" / name), smooth_frames=False)
     ours = read(data / "abp" / name)
     assert ours.names == theirs.sig_name
-    for channel, values, a_frame in zip(ours, theirs.e_p_signal, theirs.samps_per_frame, strict=True):
-        assert channel.rate == theirs.fs * a_frame
+    for channel, values, per_frame in zip(ours, theirs.e_p_signal, theirs.samps_per_frame, strict=True):
+        assert channel.rate == theirs.fs * per_frame
         assert_array_equal(channel.values, values)
         assert_allclose(channel.times - ours.start, np.arange(len(values)) / channel.rate, atol=1e-4)
 
@@ -74,7 +74,7 @@ def test_by_header_data_file_name_or_folder(tmp_path, folder):
 
 
 def test_records_that_can_only_be_read_from_their_start(tmp_path, monkeypatch):
-    monkeypatch.setattr(wfdb_records, "VALUES_A_READ", 300)
+    monkeypatch.setattr(wfdb_records, "VALUES_PER_READ", 300)
     differences = np.diff(DIGITAL, axis=0, prepend=0).astype("i1").tobytes()
     for header in (
         write_record(tmp_path / "a", "rec 2 125"),

@@ -322,7 +322,7 @@ def test_a_workbook_is_read_as_text_is(workbook):
 
 def test_without_the_extra_the_install_command_is_given(workbook, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
-    with pytest.raises(InputError, match=r"pip install .fracmon\[xlsx\]"):
+    with pytest.raises(InputError, match=r"pip install .\.\[xlsx\]"):
         read(workbook)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from streams.messages import Floats
 from streams.vocabulary import Kind
 
-VALUES_A_READ = 500_000  # over all channels; this bounds a reader's memory
+VALUES_PER_READ = 500_000  # over all channels; this bounds a reader's memory
 MAX_FILE_CHANNELS = 2048
 MAX_MARKS = 100_000
 
@@ -27,14 +27,14 @@ class Extent(NamedTuple):
     last: float
 
 
-class Event(NamedTuple):
+class RawMark(NamedTuple):
     t: float
     text: str
     duration: float = 0.0
 
 
 @dataclass(kw_only=True)
-class Source:
+class RawChannel:
     label: str
     unit: str
     rate: float | None
@@ -48,8 +48,8 @@ class Source:
 @dataclass(kw_only=True)
 class Parsed:
     format: str
-    sources: list[Source]
-    events: list[Event] = field(default_factory=list)
+    channels: list[RawChannel]
+    marks: list[RawMark] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     why_empty: str = ""
     close: Callable[[], None] = lambda: None

@@ -18,7 +18,7 @@ from streams.files.tables.separators import split_cells
 from streams.messages import Floats
 
 _LINES_IN_A_CELL = 20
-_CELLS_A_FRAME = 2_000_000
+_CELLS_PER_BATCH = 2_000_000
 _BLANK_LINE = re.compile(r"^[ \t]+$", re.MULTILINE)
 _MISSING = ["", "NA", "NaN", "nan", "N/A", "#N/A", "NULL", "null"]
 # Older pandas gets the last digit of a long number wrong unless asked not to.
@@ -34,7 +34,7 @@ class Unreadable:
     words: set[str] = field(default_factory=set)  # the first few
 
 
-class Frame:
+class RowBatch:
     def __init__(self, text: str, first_line: int, layout: Layout, as_text: set[int]) -> None:
         self._text = text
         self._first_line = first_line
@@ -137,20 +137,20 @@ class Frame:
         return values[codes]
 
 
-def frames(chunks: Iterable[str], layout: Layout, as_text: set[int]) -> Iterator[Frame]:
+def batches(chunks: Iterable[str], layout: Layout, as_text: set[int]) -> Iterator[RowBatch]:
     line = 0
     for chunk in chunks:
         if line < layout.first_line:
             chunk, line = chunk.split("\n", layout.first_line)[-1], layout.first_line
-        for text in _parts(chunk, _CELLS_A_FRAME // (len(layout.columns) + 1)):
+        for text in _parts(chunk, _CELLS_PER_BATCH // (len(layout.columns) + 1)):
             lines = text.count("\n")
             if text.strip():
-                yield Frame(_tidied(text, layout.separator), line, layout, as_text)
+                yield RowBatch(_tidied(text, layout.separator), line, layout, as_text)
             line += lines
 
 
 def _parts(chunk: str, most_lines: int) -> Iterator[str]:
-    """Short lines under a wide header swell into full rows, so a frame is bounded in cells too."""
+    """Short lines under a wide header swell into full rows, so a batch is bounded in cells too."""
     if chunk.count("\n") <= most_lines:
         yield chunk
         return
