@@ -15,19 +15,30 @@ def _words(text: str) -> frozenset[str]:
 
 
 _ARTERIAL = _words(
-    "abp art arterial ibp bp ap aobp ao aorta aortic fap uap bap rad fem finap fiap rebap cnap"
+    "abp art arterial ibp bp ap aobp ao aorta aortic fap uap bap rad fem finap fiap rebap cnap "
+    "blutdruck blodtryk blodtrykk blodtryck bloeddruk verenpaine"
 )
 _CUFF = _words("nbp nibp cuff abpm")
 _OTHER_PRESSURES = _words(
     "cvp pap pa rap lap lvp rvp pawp pcwp uvp iap awp paw airway venous co etco pulmonary"
 )
-_PRESSURE_VALUES = _words("sys systolic dia dias diastolic sbp dbp map mbp abps abpd abpm sap dap pp cpp")
+_PRESSURE_VALUES = _words(
+    "sys systolic dia dias diastolic sbp dbp systole diastole map mbp abps abpd abpm sap dap pp cpp"
+)
 _RATES = _words("hr pulse pr heart heartrate bpm rr spo sao sat")
 _FLOW = _words("cbf rcbf cbfv flow ldf lsci flux perfusion mcav fv tcd")
 _NOT_BLOOD_FLOW = _words("air airflow airway nasal resp oro aw awf vent gas insp exp cpap")
 _INTERVALS = _words("rr rri ibi nn nni ppi interbeat")
-_BIOPOTENTIALS = _words("ecg ekg eog emg erg exg loc roc chin leg")
-_NOT_EEG = _BIOPOTENTIALS | _words("status trigger trig stim marker event resp snore pleth ppg temp gsr")
+_BIOPOTENTIALS = _words("ecg ekg eog emg erg loc roc chin leg")
+_NOT_EEG = _BIOPOTENTIALS | _words(
+    "status trigger trig stim marker event resp snore pleth ppg temp gsr eda aux accel dc"
+)
+_COUNTS = _words("count counts cnt pvc pvcs vpc ectopic events")
+_BREATHING = _words("resp respiration respiratory breath breaths breathing aw awrr co vent")
+# Electrodes whose names mean nothing else; T1, P2 and O2 are a temperature, a pressure and oxygen too.
+_PLAIN_ELECTRODE = re.compile(
+    r"((fp|af|ft|fc|tp|cp|po)(z|10|[1-9])|[fcpo]z|[fc][34]|[fpt][78]|o1)([-_: /].*)?"
+)
 _ELECTRODE = re.compile(r"(fp|af|f|ft|fc|t|c|tp|cp|p|po|o|i)(z|10|[1-9])h?([-_: /].*)?")
 _VOLTS = _words("v mv uv nv microvolt microvolts")
 _PRESSURE_UNITS = _words("mmhg kpa cmh2o torr")
@@ -51,6 +62,8 @@ def _plain(unit: str) -> str:
 def names_interval(label: str) -> bool:
     """Whether the label is one that beat intervals go by. "RR" may be a rate of breathing too."""
     words = label_words(label)
+    if words & _BREATHING or ("/" in label and words == {"rr"}):  # a bedside monitor's RR is breathing
+        return False
     return bool(
         words & _INTERVALS
         or re.search(r"(?<![a-z])r[-_ ]r(?![a-z])", label.lower())
@@ -70,7 +83,7 @@ def zero_is_missing(label: str, unit: str = "") -> bool:
     Intracranial and venous pressures can truly be 0.
     """
     words = label_words(label)
-    if words & (_OTHER_PRESSURES | {"icp", "pvc", "delta", "change", "diff"}):
+    if words & (_OTHER_PRESSURES | _COUNTS | {"icp", "delta", "change", "diff"}):
         return False
     return bool(words & (_ARTERIAL | _CUFF | _PRESSURE_VALUES | _RATES)) or _plain(unit) in _RATE_UNITS
 
@@ -82,7 +95,14 @@ def names_monitor_value(label: str) -> bool:
 
 def names_biopotential(label: str) -> bool:
     """Whether the label is that of an EEG, ECG or the like, which is never sampled slowly."""
-    return bool(label_words(label) & (_BIOPOTENTIALS | {"eeg"}))
+    return bool(
+        label_words(label) & (_BIOPOTENTIALS | {"eeg", "exg"}) or _PLAIN_ELECTRODE.fullmatch(_bare(label))
+    )
+
+
+def _bare(label: str) -> str:
+    """In lower case, without padding, brackets, or the "POL" of Nihon Kohden's exports."""
+    return label.lower().strip(". []()").removeprefix("pol ")
 
 
 def guess_kind(label: str, unit: str = "", rate: float | None = None, spacing: float | None = None) -> Kind:
@@ -91,7 +111,8 @@ def guess_kind(label: str, unit: str = "", rate: float | None = None, spacing: f
     if rate is None:
         if words & _CUFF or (spacing or 0) >= SHORTEST_CUFF_SPACING:
             return "cuff"
-        return "numeric" if (spacing or 0) > LONGEST_BEAT else "beats"
+        is_breathing = "rr" in words and not is_interval(label, unit)
+        return "numeric" if is_breathing or (spacing or 0) > LONGEST_BEAT else "beats"
     if words & _FLOW and not words & _NOT_BLOOD_FLOW and rate >= 2 and not plain_unit.startswith("l/"):
         return "flow"
     if rate <= FASTEST_NUMERIC:
@@ -116,5 +137,9 @@ def _is_eeg(label: str, words: frozenset[str], unit: str, rate: float) -> bool:
         return True
     if words & _NOT_EEG or rate < 64:
         return False
-    is_electrode = _ELECTRODE.fullmatch(label.lower().strip(". ")) is not None
+    is_electrode = _ELECTRODE.fullmatch(_bare(label)) is not None
+    if label.lower().startswith("pol "):  # any input of the headbox, in µV whatever is plugged into it
+        return is_electrode
+    if "exg" in words:  # OpenBCI's electrodes; BioSemi's EXG1 to EXG8 are the spare ones
+        return "channel" in words
     return unit == "uv" or (is_electrode and (not unit or unit in _VOLTS))

@@ -32,6 +32,7 @@ class SignalFile(ABC):
     end: float  # time of the last
     marks: list[Mark]
     notes: list[str]  # what was guessed or put right, to be shown to the user
+    utc_offset: float | None = None  # seconds east of UTC where it was recorded, if the file says
 
     @abstractmethod
     def blocks(self) -> Iterator[Block]:
@@ -40,6 +41,15 @@ class SignalFile(ABC):
         Blocks come in rising order of their first sample's time, across channels, with source "replay".
         A short gap is NaN; after a long one the channel goes on under a new `run`, from index 0.
         """
+
+    def blocks_from(self, since: float) -> Iterator[Block]:
+        """What `blocks` gives from a time on, with the same runs and indices.
+
+        Formats that can be entered anywhere do so, at a cost that does not grow with the time.
+        """
+        for block in self.blocks():
+            if block.last_time >= since:
+                yield block if block.t >= since else block.cut(int(block.sample_times().searchsorted(since)))
 
     def close(self) -> None:  # noqa: B027
         """Release the file, for the formats that hold it open."""

@@ -39,7 +39,7 @@ def _is_recording(path: Path) -> bool:
     if path.name.endswith(".marks.csv"):
         return False
     if path.suffix.lower() in COMPRESSED_SUFFIXES:
-        return Path(path.stem).suffix.lower() in _PERHAPS_TABLES | {".csv", ".tsv"}
+        return Path(path.stem).suffix.lower() in _PERHAPS_TABLES | {".csv", ".tsv", ".fif", ".xdf"}
     if path.suffix.lower() in _PERHAPS_TABLES and not path.name.upper().startswith(("RECORDS", "SHA", "MD5")):
         return not path.with_suffix(".hea").exists() and _is_mostly_numbers(path)
     return reader_by_suffix(path) is not None

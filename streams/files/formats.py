@@ -1,8 +1,11 @@
 """The formats that come with fracmon, one registration each. Imports no numerical library."""
 
+import re
 from pathlib import Path
 
+from streams.files import mne_paths
 from streams.files.registry import READERS, RECORDING_SUFFIX, Candidate, Reader, reader_by_suffix
+from streams.files.unreadable import refuse_known_format
 from streams.files.wfdb import paths as wfdb_paths
 
 TEXT = Reader(
@@ -33,7 +36,9 @@ for _reader in (
         name="xlsx",
         opener="streams.files.tables.reading:parse_workbook",
         suffixes=(".xlsx", ".xlsm"),
-        recognises=lambda file: file.head.startswith(b"PK\3\4"),
+        recognises=lambda file: (
+            file.head.startswith(b"PK\3\4") and file.path.suffix.lower() not in (".npz", ".ods")
+        ),
         takes_rate=True,
     ),
     Reader(
@@ -56,6 +61,63 @@ for _reader in (
         main_file=wfdb_paths.main_file,
         companions=wfdb_paths.named_files,
     ),
+    Reader(
+        name="BrainVision",
+        opener="streams.files.mne_formats:parse_brainvision",
+        suffixes=(".vhdr",),
+        extra=("mne", "mne"),
+        main_file=mne_paths.brainvision_header,
+        companions=mne_paths.companions,
+    ),
+    Reader(
+        name="EEGLAB",
+        opener="streams.files.mne_formats:parse_eeglab",
+        suffixes=(".set",),
+        extra=("mne", "mne"),
+        main_file=mne_paths.eeglab_dataset,
+    ),
+    Reader(
+        name="FIF",
+        opener="streams.files.mne_formats:parse_fif",
+        suffixes=(".fif",),
+        recognises=lambda file: file.unpacked_head.startswith(b"\0\0\0\x64\0\0\0\x1f"),
+        extra=("mne", "mne"),
+    ),
+    Reader(
+        name="MATLAB",
+        opener="streams.files.matlab:parse_matlab",
+        suffixes=(".mat",),
+        recognises=lambda file: (
+            bool(re.match(rb"(?s)MATLAB.{120}(IM|MI)", file.head)) and file.path.suffix.lower() != ".set"
+        ),
+        takes_rate=True,
+    ),
+    Reader(
+        name="NumPy",
+        opener="streams.files.numpy_arrays:parse_numpy",
+        suffixes=(".npy", ".npz"),
+        recognises=lambda file: file.head.startswith(b"\x93NUMPY"),
+        takes_rate=True,
+    ),
+    Reader(
+        name="XDF",
+        opener="streams.files.xdf:parse_xdf",
+        suffixes=(".xdf", ".xdfz"),
+        recognises=lambda file: file.unpacked_head.startswith(b"XDF:"),
+        extra=("xdf", "pyxdf"),
+    ),
+    Reader(
+        name="AcqKnowledge",
+        opener="streams.files.acqknowledge:parse_acqknowledge",
+        suffixes=(".acq",),
+        extra=("acq", "bioread"),
+    ),
+    Reader(
+        name="Polar",
+        opener="streams.files.polar:parse_polar",
+        suffixes=(".hrm",),
+        recognises=lambda file: file.head.startswith(b"[Params]"),
+    ),
 ):
     READERS.setdefault(_reader.name, _reader)
 
@@ -72,7 +134,10 @@ def reader_for(path: Path) -> Reader:
         return RECORDING
     file = Candidate(path)
     by_content = next((each for each in READERS.values() if each.recognises(file)), None)
-    return by_content or reader_by_suffix(path) or TEXT
+    reader = by_content or reader_by_suffix(path) or TEXT
+    if reader is TEXT:
+        refuse_known_format(file)
+    return reader
 
 
 def file_patterns() -> list[str]:

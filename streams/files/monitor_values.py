@@ -11,8 +11,8 @@ _FASTEST_CUFF = 30.0  # s between readings; equal values that come faster are on
 
 
 def without_zeros(channel: RawChannel, on_zero: Callable[[], None]) -> RawChannel:
-    def pieces() -> Iterator[Piece]:
-        for piece in channel.pieces():
+    def pieces(since: float) -> Iterator[Piece]:
+        for piece in channel.pieces(since):
             is_zero = piece.values == 0
             if is_zero.any():
                 on_zero()
@@ -24,9 +24,9 @@ def without_zeros(channel: RawChannel, on_zero: Callable[[], None]) -> RawChanne
 def as_readings(channel: RawChannel) -> RawChannel:
     """An irregular series of the cuff readings alone, without what is missing or held."""
 
-    def pieces() -> Iterator[Piece]:
+    def pieces(since: float) -> Iterator[Piece]:
         last_time, last_value = -np.inf, np.nan
-        for t, values, times in channel.pieces():
+        for t, values, times in channel.pieces(since):
             if times is None:
                 assert channel.rate is not None
                 times = t + np.arange(len(values)) / channel.rate

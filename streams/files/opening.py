@@ -10,6 +10,7 @@ from streams.files.formats import RECORDING, in_several_files, reader_for
 from streams.files.options import NoSignal, ReadOptions
 from streams.files.parsed_file import ParsedFile, naming
 from streams.files.registry import Reader, plain_stem
+from streams.marks_file import with_edits
 
 _NO_OPTIONS = ReadOptions()
 
@@ -23,7 +24,7 @@ def open_file(
         reader, main = _identify(_record_in(path) if path.is_dir() else path)
         parsed = reader.open(main, options)
         if isinstance(parsed, SignalFile):
-            return parsed
+            return _with_own_marks(parsed)
         if options.rate is not None and not reader.takes_rate:
             parsed.notes.append("--rate is not used: the file states its own rates.")
         try:
@@ -34,6 +35,15 @@ def open_file(
         except BaseException:
             parsed.close()
             raise
+    return _with_own_marks(file)
+
+
+def _with_own_marks(file: SignalFile) -> SignalFile:
+    """Apply what a user has added to the marks or changed, which is kept beside the file."""
+    try:
+        file.marks = with_edits(file.path, file.marks, file.bed, file.start)
+    except InputError as error:
+        file.notes.append(str(error))
     return file
 
 

@@ -38,8 +38,9 @@ class RawChannel:
     label: str
     unit: str
     rate: float | None
-    pieces: Callable[[], Iterator[Piece]]  # in order of time; what lies between two pieces is a gap
-    extent: Extent | None = None  # if known without reading the samples
+    # In order of time, with a gap between any two. Those that end before the given time may be left out.
+    pieces: Callable[[float], Iterator[Piece]]
+    extent: Extent | None = None  # if it has no gap, and is known without reading the samples
     resolution: float | None = None
     spacing: float | None = None  # usual seconds between the values of an irregular channel
     kind: Kind | None = None  # if the file settles it
@@ -52,6 +53,7 @@ class Parsed:
     marks: list[RawMark] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     why_empty: str = ""
+    utc_offset: float | None = None
     close: Callable[[], None] = lambda: None
 
 

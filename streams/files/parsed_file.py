@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from operator import attrgetter
@@ -13,11 +13,12 @@ import numpy as np
 from streams.channel_kinds import FASTEST_NUMERIC, guess_kind, zero_is_missing
 from streams.errors import InputError
 from streams.files.base import ChannelInfo, SignalFile
-from streams.files.blocking import irregular_blocks, regular_blocks
+from streams.files.blocking import IrregularBlocks, RegularBlocks
 from streams.files.monitor_values import as_readings, without_zeros
 from streams.files.names import channel_names, clean_text, listing, select
 from streams.files.options import RATES, ReadOptions
-from streams.files.parsed import MAX_MARKS, Extent, Parsed, RawChannel, RawMark
+from streams.files.parsed import MAX_MARKS, Parsed, RawChannel, RawMark
+from streams.files.spool import Spool
 from streams.limits import MAX_MARK_LENGTH, MAX_TIME, MIN_TIME
 from streams.messages import Block, Mark
 
@@ -44,20 +45,27 @@ class ParsedFile(SignalFile):
         self.format = parsed.format
         self.bed = clean_text(options.bed or stem) or "file"
         self.notes = list(parsed.notes)
+        self.utc_offset = parsed.utc_offset
         self._release = parsed.close
+        self._spool = Spool()
         self._had_zeros: set[str] = set()
-        self._raw = self._prepare(parsed.channels, options)
-        extents = self._measure()
-        if zeroed := [like.channel for like, _ in self._raw if like.channel in self._had_zeros]:
+        chosen = [
+            RegularBlocks(raw, like) if raw.rate else IrregularBlocks(raw, like, self._spool)
+            for like, raw in self._prepare(parsed.channels, options)
+        ]
+        for _ in heapq.merge(*(each.survey() for each in chosen)):
+            pass
+        if zeroed := [each.like.channel for each in chosen if each.like.channel in self._had_zeros]:
             self.notes.append(f"A value of 0 counts as missing in {listing(zeroed)}.")
-        if empty := [like.channel for like, _ in self._raw if like.channel not in extents]:
+        extents = {each.like.channel: each.extent for each in chosen if each.extent and each.extent.samples}
+        if empty := [each.like.channel for each in chosen if each.like.channel not in extents]:
             self.notes.append(f"Left out, as they hold no value: {listing(empty)}.")
-        self._raw = [(like, raw) for like, raw in self._raw if like.channel in extents]
+        self._chosen = [each for each in chosen if each.like.channel in extents]
         self.channels = [
             ChannelInfo(
                 b.channel, b.kind, b.unit, b.rate, extents[b.channel].samples, b.resolution, b.species
             )
-            for b, _ in self._raw
+            for b in (each.like for each in self._chosen)
         ]
         self.marks = self._marks(parsed.marks)
         first_mark = self.marks[0].t if self.marks else 0.0
@@ -70,10 +78,20 @@ class ParsedFile(SignalFile):
             )
 
     def blocks(self) -> Iterator[Block]:
+        return self.blocks_from(-math.inf)
+
+    def blocks_from(self, since: float) -> Iterator[Block]:
+        """The channels' blocks are all of about one length in time."""
+        size = min(max(_SAMPLES_PER_ROUND // max(len(self._chosen), 1), _SHORTEST_BLOCK), _LONGEST_BLOCK)
+        fastest = max((each.rate for each in self._chosen), default=0.0)
+        span = size / fastest if fastest else math.inf
         with naming(self.path):
-            yield from _merged(self._raw)
+            yield from heapq.merge(
+                *(each.blocks(since, span, size) for each in self._chosen), key=attrgetter("t")
+            )
 
     def close(self) -> None:
+        self._spool.close()
         self._release()
 
     def _prepare(self, channels: list[RawChannel], options: ReadOptions) -> list[tuple[Block, RawChannel]]:
@@ -111,13 +129,6 @@ class ParsedFile(SignalFile):
             self.notes.append(f"Only the cuff readings themselves are kept of {listing(thinned)}.")
         return prepared
 
-    def _measure(self) -> dict[str, Extent]:
-        extents = {like.channel: s.extent for like, s in self._raw if s.extent and s.extent.samples}
-        for block in _merged([pair for pair in self._raw if pair[1].extent is None], whole=True):
-            samples, first, _ = extents.get(block.channel, (0, block.t, 0.0))
-            extents[block.channel] = Extent(samples + len(block.values), first, block.last_time)
-        return extents
-
     def _marks(self, found: list[RawMark]) -> list[Mark]:
         if len(found) > MAX_MARKS:
             self.notes.append(f"Only the first {MAX_MARKS:,} marks are read.")
@@ -127,19 +138,3 @@ class ParsedFile(SignalFile):
             if MIN_TIME <= t <= t + duration <= MAX_TIME and (shown := clean_text(text, MAX_MARK_LENGTH))
         ]
         return sorted(marks, key=attrgetter("t"))
-
-
-def _merged(channels: Sequence[tuple[Block, RawChannel]], whole: bool = False) -> Iterator[Block]:
-    """The channels' blocks, all of about one length in time; or, if `whole`, as long as they come."""
-    size = min(max(_SAMPLES_PER_ROUND // max(len(channels), 1), _SHORTEST_BLOCK), _LONGEST_BLOCK)
-    if whole:
-        size = 2**30
-    fastest = max((raw.rate or 1 / (raw.spacing or math.inf) for _, raw in channels), default=0.0)
-    span = size / fastest if fastest else math.inf
-    streams = [
-        irregular_blocks(raw.pieces(), like, size, span)
-        if like.rate is None
-        else regular_blocks(raw.pieces(), like, max(round(span * like.rate), 1))
-        for like, raw in channels
-    ]
-    return heapq.merge(*streams, key=attrgetter("t"))

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from streams.files.base import ChannelInfo, SignalFile
+from streams.files.missing_beats import PAUSE
 from streams.messages import Block
 
 GAPS_KEPT = 100  # a channel; the rest are only counted
-_PAUSE = 3.0  # an irregular series has a gap where a step is so many times its usual one
 
 
 @dataclass
@@ -53,7 +53,7 @@ class ChannelSurvey:
             self._count(np.array([self._covered_to]), np.array([self.last + self._step - self._covered_to]))
 
     def _count(self, due: np.ndarray, late: np.ndarray) -> None:
-        is_gap = late > self._step * (0.5 if self.info.rate is not None else _PAUSE - 1)
+        is_gap = late > self._step * (0.5 if self.info.rate is not None else PAUSE - 1)
         self.gap_count += int(is_gap.sum())
         self.gap_seconds += float(late[is_gap].sum())
         room = GAPS_KEPT - len(self.gaps)

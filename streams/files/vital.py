@@ -184,12 +184,15 @@ def _channel(name: str, track: _Track, spool: Spool, notes: list[str]) -> RawCha
     if track.rate is None:
         rows = Rows(spool, track.numbers)
         return timed_channel(name, track.unit, rows, fit_timing(rows.times, spool, notes), spool)
+    rate = track.rate
     if track.lead > 1:
         notes.append(f"Counted at its stated rate, {name} runs up to {track.lead:.1f} s ahead of the clock.")
     return RawChannel(
         label=name,
         unit=track.unit,
         rate=track.rate,
-        pieces=lambda: (Piece(t, spool.get(stored)) for t, stored in track.stretches),
+        pieces=lambda since: (
+            Piece(t, spool.get(stored)) for t, stored in track.stretches if t + stored.length / rate >= since
+        ),
         resolution=track.resolution,
     )

@@ -113,12 +113,13 @@ class _Records:
             notes.append(f"{early} records are timed before the end of the last; they are placed after it.")
         return stretches, marks
 
-    def pieces(self, signal: EdfSignal, stretches: list[tuple[int, float]]) -> Iterator[Piece]:
+    def pieces(self, signal: EdfSignal, stretches: list[tuple[int, float]], since: float) -> Iterator[Piece]:
         header = self._header
         ends = [first for first, _ in stretches[1:]] + [header.records]
         padded = signal.missing is not None
         for (first, began), end in zip(stretches, ends, strict=True):
-            record = first
+            reached = first + int(min(max((since - began) / header.record_seconds, 0), end - first))
+            record = max(reached // self._per_read * self._per_read, first) if reached < end else end
             while record < end:
                 number, row = divmod(record, self._per_read)
                 rows = self._batch(number)[row : row + end - record]

@@ -1,8 +1,9 @@
 """A table, from text or a workbook, to channels."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import chain
+from itertools import accumulate, chain
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from streams.channel_kinds import LONGEST_BEAT
 from streams.errors import InputError
 from streams.files.names import listing
 from streams.files.options import MissingOption, ReadOptions
-from streams.files.parsed import Parsed, Piece, RawChannel
+from streams.files.parsed import Parsed, Piece, RawChannel, unbroken
 from streams.files.registry import plain_stem
 from streams.files.spool import Spool
 from streams.files.tables.batches import RowBatch, batches
@@ -187,15 +188,18 @@ class _ChannelMaker:
     def _at_rate(self, label: str, unit: str, rows: Rows, rate: float) -> RawChannel:
         length = self._group.rows if self._roles.clock else self._group.filled_rows
 
-        def pieces() -> Iterator[Piece]:
-            start, count = None, 0
-            for times, values in rows.chunks():
-                start = float(times[0]) if start is None else start
-                if count < length:
-                    yield Piece(start + count / rate, values[: length - count])
-                count += len(values)
+        start = float(next(rows.times())[0])
+        firsts = [0, *accumulate(rows.lengths())]
 
-        return RawChannel(label=label, unit=unit, rate=rate, pieces=pieces)
+        def pieces(since: float) -> Iterator[Piece]:
+            chunk = max(bisect_right(firsts, (since - start) * rate) - 1, 0)
+            for first, values in zip(firsts[chunk:], rows.values(chunk), strict=False):
+                if first < length:
+                    yield Piece(start + first / rate, values[: length - first])
+
+        return RawChannel(
+            label=label, unit=unit, rate=rate, pieces=pieces, extent=unbroken(start, length, rate)
+        )
 
     def from_event_times(self) -> list[RawChannel]:
         """A lone column of times, if they are those of beats, gives the intervals between them."""
@@ -206,7 +210,7 @@ class _ChannelMaker:
         if not 0.04 <= (timing.spacing or 0) <= LONGEST_BEAT or np.ptp(np.diff(next(rows.times()))) < 1e-4:
             return []
 
-        def pieces() -> Iterator[Piece]:
+        def pieces(_: float) -> Iterator[Piece]:
             last = np.empty(0)
             for stored in timing.times:
                 times = np.append(last, self._spool.get(stored))

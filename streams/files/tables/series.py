@@ -1,46 +1,52 @@
 """One channel's rows in the spool, and the pieces that they make once timed."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from streams.files.parsed import Piece, RawChannel
+from streams.files.segments import as_floats
 from streams.files.spool import Spool, Stored
 from streams.files.tables.timing import Timing
 from streams.messages import Floats
 
 _FEWEST_ROWS = 1024  # in a chunk, so that a gap can be judged by the rows around it
+_ROWS_FROM_AN_ARRAY = 65_536
 _FILLED_IN_PLACE = 8  # missing samples; a longer gap ends the piece
 
 
-@dataclass(frozen=True)
 class Rows:
-    spool: Spool
-    stored: list[tuple[Stored, Stored]]  # times and values
-    only_present: bool = False
-
-    def chunks(self) -> Iterator[tuple[Floats, Floats]]:
-        times: list[Floats] = []
-        values: list[Floats] = []
-        waiting = 0
-        for number, (stored_times, stored_values) in enumerate(self.stored, 1):
-            more_times, more_values = self.spool.get(stored_times), self.spool.get(stored_values)
-            if self.only_present:
-                present = ~np.isnan(more_values)
-                more_times, more_values = more_times[present], more_values[present]
-            times.append(more_times)
-            values.append(more_values)
-            waiting += len(more_times)
-            if waiting >= _FEWEST_ROWS or (waiting and number == len(self.stored)):
-                yield np.concatenate(times), np.concatenate(values)
-                times, values, waiting = [], [], 0
+    def __init__(self, spool: Spool, stored: list[tuple[Stored, Stored]]) -> None:
+        """`stored` has the times and the values of each stretch of rows."""
+        self._spool = spool
+        self._chunks: list[list[tuple[Stored, Stored]]] = []
+        waiting = _FEWEST_ROWS
+        for pair in (pair for pair in stored if pair[0].length):
+            if waiting >= _FEWEST_ROWS:
+                self._chunks.append([])
+                waiting = 0
+            self._chunks[-1].append(pair)
+            waiting += pair[0].length
 
     def times(self) -> Iterator[Floats]:
-        return (times for times, _ in self.chunks())
+        return (np.concatenate([self._spool.get(times) for times, _ in chunk]) for chunk in self._chunks)
+
+    def values(self, first_chunk: int = 0) -> Iterator[Floats]:
+        for chunk in self._chunks[first_chunk:]:
+            yield np.concatenate([self._spool.get(values) for _, values in chunk])
+
+    def chunks(self) -> Iterator[tuple[Floats, Floats]]:
+        return zip(self.times(), self.values(), strict=True)
+
+    def lengths(self) -> list[int]:
+        return [sum(times.length for times, _ in chunk) for chunk in self._chunks]
 
     def present(self) -> "Rows":
-        return replace(self, only_present=True)
+        """Without the rows that hold no value."""
+        kept = ((times, values, ~np.isnan(values)) for times, values in self.chunks())
+        return Rows(self._spool, [(self._spool.put(t[has]), self._spool.put(v[has])) for t, v, has in kept])
 
     def keeps_own_time(self) -> bool:
         """Whether the empty cells are rows of other channels, rather than samples missing from this one."""
@@ -59,11 +65,25 @@ class Rows:
         return adjacent < 0.1 * values_seen or unnoticed > 0.7 * holes
 
 
+def spooled_rows(times: Floats, values: Any, spool: Spool) -> Rows:
+    """From arrays; a row without a time is left out."""
+    stored = []
+    for first in range(0, len(times), _ROWS_FROM_AN_ARRAY):
+        part = slice(first, first + _ROWS_FROM_AN_ARRAY)
+        timed = np.abs(times[part]) < 1e11
+        stored.append((spool.put(times[part][timed]), spool.put(as_floats(values[part])[timed])))
+    return Rows(spool, stored)
+
+
 def timed_channel(label: str, unit: str, rows: Rows, timing: Timing, spool: Spool) -> RawChannel:
-    def pieces() -> Iterator[Piece]:
-        chunks = (values for _, values in rows.chunks())
+    def first_time(stored: Stored) -> float:
+        return float(np.fmin.reduce(spool.get(stored), initial=np.inf))
+
+    def pieces(since: float) -> Iterator[Piece]:
+        first = max(bisect_right(timing.times, since, key=first_time) - 1, 0) if since > -np.inf else 0
+        chunks = rows.values(first)
         ordered = chunks if timing.order is None else [np.concatenate(list(chunks))[timing.order]]
-        for stored, values in zip(timing.times, ordered, strict=True):
+        for stored, values in zip(timing.times[first:], ordered, strict=True):
             times = spool.get(stored)
             if timing.rate is None:
                 yield Piece(float(times[0]), values, times)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from streams.errors import InputError
-from streams.files.registry import open_unpacked
+from streams.files.registry import format_names, open_unpacked
 
 CHUNK_CHARACTERS = 1_000_000  # also the longest line that is sure to be read
 _SNIFFED_BYTES = 256 * 1024
@@ -22,12 +22,6 @@ _MARKED = {
     codecs.BOM_UTF8: "utf-8",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-}
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "is an old or locked Office file; save it as xlsx or CSV",
-    b"MATLAB": "is a MATLAB file with no WFDB header (.hea) beside it; save it as CSV",
-    b"\x89HDF": "is an HDF5 file; save it as CSV or EDF",
-    b"%PDF": "is a PDF document, not a recording",
 }
 _LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "big5"]
 # What Western headers hold; a detector has too little to go on in one "µV".
@@ -48,15 +42,13 @@ def _opened(path: Path) -> Iterator[Any]:
 def find_encoding(path: Path, given: str | None, notes: list[str]) -> str:
     with _opened(path) as file:
         head: bytes = file.read(_SNIFFED_BYTES)
-    for magic, what in _FOREIGN.items():
-        if head.startswith(magic) and b"\0" in head:
-            raise InputError(what)
     encoding = given or next((name for mark, name in _MARKED.items() if head.startswith(mark)), None)
     encoding = encoding or _wide_encoding(head) or "utf-8"
     text = head.decode(encoding, "replace").rstrip("\0\x1a")
     if len(re.findall(r"[\0-\x08\x0e-\x1f]", text)) > max(len(text) / 100, 1):
         raise InputError(
-            "is not text, nor EDF, BDF, Vital or xlsx. A WFDB signal file needs its header (.hea) beside it; "
+            f"is not text, nor in another format that is read ({format_names()}). "
+            "A WFDB signal file needs its header (.hea) beside it; "
             "text in a rare encoding needs --encoding"
         )
     if given or encoding != "utf-8" or head.startswith(codecs.BOM_UTF8):

@@ -29,7 +29,14 @@ class Timing:
     order: Any = None  # in which to take the rows, if not the file's; they are then one chunk
 
 
-def fit_timing(chunks: Chunks, spool: Spool, notes: list[str], *, irregular: bool = False) -> Timing:
+def fit_timing(
+    chunks: Chunks,
+    spool: Spool,
+    notes: list[str],
+    *,
+    irregular: bool = False,
+    stated_rate: float | None = None,
+) -> Timing:
     head = _head(chunks, _HEAD)
     order = _order(chunks, head, notes)
     if order is not None:

@@ -72,7 +72,7 @@ def interval_channel(annotator: str, beats: Floats, start: float) -> RawChannel:
         label=f"RR_{annotator}",
         unit="s",
         rate=None,
-        pieces=lambda: iter([piece]),
+        pieces=lambda _: iter([piece]),
         spacing=float(np.median(piece.values)),
         kind="beats",
     )

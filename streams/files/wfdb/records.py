@@ -240,20 +240,27 @@ class _Channel:
     frame_rate: float
     filled_to: int | None  # the record's length, if NaN is to stand wherever the channel is absent
 
-    def pieces(self, segments: list[_Segment], read: Any) -> Iterator[Piece]:
+    def pieces(self, segments: list[_Segment], read: Any, since: float) -> Iterator[Piece]:
+        wanted = int(min(max((since - self.start) * self.frame_rate, 0), 2**62))
         reached = 0
         for segment in segments:
             if self.name not in segment.columns:
                 continue
-            yield from self._absence(reached, segment.first)
-            for first in range(0, segment.frames, segment.frames_per_read):
-                t = self.start + (segment.first + first) / self.frame_rate
-                yield Piece(t, read(segment, first)[self.name])
+            yield from self._absence(reached, segment.first, wanted)
             reached = segment.first + segment.frames
-        yield from self._absence(reached, self.filled_to or 0)
+            for first in _steps(segment.first, reached, segment.frames_per_read, wanted):
+                yield Piece(
+                    self.start + first / self.frame_rate, read(segment, first - segment.first)[self.name]
+                )
+        yield from self._absence(reached, self.filled_to or 0, wanted)
 
-    def _absence(self, first: int, stop: int) -> Iterator[Piece]:
+    def _absence(self, first: int, stop: int, wanted: int) -> Iterator[Piece]:
         step = max(65_536 // self.per_frame, 1)
-        for frame in range(first, stop if self.filled_to else first, step):
+        for frame in _steps(first, stop if self.filled_to else first, step, wanted):
             samples = min(step, stop - frame) * self.per_frame
             yield Piece(self.start + frame / self.frame_rate, np.full(samples, np.nan))
+
+
+def _steps(first: int, stop: int, step: int, wanted: int) -> range:
+    """Frames from `first` to `stop`, without the steps that end before `wanted`."""
+    return range(first, stop, step)[max(wanted - first, 0) // step :] if wanted < stop else range(0)

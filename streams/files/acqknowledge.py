@@ -1,0 +1,57 @@
+"""Biopac's AcqKnowledge files. bioread reads a file whole."""
+
+import logging
+import warnings
+from pathlib import Path
+from typing import Any
+
+import bioread
+
+from streams.errors import InputError
+from streams.files.options import ReadOptions
+from streams.files.parsed import MAX_MARKS, Parsed, RawMark
+from streams.files.segments import Pauses, check_whole, decoding, in_array, segmented_channel
+
+_REMEDY = "save a shorter stretch from AcqKnowledge"
+_LEAST_PAUSE = 1.0  # s; markers are dated by the computer's clock, not the sampling's
+
+
+def parse_acqknowledge(path: Path, _: ReadOptions) -> Parsed:
+    logging.getLogger("bioread").setLevel(logging.CRITICAL)
+    parsed = Parsed(format="AcqKnowledge", channels=[])
+    with decoding("an AcqKnowledge file"), warnings.catch_warnings(action="ignore"):
+        headers = bioread.read_headers(str(path))
+        if headers is None or not headers.channels:
+            raise InputError("is damaged, or is not an AcqKnowledge file: its headers cannot be read")
+        size = sum(abs(channel.data_length) for channel in headers.channels)
+        if size > path.stat().st_size and not headers.is_compressed:
+            raise InputError("is cut short: it holds fewer samples than it states; copy it again")
+        check_whole(size, _REMEDY)
+        file = bioread.read_file(str(path))
+        markers = sorted(file.event_markers or [], key=lambda marker: marker.time_index)[: MAX_MARKS + 1]
+        pauses = _pauses(markers, parsed.notes)
+        parsed.marks = [RawMark(pauses.time_of(m.time_index), m.text or m.type or "marker") for m in markers]
+        for each in file.channels:
+            is_coded = each.raw_data.dtype.kind == "i"
+            gain, offset = (each.raw_scale_factor, each.raw_offset) if is_coded else (1.0, 0.0)
+            whole = in_array(0.0, each.raw_data, gain, offset)
+            rate = float(f"{each.samples_per_second:.12g}")
+            channel = segmented_channel(
+                each.name, each.units, rate, pauses.segments(rate, whole.length, whole.read)
+            )
+            channel.resolution = abs(gain) if is_coded and 0 < abs(gain) < 1e30 else None
+            parsed.channels.append(channel)
+    return parsed
+
+
+def _pauses(markers: list[Any], notes: list[str]) -> Pauses:
+    """Each time that recording is resumed leaves an "append" marker, dated since version 4.4."""
+    resumed = [m for m in markers if m.type_code == "apnd" or (m.text or "").startswith("Segment ")]
+    dated = [(m.time_index, m.date_created_utc.timestamp()) for m in resumed if m.date_created_utc]
+    pauses = Pauses(dated[0][1] - dated[0][0] if dated else 0.0)
+    for recorded, t in dated:
+        if t > pauses.time_of(recorded) + _LEAST_PAUSE:
+            pauses.resume(recorded, t)
+    if len(resumed) > max(len(dated), 1):
+        notes.append("The file does not say how long the pauses between its segments were; they are joined.")
+    return pauses
