@@ -84,6 +84,7 @@ class Reading(Struct, frozen=True, kw_only=True):
     ready_in: float | None = None  # seconds until a warming window is full
     source: Source = "live"
     errors: dict[str, float | None] = {}  # the standard error of each index that has one
+    fingerprint: str = ""  # of the settings behind it
 
 
 class Artefact(Struct, frozen=True, kw_only=True):
@@ -134,3 +135,4 @@ class Alert(Struct, frozen=True, kw_only=True):
     test: bool = False
     stay: str | None = None  # of the bed when the alert started
     patient: str | None = None
+    by: str | None = None  # who caused this transition, if a person did

@@ -39,9 +39,7 @@ class ParentMonitor:
     def failure(self) -> str | None:
         """Why the monitor that was started from here is not running."""
         if self._process and (code := self._process.poll()):
-            return (
-                f"it ended with exit code {code}; the terminal of `fracmon run` shows the cause"
-            )
+            return f"it ended with exit code {code}; the terminal of `fracmon run` shows the cause"
         return self._failure
 
     @property

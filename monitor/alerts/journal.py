@@ -16,14 +16,16 @@ class Journal:
         self.alerts = alerts  # by id, oldest first
 
     def add(self, alert: Alert) -> list[Change]:
-        self._events[alert.event_id] = self.alerts[alert.id] = alert
-        changes: list[Change] = [("events", alert.event_id, alert), ("alerts", alert.id, alert)]
+        self._events[alert.event_id] = alert
+        changes: list[Change] = [("events", alert.event_id, alert), *self.note(alert)]
         if len(self._events) > MAX_EVENTS:
             changes.append(("events", self._events.popitem(last=False)[0], None))
-        if len(self.alerts) > MAX_ALERTS:
-            oldest = next((old.id for old in self.alerts.values() if old.ended is not None), None)
-            changes += self._forget([oldest] if oldest else [])
         return changes
+
+    def note(self, alert: Alert) -> list[Change]:
+        """Put an alert in the history with no transition, as one that was raised elsewhere."""
+        self.alerts[alert.id] = alert
+        return [("alerts", alert.id, alert), *self._trim()]
 
     def newest_event(self) -> str | None:
         return next(reversed(self._events), None)
@@ -50,6 +52,12 @@ class Journal:
                 break
             later.append(alert)
         return later[::-1][: max(limit, 0)]
+
+    def _trim(self) -> list[Change]:
+        if len(self.alerts) <= MAX_ALERTS:
+            return []
+        oldest = next((old.id for old in self.alerts.values() if old.ended is not None), None)
+        return self._forget([oldest] if oldest else [])
 
     def _forget(self, ids: list[str]) -> list[Change]:
         for alert_id in ids:

@@ -3,12 +3,19 @@
 import secrets
 from typing import Any, Literal, NamedTuple
 
-from msgspec import structs
+from msgspec import Struct, structs
 
 from streams.messages import Alert, Evidence
 from streams.vocabulary import Priority, Source
 
 RECOVERED = "recovered"
+
+
+class Stay(Struct, frozen=True):
+    """Whose a bed's alerts are."""
+
+    stay: str | None = None  # None before the first, and for what format 1 of the outbox stored
+    patient: str | None = None
 
 
 class Cause(NamedTuple):
@@ -30,9 +37,11 @@ class Cause(NamedTuple):
 class Ledger:
     """Holds the active alerts, and collects their transitions until they are taken."""
 
-    def __init__(self, active: list[Alert] | None = None) -> None:
+    def __init__(self, active: list[Alert] | None = None, stays: dict[str, Stay] | None = None) -> None:
         self.active = {Cause.of(alert): alert for alert in active or []}
+        self.stays = stays or {}  # by bed
         self.transitions: list[Alert] = []
+        self.actor: str | None = None  # while a person's request is carried out
         # Random, so that ids stay unique across restarts even when nothing could be stored.
         self._prefix = secrets.token_hex(5)
         self._count = 0
@@ -70,6 +79,8 @@ class Ledger:
             priority=priority,
             text=text,
             evidence=evidence,
+            by=self.actor,
+            **structs.asdict(self.stays.get(cause.bed, Stay())),
         )
         self.transitions.append(alert)
 
@@ -95,7 +106,8 @@ class Ledger:
             self._move(cause, "acknowledged", t, acknowledged=t)
 
     def _move(self, cause: Cause, phase: str, t: float, **changes: Any) -> None:
-        alert = structs.replace(self.active[cause], event_id=self._next_id(), phase=phase, t=t, **changes)
+        changes |= {"event_id": self._next_id(), "phase": phase, "t": t, "by": self.actor}
+        alert = structs.replace(self.active[cause], **changes)
         self.active[cause] = alert
         self.transitions.append(alert)
 

@@ -73,3 +73,29 @@ class LimitRequest(Request):
 class ResendRequest(Request):
     sink: Name
     event_id: Name | None = None  # all that were set aside, by default
+
+
+class AlertDelivery(Struct, kw_only=True):
+    """How far one alert has got with one sink. `delivered` means that its newest state is there."""
+
+    id: str  # of the alert
+    sink: str
+    state: Literal["delivered", "waiting", "retrying", "rejected", "dropped", "not_sent"]
+    detail: str | None = None  # the receiver's words, or why it is not sent
+    delivered_at: float | None = None  # wall clock, of the last transition that arrived
+
+
+class DeliveryList(Struct):
+    deliveries: list[AlertDelivery]
+
+
+class SinkRequest(Request):
+    sink: Name
+
+
+class SinkTest(Struct, kw_only=True):
+    """What came of sending a test alert's start and end."""
+
+    sink: str
+    delivered: bool
+    detail: str

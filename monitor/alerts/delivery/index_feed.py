@@ -1,13 +1,16 @@
 """Indices at an interval, for a FHIR sink. They are not stored: a newer value replaces one still unsent."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 
 from msgspec import structs
 
+from monitor.alerts.ledger import Stay
 from streams.messages import Reading
 
 BATCH = 50  # readings a request, so that an alert never waits behind a long one
+
+Owned = tuple[Reading, Stay]  # a reading, and whose it is
 
 
 def _key(reading: Reading) -> tuple[str, str, str]:
@@ -19,9 +22,9 @@ class IndexFeed:
         self._interval = interval
         self._indices = indices
         self._periods: dict[tuple[str, str, str], float] = {}
-        self._unsent: dict[tuple[str, str, str], Reading] = {}
+        self._unsent: dict[tuple[str, str, str], Owned] = {}
 
-    def offer(self, latest: list[Reading]) -> None:
+    def offer(self, latest: list[Reading], stays: Mapping[str, Stay]) -> None:
         """Keep the first reading seen in each interval of the samples' own time."""
         before, self._periods = self._periods, {}
         for reading in latest:
@@ -30,13 +33,16 @@ class IndexFeed:
                 key = _key(reading)
                 self._periods[key] = reading.t // self._interval
                 if self._periods[key] != before.get(key):
-                    self._unsent[key] = structs.replace(reading, indices=wanted)
-        self._unsent = {key: reading for key, reading in self._unsent.items() if key in self._periods}
+                    self._unsent[key] = (
+                        structs.replace(reading, indices=wanted),
+                        stays.get(reading.bed, Stay()),
+                    )
+        self._unsent = {key: owned for key, owned in self._unsent.items() if key in self._periods}
 
-    def batch(self) -> list[Reading]:
+    def batch(self) -> list[Owned]:
         return list(islice(self._unsent.values(), BATCH))
 
-    def done(self, readings: list[Reading]) -> None:
-        for reading in readings:
-            if self._unsent.get(_key(reading)) is reading:
-                del self._unsent[_key(reading)]
+    def done(self, batch: list[Owned]) -> None:
+        for owned in batch:
+            if self._unsent.get(key := _key(owned[0])) is owned:
+                del self._unsent[key]

@@ -1,27 +1,26 @@
 """The outbox on disk. Memory holds the truth and a thread writes it here, so a bad disk stops nothing."""
 
 import logging
-import os
 import sqlite3
 import threading
 import time
 from collections.abc import Iterable
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from streams.errors import InputError
+from monitor.alerts.delivery import outbox_format as disk
+from monitor.alerts.delivery.outbox_format import TABLES, Place
+from streams.threads import Supervised
 
 log = logging.getLogger(__name__)
 
 FILE_NAME = "alerts.outbox"
-FORMAT_VERSION = 1
-APPLICATION_ID = 0x66724F42  # "frOB"
-TABLES = ("events", "alerts", "deliveries", "sinks", "series")
 STALLED_AFTER = 2.0  # seconds in one write, after which alerts are sent without it
 RETRY_AFTER = 2.0
+LOOK_EVERY = 1.0  # at whether the file is still there
+REPORT_FOR = 600.0
 
 Change = tuple[str, str, Any]  # table, key, and what to store as JSON; None deletes
 
@@ -31,16 +30,20 @@ class OutboxFile:
 
     def __init__(self, folder: Path | None, row_types: dict[str, type]) -> None:
         self.loaded: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
+        self.began_empty = True
         self._path = None if folder is None else folder / FILE_NAME
         self._error: str | None = None
-        self._damage: tuple[str, float] | None = None  # and until when to report it
+        self._loss: tuple[str, float] | None = None  # and until when to report it
         self._changed = threading.Condition()
-        self._unwritten: dict[tuple[str, str], bytes | None] = {}
-        self._maybe_stored: set[tuple[str, str]] = set()
-        self._asked = self._written = 0
+        self._rows: dict[Place, bytes] = {}  # all that the file should hold, to begin it again from
+        self._unwritten: dict[Place, bytes | None] = {}
+        self._maybe_stored: set[Place] = set()
+        self._asked = self._written = self._tried = 0
         self._writing_since: float | None = None
         self._closing = False
-        self._thread = threading.Thread(target=self._run, name="outbox", daemon=True)
+        self._connection: sqlite3.Connection | None = None
+        self._stamp: disk.Stamp | None = None  # of the file as this process last left it
+        self._thread = Supervised("outbox", self._run)
         if self._path is not None:
             self._load(self._path, row_types)
         if self._path is not None:
@@ -56,9 +59,14 @@ class OutboxFile:
     @property
     def fault(self) -> str | None:
         """What the user should be told."""
-        if self.error is None and self._damage and time.monotonic() < self._damage[1]:
-            return self._damage[0]
+        if self.error is None and self._loss and time.monotonic() < self._loss[1]:
+            return self._loss[0]
         return self.error
+
+    def report_missing(self) -> None:
+        """A recording shows that there was an outbox. Say so, if none was found."""
+        if self.began_empty and self._loss is None:
+            self._report("the outbox was missing; limits and alerts were restored from the recordings")
 
     def write(self, changes: Iterable[Change]) -> int:
         """Queue changes to be committed together; gives a ticket for `is_settled` and `wait`."""
@@ -69,6 +77,10 @@ class OutboxFile:
         ]
         with self._changed:
             for place, body in rows:
+                if body is None:
+                    self._rows.pop(place, None)
+                else:
+                    self._rows[place] = body
                 # While the disk fails, only what memory still holds is kept for it.
                 if body is None and place not in self._maybe_stored:
                     self._unwritten.pop(place, None)
@@ -86,42 +98,51 @@ class OutboxFile:
         with self._changed:
             return self._changed.wait_for(lambda: self.is_settled(ticket), timeout)
 
+    def flush(self, timeout: float) -> str | None:
+        """Wait for one try at writing all that was asked so far; gives the cause if it is not stored."""
+        with self._changed:
+            ticket = self._asked
+            self._changed.wait_for(lambda: self._tried >= ticket, timeout)
+            if self._path is None:
+                return self._error
+            return None if self._written >= ticket else self.error or "the disk does not answer"
+
     def close(self, timeout: float) -> None:
         with self._changed:
             self._closing = True
             self._changed.notify_all()
-        if self._thread.is_alive():
-            self._thread.join(timeout)
+        self._thread.finish(timeout)
 
     def _load(self, path: Path, row_types: dict[str, type]) -> None:
         try:
             if not path.exists():
                 return
             try:
-                self.loaded = _read(path, row_types)
-            except (sqlite3.DatabaseError, msgspec.DecodeError) as error:
-                if isinstance(error, sqlite3.OperationalError) and error.sqlite_errorname != "SQLITE_ERROR":
+                rows = disk.read(path)
+                self.loaded = disk.decode(rows, row_types)
+                self._rows, self._maybe_stored, self.began_empty = rows, set(rows), False
+                self._stamp = disk.stamp(path)
+            except (sqlite3.Error, msgspec.DecodeError, UnicodeError) as error:
+                if not disk.is_damage(error):
                     raise
-                aside = f"{path.name}.damaged-{time.time_ns()}"
-                for suffix in ("", "-wal", "-shm"):
-                    if (part := path.with_name(path.name + suffix)).exists():
-                        part.rename(path.with_name(aside + suffix))
-                self._damage = f"the outbox was damaged, and was set aside as {aside}", time.monotonic() + 600
-                log.error("%s: %s", self._damage[0], error)
+                # An alert that still waits can be sent whatever else is lost.
+                self.loaded["deliveries"] = waiting = disk.salvage(path, "deliveries", row_types)
+                self._set_aside(path)
+                self.write(("deliveries", key, row) for key, row in waiting.items())
         except (OSError, sqlite3.Error) as error:
             # Writing over a file that could not be read might destroy alerts that still wait in it.
             self._path = None
             self._error = f"cannot read {path.name}: {_cause(error)}; mend that and restart"
             log.error("%s", self._error)
-        self._maybe_stored = {(table, key) for table, rows in self.loaded.items() for key in rows}
 
     def _run(self) -> None:
-        connection = None
+        path = self._path
+        assert path is not None
         closing_down = False
         while not closing_down:
             with self._changed:
                 if self._error is None:
-                    self._changed.wait_for(lambda: self._closing or self._asked > self._written)
+                    self._changed.wait_for(lambda: self._closing or self._asked > self._written, LOOK_EVERY)
                 else:
                     self._changed.wait_for(lambda: self._closing, RETRY_AFTER)
                 closing_down, ticket = self._closing, self._asked
@@ -129,26 +150,66 @@ class OutboxFile:
                 new = batch.keys() - self._maybe_stored
                 self._maybe_stored |= new
                 self._writing_since = time.monotonic()
-            failure = None
+            failure: str | None = "an internal error"
             try:
-                assert self._path is not None
-                connection = connection or _connect(self._path)
-                _commit(connection, batch)
+                self._store(path, batch, new)
+                failure = None
             except (OSError, sqlite3.Error) as error:
                 failure = _cause(error)
-                if connection is not None:
-                    connection.close()
-                connection = None
-            self._account(batch, new, ticket, failure)
+                self._disconnect()
+            finally:
+                self._account(batch, new, ticket, failure)
+        self._disconnect()
+
+    def _store(self, path: Path, batch: dict[Place, bytes | None], new: set[Place]) -> None:
+        if self._stamp is not None and disk.stamp(path) != self._stamp:
+            self._disconnect()
+            if not disk.holds(path, self._maybe_stored - new):
+                self._begin_again(path, batch, new)
+            self._stamp = disk.stamp(path) if path.exists() else None
+        if not batch:
+            return
+        try:
+            self._commit(path, batch)
+        except sqlite3.Error as error:
+            if not disk.is_damage(error):
+                raise
+            self._begin_again(path, batch, new)
+            self._commit(path, batch)
+
+    def _commit(self, path: Path, batch: dict[Place, bytes | None]) -> None:
+        self._connection = self._connection or disk.connect(path)
+        disk.commit(self._connection, batch)
+        self._stamp = disk.stamp(path)
+
+    def _begin_again(self, path: Path, batch: dict[Place, bytes | None], new: set[Place]) -> None:
+        """Make the batch all that the file should hold."""
+        self._disconnect()
+        self._set_aside(path)
+        self._stamp = None
+        with self._changed:
+            batch.clear()
+            batch.update(self._rows)
+            new.clear()
+            new.update(self._rows)
+            self._maybe_stored, self._unwritten = set(self._rows), {}
+
+    def _set_aside(self, path: Path) -> None:
+        aside = disk.set_aside(path)
+        what = f"damaged, and was set aside as {aside}" if aside else "deleted"
+        self._report(f"the outbox was {what}; it has been begun again")
+
+    def _report(self, loss: str) -> None:
+        self._loss = loss, time.monotonic() + REPORT_FOR
+        log.error("%s", loss)
+
+    def _disconnect(self) -> None:
+        connection, self._connection = self._connection, None
         if connection is not None:
             connection.close()
 
     def _account(
-        self,
-        batch: dict[tuple[str, str], bytes | None],
-        new: set[tuple[str, str]],
-        ticket: int,
-        failure: str | None,
+        self, batch: dict[Place, bytes | None], new: set[Place], ticket: int, failure: str | None
     ) -> None:
         if failure is not None and self._error is None:
             log.error("alerts cannot be stored, and are kept in memory: %s", failure)
@@ -162,65 +223,9 @@ class OutboxFile:
                 self._unwritten = {
                     place: body for place, body in merged.items() if body is not None or place not in new
                 }
-            self._error, self._writing_since = failure, None
+            self._error, self._writing_since, self._tried = failure, None, ticket
             self._changed.notify_all()
 
 
 def _cause(error: Exception) -> str:
     return getattr(error, "strerror", None) or str(error)
-
-
-def _read(path: Path, row_types: dict[str, type]) -> dict[str, dict[str, Any]]:
-    with closing(sqlite3.connect(path, timeout=2)) as connection:
-        version = connection.execute("PRAGMA user_version").fetchone()[0]
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format {version}, from a newer fracmon; upgrade, or use another data folder"
-            )
-        return {
-            table: {
-                key: msgspec.json.decode(body, type=row_types[table])
-                for key, body in connection.execute(
-                    f"SELECT key, CAST(body AS BLOB) FROM {table} ORDER BY rowid"
-                )
-            }
-            if version
-            else {}
-            for table in TABLES
-        }
-
-
-def _connect(path: Path) -> sqlite3.Connection:
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    if not path.exists():
-        # SQLite gives its side files the rights of this one.
-        os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
-    connection = sqlite3.connect(path, timeout=1)
-    try:
-        connection.execute("PRAGMA journal_mode = WAL")
-        connection.execute("PRAGMA synchronous = FULL")
-        tables = "".join(
-            f"CREATE TABLE IF NOT EXISTS {table} (key TEXT PRIMARY KEY, body TEXT NOT NULL);"
-            for table in TABLES
-        )
-        connection.executescript(
-            f"BEGIN IMMEDIATE; {tables} PRAGMA application_id = {APPLICATION_ID};"
-            f"PRAGMA user_version = {FORMAT_VERSION}; COMMIT;"
-        )
-    except sqlite3.Error:
-        connection.close()
-        raise
-    return connection
-
-
-def _commit(connection: sqlite3.Connection, batch: dict[tuple[str, str], bytes | None]) -> None:
-    with connection:
-        for (table, key), body in batch.items():
-            if body is None:
-                connection.execute(f"DELETE FROM {table} WHERE key = ?", (key,))
-            else:
-                # An update keeps the rowid, so rows load in the order in which they first came.
-                connection.execute(
-                    f"INSERT INTO {table} VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET body = excluded.body",
-                    (key, body.decode()),
-                )

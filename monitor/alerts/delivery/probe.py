@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from msgspec import structs
 
-from monitor.alerts.delivery.courier import attempt
+from monitor.alerts.delivery.line import attempt
 from monitor.alerts.delivery.sinks.base import Delivery, Outcome, Sender, Sink, named_sinks, open_senders
 from monitor.alerts.ledger import Cause, Ledger
 from monitor.alerts.settings import seconds
@@ -17,12 +17,29 @@ def probe_sinks(sinks: Sequence[Sink]) -> dict[str, list[tuple[Alert, Outcome]]]
     """What came back from each sink for the start and, if that arrived, the end of one test alert."""
     named = named_sinks(sinks)
     senders = open_senders(named)
-    alerts = _test_alert(time.time())
+
+    async def probe_and_close(name: str) -> list[tuple[Alert, Outcome]]:
+        try:
+            return await probe(name, senders[name], seconds(named[name].timeout))
+        finally:
+            await senders[name].close()
 
     async def probe_all() -> list[list[tuple[Alert, Outcome]]]:
-        return await asyncio.gather(*(_probe(name, named[name], senders[name], alerts) for name in named))
+        return await asyncio.gather(*map(probe_and_close, named))
 
     return dict(zip(named, asyncio.run(probe_all()), strict=True))
+
+
+async def probe(name: str, sender: Sender, timeout: float) -> list[tuple[Alert, Outcome]]:
+    answers = []
+    for place, alert in enumerate(_test_alert(time.time())):
+        outcome = await attempt(
+            sender.send(Delivery(sink=name, place=place, made=alert.t, alert=alert)), timeout
+        )
+        answers.append((alert, outcome))
+        if outcome.verdict != "delivered":
+            break
+    return answers
 
 
 def _test_alert(now: float) -> list[Alert]:
@@ -32,17 +49,3 @@ def _test_alert(now: float) -> list[Alert]:
     ledger.raise_(cause, now, "low", "Test alert from fracmon. No patient is concerned", evidence, "TEST")
     ledger.end(cause, now, "test finished")
     return [structs.replace(alert, test=True) for alert in ledger.take()]
-
-
-async def _probe(name: str, sink: Sink, sender: Sender, alerts: list[Alert]) -> list[tuple[Alert, Outcome]]:
-    answers = []
-    try:
-        for place, alert in enumerate(alerts):
-            delivery = Delivery(sink=name, place=place, made=alert.t, alert=alert)
-            outcome = await attempt(sender.send(delivery), seconds(sink.timeout))
-            answers.append((alert, outcome))
-            if outcome.verdict != "delivered":
-                break
-    finally:
-        await sender.close()
-    return answers

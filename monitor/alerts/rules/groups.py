@@ -41,7 +41,7 @@ class Group:
         self.members: dict[str, Stream] = {}
         self.raised: set[str] = set()
         self.waiting: list[Crossing] = []
-        self._ledger = ledger
+        self.ledger = ledger
 
     def release(self, t: float) -> list[SeriesState]:
         """Apply the crossings that are due when a member reaches `t`; gives the states that changed."""
@@ -65,9 +65,9 @@ class Group:
         state.raised.pop(self.cause.rule, None)
         was_raised = state.series in self.raised
         self.raised.discard(state.series)
-        alert = self._ledger.active.get(self.cause)
+        alert = self.ledger.active.get(self.cause)
         if alert and not self.raised and (was_raised or alert.series == state.series):
-            self._ledger.end(self.cause, t, reason)
+            self.ledger.end(self.cause, t, reason)
 
     def _apply(self, crossings: list[Crossing]) -> None:
         was_raised = bool(self.raised)
@@ -79,11 +79,11 @@ class Group:
             else:
                 state.raised[self.cause.rule] = crossing.side
                 self.raised.add(state.series)
-        alert = self._ledger.active.get(self.cause)
+        alert = self.ledger.active.get(self.cause)
         if not self.raised:
             last = crossings[0]
             evidence = structs.replace(last.evidence, channels=alert.evidence.channels if alert else [])
-            self._ledger.recover(self.cause, last.t, evidence, last.state.series, last.rule.latching)
+            self.ledger.recover(self.cause, last.t, evidence, last.state.series, last.rule.latching)
             return
         first = next((crossing for crossing in crossings if crossing.side is not None), None)
         # A spreading change is reported each time that it doubles, not for every channel.
@@ -98,4 +98,4 @@ class Group:
                 text += f"; {len(self.raised)} series in all"
         if rule.text:
             text += f". {rule.text}"
-        self._ledger.raise_(self.cause, crossing.t, rule.priority, text, evidence, crossing.state.series)
+        self.ledger.raise_(self.cause, crossing.t, rule.priority, text, evidence, crossing.state.series)

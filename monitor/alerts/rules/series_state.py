@@ -1,5 +1,6 @@
 """What is remembered of one series across a restart: baselines, changed limits, and what is raised."""
 
+from collections.abc import Collection
 from statistics import median
 from typing import Literal
 
@@ -56,9 +57,19 @@ class ChangedLimit(Struct, frozen=True, kw_only=True):
 class SeriesState(Struct, kw_only=True):
     bed: str
     series: str
+    stay: str | None = None
+    # Of the settings that each method's baselines were taken under. Format 1 has none.
+    fingerprints: dict[str, str] | None = None
     kind: Kind | None = None  # None until the first reading
     source: Source | None = None
     baselines: dict[str, float] = {}  # by index
     learning: dict[str, Learning] = {}  # by index
     limits: dict[str, ChangedLimit] = {}  # by rule
     raised: dict[str, Side] = {}  # by rule
+
+    def forget(self, indices: Collection[str] | None) -> None:
+        """Drop what was learned of these indices, or of all. Changed limits stay."""
+        for learned in (self.baselines, self.learning):
+            for index in list(learned):
+                if indices is None or index in indices:
+                    del learned[index]

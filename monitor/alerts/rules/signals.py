@@ -3,24 +3,21 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
-from msgspec import structs
-
-from monitor.alerts.ledger import Cause, Ledger
-from monitor.alerts.rules.defaults import with_defaults
+from monitor.alerts.ledger import Cause, Ledger, Stay
 from monitor.alerts.rules.groups import Crossing, Group, cause_of
 from monitor.alerts.rules.rule import Rule
-from monitor.alerts.rules.series_state import ChangedLimit, SeriesState
+from monitor.alerts.rules.rulebook import Rulebook
+from monitor.alerts.rules.series_state import SeriesState
 from monitor.alerts.rules.stream import Stream
 from monitor.alerts.rules.watch import Watch
 from monitor.alerts.settings import check_index
 from streams.api.alerts import Limit, LimitRequest
 from streams.errors import InputError
 from streams.messages import Reading
-from streams.vocabulary import INDICES, Kind
+from streams.vocabulary import Kind
 
-MAX_CHANGED_LIMITS = 32  # a series
+SETTINGS_CHANGED = "settings changed"
 MAX_UNSEEN_SERIES = 1000  # with a baseline or limit set before any reading
 
 
@@ -28,20 +25,26 @@ class SignalRules:
     def __init__(
         self, rules: Sequence[Rule], default_rules: bool, ledger: Ledger, saved: Sequence[SeriesState] = ()
     ) -> None:
-        self._rules = {rule.name: rule for rule in (with_defaults(rules) if default_rules else rules)}
+        self.book = Rulebook(rules, default_rules)
         self._ledger = ledger
         self._states = {(state.bed, state.series): state for state in saved}
         self._streams: dict[tuple[str, str, str], Stream] = {}
+        self._methods: dict[str, None] = {}  # all that have been seen
         self._groups: dict[Cause, Group] = {}
         self._waiting: dict[str, list[Group]] = {}  # by bed
         self.unmatched = dict.fromkeys(rule.name for rule in rules)
         self.revisions: Counter[str] = Counter()
         self.unsaved: dict[tuple[str, str], SeriesState | None] = {}  # None is forgotten
-        self._resume()
+        self._resume(None, SETTINGS_CHANGED)
 
     def observe(self, reading: Reading, kind: Kind) -> None:
         stream = self._streams.get((reading.bed, reading.series, reading.method))
-        if stream is None or stream.state.source != reading.source or stream.state.kind != kind:
+        if (
+            stream is None
+            or stream.fingerprint != reading.fingerprint
+            or stream.state.source != reading.source
+            or stream.state.kind != kind
+        ):
             stream = self._open(reading, kind)
         elif not stream.indices.issuperset(reading.indices):
             stream.indices = stream.indices.union(reading.indices)
@@ -55,8 +58,9 @@ class SignalRules:
         if reading.bed in self._waiting:
             self._release(stream, reading)
 
-    def newest(self, bed: str) -> float | None:
-        return max((stream.t for key, stream in self._streams.items() if key[0] == bed), default=None)
+    def times(self, bed: str) -> list[float]:
+        """Those of the newest reading of each series and method."""
+        return [stream.t for key, stream in self._streams.items() if key[0] == bed]
 
     def baselines(self, bed: str, series: str) -> dict[str, float]:
         state = self._states.get((bed, series))
@@ -69,7 +73,7 @@ class SignalRules:
         live = {watch.rule.name: watch for stream in self._streams_of(state) for watch in stream.watches}
         return [
             (live.get(rule.name) or Watch(rule, state)).limit()
-            for rule in self._rules_for(state)
+            for rule in self.book.rules_for(state)
             if rule.name in live or rule.name in state.limits
         ]
 
@@ -82,44 +86,51 @@ class SignalRules:
         for index, value in values.items():
             state.baselines[index] = float(value)
             state.learning.pop(index, None)
-        moved = [rule for rule in self._rules_for(state) if rule.shift is not None and rule.index in values]
+        moved = [
+            rule for rule in self.book.rules_for(state) if rule.shift is not None and rule.index in values
+        ]
         self._restart(state, moved, t, "baseline changed")
 
     def set_limit(self, request: LimitRequest, t: float) -> None:
-        check_index(request.index)
-        name = request.rule or f"limit-{request.index}"
-        known = self._states.get((request.bed, request.series))
-        earlier = (known.limits.get(name) if known else None) or self._rules.get(name)
-        if earlier is not None and earlier.index != request.index:
-            raise InputError(f"rule {name!r} is on {earlier.index}, not {request.index}; use another name")
-        change = ChangedLimit(
-            index=request.index,
-            above=request.above,
-            below=request.below,
-            shift=request.shift,
-            priority=request.priority or (earlier.priority if earlier else "low"),
-        )
-        rule = self._changed(name, change)
         state = self._state(request.bed, request.series)
-        if name not in state.limits and len(state.limits) >= MAX_CHANGED_LIMITS:
-            raise InputError(f"a series can have {MAX_CHANGED_LIMITS} changed limits; remove one first")
-        replaced = [old for old in self._rules_for(state) if old.name == name]
-        if rule is None and name not in self._rules:
-            state.limits.pop(name, None)
-        else:
-            state.limits[name] = change
-        self._restart(state, replaced, t, "limit changed")
+        self._restart(state, self.book.change(state, request), t, "limit changed")
+
+    def states(self, bed: str | None = None) -> list[SeriesState]:
+        return [state for state in self._states.values() if bed in (None, state.bed)]
 
     def clear_bed(self, bed: str, keep_limits: bool) -> None:
         self._streams = {key: stream for key, stream in self._streams.items() if key[0] != bed}
         self._groups = {cause: group for cause, group in self._groups.items() if cause.bed != bed}
         self._waiting.pop(bed, None)
-        for key in [key for key in self._states if key[0] == bed]:
-            limits = self._states.pop(key).limits
-            if keep_limits and limits:
-                self._states[key] = SeriesState(bed=bed, series=key[1], limits=limits)
-            self.unsaved[key] = self._states.get(key)
+        for old in self.states(bed):
+            del self._states[bed, old.series]
+            self.unsaved[bed, old.series] = None
+            if keep_limits and old.limits:
+                self._state(bed, old.series).limits = old.limits
         self.revisions[bed] += 1
+
+    def restore(self, bed: str, states: Sequence[SeriesState], reason: str) -> None:
+        """Start the bed from these. Its active alerts that they cannot judge end for `reason`."""
+        self.clear_bed(bed, keep_limits=False)
+        for state in states:
+            self._states[bed, state.series] = state
+            self._save(state)
+        self._resume(bed, reason)
+
+    def take_over(self, bed: str, other: "SignalRules") -> None:
+        """Go on with the bed from where `other` has got to, in the middle of its holds."""
+        self.clear_bed(bed, keep_limits=False)
+        for state in other.states(bed):
+            self._states[bed, state.series] = state
+            self._save(state)
+        self._methods |= other._methods
+        self._streams |= {key: stream for key, stream in other._streams.items() if key[0] == bed}
+        for cause, group in other._groups.items():
+            if cause.bed == bed:
+                group.ledger, self._groups[cause] = self._ledger, group
+        if bed in other._waiting:
+            self._waiting[bed] = other._waiting[bed]
+        self.unmatched = {name: None for name in self.unmatched if name in other.unmatched}
 
     def _judge(self, stream: Stream, reading: Reading, elapsed: float) -> None:
         if stream.reshape(reading):
@@ -154,23 +165,30 @@ class SignalRules:
             self._waiting[reading.bed] = still_waiting
 
     def _open(self, reading: Reading, kind: Kind) -> Stream:
-        key = (reading.bed, reading.series)
-        state = self._states.setdefault(key, SeriesState(bed=reading.bed, series=reading.series))
-        if state.kind is not None and (state.kind, state.source) != (kind, reading.source):
+        state = self._states.get((reading.bed, reading.series)) or self._add(reading.bed, reading.series)
+        if state.kind not in (None, kind) or state.source not in (None, reading.source):
             # Another signal under the same name: a simulation's baseline must not judge a patient.
-            for rule in self._rules_for(state):
+            for rule in self.book.rules_for(state):
                 self._group(rule, state).drop(state, reading.t, "signal replaced")
             self._streams = {name: s for name, s in self._streams.items() if s.state is not state}
-            state.baselines, state.learning = {}, {}
+            state.forget(None)
+        elif (state.fingerprints or {}).get(reading.method) not in (None, reading.fingerprint):
+            for rule in self.book.rules_for(state):
+                if rule.shift is not None and rule.index in reading.indices:
+                    self._group(rule, state).drop(state, reading.t, SETTINGS_CHANGED)
+            state.forget(reading.indices)
+        fingerprints = {**(state.fingerprints or {}), reading.method: reading.fingerprint}
+        if (state.kind, state.source, state.fingerprints) != (kind, reading.source, fingerprints):
+            state.kind, state.source, state.fingerprints = kind, reading.source, fingerprints
             self._save(state)
-        state.kind, state.source = kind, reading.source
-        stream = self._streams[(*key, reading.method)] = Stream(state, reading)
+        stream = self._streams[state.bed, state.series, reading.method] = Stream(state, reading)
+        self._methods[reading.method] = None
         self._rebuild(stream)
         return stream
 
     def _rebuild(self, stream: Stream, restarted: Sequence[Rule] = ()) -> None:
         kept = {watch.rule.name: watch for watch in stream.watches if watch.rule not in restarted}
-        rules = [rule for rule in self._rules_for(stream.state) if rule.index in stream.indices]
+        rules = [rule for rule in self.book.rules_for(stream.state) if rule.index in stream.indices]
         stream.watch([kept.get(rule.name) or Watch(rule, stream.state) for rule in rules])
         for rule in rules:
             self._group(rule, stream.state).members[stream.state.series] = stream
@@ -186,61 +204,44 @@ class SignalRules:
         self.revisions[state.bed] += 1
         self._save(state)
 
-    def _resume(self) -> None:
-        """Tie the alerts that were active before a restart to their series; end those with no rule left."""
-        alive = set()
-        for state in self._states.values():
+    def _resume(self, bed: str | None, reason: str) -> None:
+        """Tie the alerts that were active before a restart to their series, and end those that have none."""
+        fates: dict[Cause, str | None] = {}  # why it ends; None if it goes on
+        for state in self.states(bed):
             raised, state.raised = state.raised, {}
-            for rule in self._rules_for(state):
+            for rule in self.book.rules_for(state):
                 cause = cause_of(rule, state)
                 alert = self._ledger.active.get(cause)
                 # Without a baseline a shift rule has no limits, and any value would pass for recovery.
                 judgeable = rule.shift is None or rule.index in state.baselines
                 if alert and alert.latched:
-                    alive.add(cause)
+                    fates[cause] = None
                 elif alert and judgeable and rule.name in raised:
-                    alive.add(cause)
+                    fates[cause] = None
                     state.raised[rule.name] = raised[rule.name]
                     self._group(rule, state).raised.add(state.series)
+                else:
+                    fates.setdefault(cause, reason)
         for cause, alert in list(self._ledger.active.items()):
-            if cause.category == "signal" and cause not in alive:
-                self._ledger.end(cause, alert.t, "rule removed")
-
-    def _rules_for(self, state: SeriesState) -> list[Rule]:
-        rules: dict[str, Rule | None] = {
-            name: rule
-            for name, rule in self._rules.items()
-            if rule.matches(state.bed, state.series, state.kind)
-        }
-        rules.update({name: self._changed(name, change) for name, change in state.limits.items()})
-        return [rule for rule in rules.values() if rule is not None]
-
-    def _changed(self, name: str, change: ChangedLimit) -> Rule | None:
-        """The rule with the changed limits in place of its own; None if they turn it off."""
-        if change.above is None and change.below is None and change.shift is None:
-            return None
-        configured = self._rules.get(name)
-        fields: dict[str, Any] = structs.asdict(configured) if configured else {"name": name}
-        fields |= structs.asdict(change) | {"min_shift": 0.0}
-        if change.shift is None:
-            fields["direction"] = None
-        try:
-            return Rule(**fields)
-        except InputError:
-            # The configured hysteresis may not fit between the new limits.
-            fields["hysteresis"] = None
-            return Rule(**fields)
+            why = fates.get(cause, "rule removed")
+            if why and cause.category == "signal" and bed in (None, cause.bed):
+                self._ledger.end(cause, alert.t, why)
 
     def _state(self, bed: str, series: str) -> SeriesState:
-        if (bed, series) not in self._states:
-            if sum(state.kind is None for state in self._states.values()) >= MAX_UNSEEN_SERIES:
-                raise InputError(f"bed {bed!r} has no series {series!r}; check the names")
-            self._states[bed, series] = SeriesState(bed=bed, series=series)
-        return self._states[bed, series]
+        if (bed, series) in self._states:
+            return self._states[bed, series]
+        if sum(state.kind is None for state in self._states.values()) >= MAX_UNSEEN_SERIES:
+            raise InputError(f"bed {bed!r} has no series {series!r}; check the names")
+        return self._add(bed, series)
+
+    def _add(self, bed: str, series: str) -> SeriesState:
+        stay = self._ledger.stays.get(bed, Stay()).stay
+        state = self._states[bed, series] = SeriesState(bed=bed, series=series, stay=stay, fingerprints={})
+        self._save(state)
+        return state
 
     def _streams_of(self, state: SeriesState) -> list[Stream]:
-        methods = dict.fromkeys(method for method, _ in INDICES.values())
-        found = (self._streams.get((state.bed, state.series, method)) for method in methods)
+        found = (self._streams.get((state.bed, state.series, method)) for method in self._methods)
         return [stream for stream in found if stream is not None]
 
     def _group(self, rule: Rule, state: SeriesState) -> Group:

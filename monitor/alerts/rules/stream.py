@@ -17,10 +17,21 @@ _WORTH_SAVING = 600.0
 
 
 class Stream:
-    __slots__ = ("_interval", "_shape", "_trusted", "indices", "state", "t", "unlearnt", "watches")
+    __slots__ = (
+        "_interval",
+        "_shape",
+        "_trusted",
+        "fingerprint",
+        "indices",
+        "state",
+        "t",
+        "unlearnt",
+        "watches",
+    )
 
     def __init__(self, state: SeriesState, reading: Reading) -> None:
         self.state = state
+        self.fingerprint = reading.fingerprint
         self.indices = frozenset(reading.indices)
         self.watches: list[Watch] = []
         self.unlearnt: list[str] = []

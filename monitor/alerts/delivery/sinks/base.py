@@ -7,19 +7,22 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from msgspec import Struct
 
-from monitor.alerts.delivery.index_feed import IndexFeed
+from monitor.alerts.delivery.index_feed import IndexFeed, Owned
+from monitor.alerts.ledger import RECOVERED
 from monitor.alerts.settings import MAX_NAME, Duration, seconds
 from streams.errors import InputError
-from streams.messages import Alert, Reading
+from streams.messages import Alert
 from streams.times import is_dated
 from streams.vocabulary import Priority
 
 MAX_ANSWER_BYTES = 65_536
 _EXCERPT = 200
+# OpenSSL's codes for a certificate that fails.
+_UNTRUSTED, _OTHER_HOST = (2, 18, 19, 20, 21), (62, 64)
 
 
 class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -28,7 +31,7 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
     made: float  # wall clock at the transition
     alert: Alert
     rejected: str | None = None  # the receiver's reason
-    newest: Alert | None = None  # when sent again out of turn: the alert as it stood by then
+    newest: Alert | None = None  # once it is out of turn: the alert as it stands since
 
     @property
     def key(self) -> str:
@@ -36,11 +39,22 @@ class Delivery(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Outcome(NamedTuple):
-    """`retry` blames the receiver and goes on for ever; `error` may be this message's fault."""
+    """`retry` blames the receiver; `error` may be this message's fault; `rejected` is."""
 
     verdict: Literal["delivered", "retry", "error", "rejected", "gone"]
     detail: str
     retry_after: float = 0.0
+
+
+class Heartbeat(NamedTuple):
+    t: float  # wall clock
+    healthy: bool  # no thread has failed
+    active_alerts: int
+    every: float = 0.0  # seconds
+
+    @property
+    def id(self) -> str:
+        return f"beat-{round(self.t * 1000)}"
 
 
 class Sender(ABC):
@@ -50,9 +64,12 @@ class Sender(ABC):
     async def send(self, delivery: Delivery) -> Outcome: ...
 
     @abstractmethod
+    async def send_heartbeat(self, heartbeat: Heartbeat) -> Outcome: ...
+
+    @abstractmethod
     async def close(self) -> None: ...
 
-    async def send_indices(self, readings: list[Reading]) -> Outcome:
+    async def send_indices(self, readings: list[Owned]) -> Outcome:
         return Outcome("rejected", "this kind of sink takes only alerts")
 
 
@@ -63,13 +80,19 @@ class Sink(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, tag_fi
     min_priority: Priority = "low"
     timeout: Duration = "10 s"
     max_backoff: Duration = "10 s"
+    retry_for: Duration = "5 min"
+    heartbeat: Duration | None = None
+    # Whether it sends `Delivery.newest` itself. Otherwise that follows a message that is out of turn.
+    sends_newest: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.name is not None and not 0 < len(self.name) <= MAX_NAME:
             raise InputError(f"a sink's `name` must have 1 to {MAX_NAME} characters")
-        for key in ("timeout", "max_backoff"):
+        for key in ("timeout", "max_backoff", "retry_for"):
             if not 0.01 <= seconds(getattr(self, key)) <= 3600:
                 raise InputError(f"a sink's `{key}` must lie between 10 ms and 1 h")
+        if self.heartbeat is not None and seconds(self.heartbeat) < 1:
+            raise InputError("a sink's `heartbeat` must be 1 s or more")
 
     @property
     def type(self) -> str:
@@ -111,8 +134,11 @@ def marking(alert: Alert) -> str | None:
 
 
 def marked_text(alert: Alert) -> str:
+    text = alert.text
+    if alert.end_reason not in (None, RECOVERED, "acknowledged"):
+        text = f"Ended without recovery ({alert.end_reason}): {text}"
     word = marking(alert)
-    return f"[{word}] {alert.text}" if word else alert.text
+    return f"[{word}] {text}" if word else text
 
 
 def utc(t: float) -> datetime:
@@ -136,9 +162,17 @@ def excerpt(text: str) -> str:
 def network_cause(error: OSError) -> str:
     """Why a connection failed, without the address that the error's own text would give."""
     if isinstance(error, ssl.SSLCertVerificationError):
-        return "its certificate is not trusted or not for this host; see `ca_file`"
+        return _certificate_cause(error)
     if isinstance(error, ssl.SSLError):
-        return "TLS failed"
+        return f"TLS failed ({error.reason or 'no reason given'})"
     if isinstance(error, socket.gaierror):
         return "its host name is unknown"
     return os.strerror(error.errno) if error.errno else "the connection failed"
+
+
+def _certificate_cause(error: ssl.SSLCertVerificationError) -> str:
+    if error.verify_code in _OTHER_HOST:
+        return "its certificate is for another host"
+    if error.verify_code in _UNTRUSTED:
+        return f"its certificate is not trusted ({error.verify_message}); see `ca_file`"
+    return f"its certificate must be issued again ({error.verify_message})"

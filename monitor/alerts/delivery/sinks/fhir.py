@@ -1,38 +1,21 @@
-"""FHIR R4: one transaction for each transition, conditional throughout so that a repeat changes nothing."""
+"""FHIR R4: one transaction for each transition, delivered once the server says that all of it is stored."""
 
-import math
 import re
 import time
-import uuid
-from typing import Any
-from urllib.parse import quote
+from functools import partial
+from typing import ClassVar
 
 import msgspec
+from msgspec import Struct
 
-from monitor.alerts.delivery.index_feed import IndexFeed
-from monitor.alerts.delivery.sinks.base import (
-    Delivery,
-    Outcome,
-    Sender,
-    date_offset,
-    iso_utc,
-    marked_text,
-    marking,
-)
-from monitor.alerts.delivery.sinks.http import HttpSink, Poster
-from monitor.alerts.ledger import RECOVERED
+from monitor.alerts.delivery.index_feed import IndexFeed, Owned
+from monitor.alerts.delivery.sinks.base import Delivery, Heartbeat, Outcome, Sender
+from monitor.alerts.delivery.sinks.fhir_resources import Json, Resources, tidy
+from monitor.alerts.delivery.sinks.http import Answer, HttpSink, Poster
 from monitor.alerts.settings import Duration, check_index, seconds
 from streams.errors import InputError
-from streams.messages import Alert, Reading
-from streams.vocabulary import INDICES
 
-Json = dict[str, Any]
-
-_TERMS = "http://terminology.hl7.org/CodeSystem"
-_SEVERITIES = {"low": "low", "medium": "moderate", "high": "high"}
-_ABSENT = {"warming": "temp-unknown", "invalid": "error"}
-# FHIR allows no other control characters in a string.
-_FORBIDDEN = {code: "\ufffd" for code in range(32) if chr(code) not in "\t\r\n"}
+_MAX_ANSWER_BYTES = 2 << 20  # a server may send back every resource
 _HEADERS = {
     "Content-Type": "application/fhir+json",
     "Accept": "application/fhir+json",
@@ -42,13 +25,16 @@ _HEADERS = {
 
 class FhirSink(HttpSink, frozen=True, kw_only=True, tag="fhir"):
     system: str = "urn:fracmon"
+    patient_system: str | None = None
     indices_every: Duration | None = None
     indices: tuple[str, ...] = ("hurst", "width")
+    sends_newest: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not re.fullmatch(r"[a-z]{2,10}:[\w.:/-]{1,200}", self.system, re.ASCII):
-            raise InputError('`system` must be a plain URI, like "https://example.org/fracmon"')
+        for key, uri in (("system", self.system), ("patient_system", self.patient_system)):
+            if uri is not None and not re.fullmatch(r"[a-z]{2,10}:[\w.:/-]{1,200}", uri, re.ASCII):
+                raise InputError(f'`{key}` must be a plain URI, like "https://example.org/fracmon"')
         if self.indices_every is not None and seconds(self.indices_every) < 1:
             raise InputError("`indices_every` must be 1 s or more")
         for index in self.indices:
@@ -60,7 +46,7 @@ class FhirSink(HttpSink, frozen=True, kw_only=True, tag="fhir"):
 
 class FhirSender(Sender):
     def __init__(self, sink: FhirSink) -> None:
-        self._resources = Resources(sink.system)
+        self._resources = Resources(sink.system, sink.patient_system)
         self._poster = Poster(sink)
         if sink.indices_every is not None:
             self.feed = IndexFeed(seconds(sink.indices_every), sink.indices)
@@ -68,174 +54,76 @@ class FhirSender(Sender):
     async def send(self, delivery: Delivery) -> Outcome:
         return await self._post(self._resources.for_transition(delivery))
 
-    async def send_indices(self, readings: list[Reading]) -> Outcome:
+    async def send_indices(self, readings: list[Owned]) -> Outcome:
         now = time.time()
-        return await self._post([entry for r in readings for entry in self._resources.for_reading(r, now)])
+        return await self._post([entry for r in readings for entry in self._resources.for_reading(*r, now)])
+
+    async def send_heartbeat(self, heartbeat: Heartbeat) -> Outcome:
+        return await self._post(self._resources.for_heartbeat(heartbeat))
 
     async def close(self) -> None:
         await self._poster.close()
 
     async def _post(self, entries: list[Json]) -> Outcome:
         bundle = {"resourceType": "Bundle", "type": "transaction", "entry": entries}
-        return await self._poster.post(msgspec.json.encode(_tidy(bundle)), _HEADERS)
+        judge = partial(_judge, self._poster, len(entries))
+        return await self._poster.post(msgspec.json.encode(tidy(bundle)), _HEADERS, judge, _MAX_ANSWER_BYTES)
 
 
-class Resources:
-    """Makes the entries of a transaction, with identifiers and codes under one URI."""
+class _Issue(Struct):
+    code: str = ""
+    diagnostics: str = ""
+    details: Json = {}
 
-    def __init__(self, system: str) -> None:
-        self._prefix = system + ":" if system.startswith("urn:") else system.rstrip("/") + "/"
 
-    def for_transition(self, delivery: Delivery) -> list[Json]:
-        alert = delivery.alert
-        offset = date_offset(alert.t, delivery.made)
-        entries = []
-        evidence: list[Json] = []
-        if alert.category == "signal":
-            if alert.phase in ("started", "updated", "latched") or alert.end_reason == RECOVERED:
-                entries.append(self._entry(self._evidence(alert, offset), update=False))
-                evidence.append({"reference": entries[0]["fullUrl"]})
-            if alert.phase != "started":
-                evidence.append(
-                    {"type": "Observation", "identifier": self._identifier("observation", alert.id)}
-                )
-        # A transition sent again out of turn must not reopen an alert that has ended since.
-        return [*entries, self._entry(self._issue(delivery.newest or alert, offset, evidence), update=True)]
+class _Response(Struct):
+    status: str = ""
+    outcome: "_Resource | None" = None
 
-    def for_reading(self, reading: Reading, now: float) -> list[Json]:
-        entries = []
-        for index, value in reading.indices.items():
-            name = repr((reading.bed, reading.series, index, reading.t, reading.state, reading.source, value))
-            observation = self._observation(
-                str(uuid.uuid5(uuid.NAMESPACE_URL, name)),
-                reading.bed,
-                reading.series,
-                index,
-                reading.t + date_offset(reading.t, now),
-                reading.window,
-                reading.quality,
+
+class _Entry(Struct):
+    response: _Response | None = None
+
+
+class _Resource(Struct):
+    """As much of a response Bundle or an OperationOutcome as tells what happened."""
+
+    kind: str = msgspec.field(default="", name="resourceType")
+    type: object = None
+    entry: list[_Entry] = []
+    issue: list[_Issue] = []
+
+    def words(self) -> str:
+        return "; ".join(str(one.details.get("text") or one.diagnostics or one.code) for one in self.issue)
+
+
+def _judge(poster: Poster, sent: int, answer: Answer) -> Outcome:
+    try:
+        resource = msgspec.json.decode(answer.body.removeprefix("\ufeff"), type=_Resource)
+    except (msgspec.DecodeError, RecursionError):
+        resource = _Resource()
+    if not 200 <= answer.status < 300:
+        return _refusal(poster, answer._replace(body=resource.words() or answer.body))
+    if resource.kind != "Bundle" or resource.type not in ("transaction-response", "batch-response"):
+        if resource.kind == "Bundle" or answer.status == 201:
+            why = "the Bundle was stored, not carried out; `url` must be the server's base"
+        else:
+            why = (
+                f"not a FHIR transaction response: {poster.quote(resource.words() or answer.body) or 'empty'}"
             )
-            observation["meta"] = self._meta(None if reading.source == "live" else reading.source)
-            if value is None or not math.isfinite(value) or reading.state in _ABSENT:
-                observation["dataAbsentReason"] = _concept(
-                    f"{_TERMS}/data-absent-reason", _ABSENT.get(reading.state, "error")
-                )
-            else:
-                observation["valueQuantity"] = _quantity(value, index)
-            if reading.state != "ok":
-                observation["status"] = "preliminary"
-                observation["note"] = [{"text": f"{reading.state}: {reading.reason}"}]
-            entries.append(self._entry(observation, update=False))
-        return entries
-
-    def _issue(self, alert: Alert, offset: float, evidence: list[Json]) -> Json:
-        steps = {"acknowledged": (alert.acknowledged, None), "ended": (alert.ended, alert.end_reason)}
-        return {
-            "resourceType": "DetectedIssue",
-            "meta": self._meta(marking(alert)),
-            "identifier": [self._identifier("alert", alert.id)],
-            "status": "preliminary" if alert.ended is None else "final",
-            "code": _concept(self._prefix + "category", alert.category) | {"text": alert.rule},
-            "severity": _SEVERITIES[alert.priority],
-            "identifiedPeriod": {
-                "start": iso_utc(alert.started + offset),
-                # The samples' clock may have stepped back, and a period cannot.
-                "end": None if alert.ended is None else iso_utc(max(alert.ended, alert.started) + offset),
-            },
-            "author": {"type": "Device", "display": "fracmon"},
-            "implicated": [self._bed(alert.bed)] if alert.bed else None,
-            "evidence": [{"detail": evidence}] if evidence else None,
-            "detail": marked_text(alert),
-            "mitigation": [
-                {
-                    "action": _concept(self._prefix + "phase", step) | {"text": why},
-                    "date": iso_utc(t + offset),
-                }
-                for step, (t, why) in steps.items()
-                if t is not None
-            ],
-        }
-
-    def _evidence(self, alert: Alert, offset: float) -> Json:
-        found, index = alert.evidence, alert.index or ""
-        observation = self._observation(
-            alert.event_id,
-            alert.bed,
-            alert.series or "",
-            index,
-            alert.t + offset,
-            found.window,
-            found.quality,
-        )
-        observation["meta"] = self._meta(marking(alert))
-        observation["valueQuantity"] = _quantity(found.value, index)
-        if found.limit is not None:
-            side = "high" if found.direction == "above" else "low"
-            observation["referenceRange"] = [{side: _quantity(found.limit, index)}]
-        if found.baseline is not None:
-            observation["component"].append(self._component("baseline", _quantity(found.baseline, index)))
-        return observation
-
-    def _observation(
-        self, name: str, bed: str, series: str, index: str, t: float, window: float | None, quality: Json
-    ) -> Json:
-        return {
-            "resourceType": "Observation",
-            "identifier": [self._identifier("observation", name)],
-            "status": "final",
-            "code": _concept(self._prefix + "index", index) | {"text": f"{INDICES[index][1]} of {series}"},
-            "subject": self._bed(bed),
-            "focus": [{"identifier": self._identifier("series", series), "display": series}],
-            "effectivePeriod": {"start": iso_utc(t - (window or 0.0)), "end": iso_utc(t)},
-            "component": [
-                self._component(measure, _quantity(value))
-                for measure, value in quality.items()
-                if value is not None and math.isfinite(value)
-            ],
-        }
-
-    def _component(self, code: str, quantity: Json) -> Json:
-        return {"code": _concept(self._prefix + "evidence", code), "valueQuantity": quantity}
-
-    def _bed(self, bed: str) -> Json:
-        return {"type": "Location", "identifier": self._identifier("bed", bed), "display": bed}
-
-    def _identifier(self, kind: str, value: str) -> Json:
-        return {"system": self._prefix + kind, "value": value}
-
-    def _meta(self, mark: str | None) -> Json | None:
-        if mark is None:
-            return None
-        return {
-            "security": [{"system": f"{_TERMS}/v3-ActReason", "code": "HTEST"}],
-            "tag": [{"system": self._prefix + "source", "code": mark.lower()}],
-        }
-
-    def _entry(self, resource: Json, update: bool) -> Json:
-        identifier, kind = resource["identifier"][0], resource["resourceType"]
-        search = "identifier=" + quote(f"{identifier['system']}|{identifier['value']}", safe=":/")
-        request = {"method": "POST", "url": kind, "ifNoneExist": search}
-        return {
-            "fullUrl": uuid.uuid5(uuid.NAMESPACE_URL, search).urn,
-            "resource": resource,
-            "request": {"method": "PUT", "url": f"{kind}?{search}"} if update else request,
-        }
+        return Outcome("retry", f"HTTP {answer.status}: {why}")
+    for entry in resource.entry:
+        response = entry.response or _Response()
+        status = int(found[0]) if (found := re.match(r"[0-9]{3}", response.status)) else 500
+        if not 200 <= status < 300:
+            words = (response.outcome and response.outcome.words()) or response.status
+            outcome = _refusal(poster, Answer(status, f"an entry failed: {words}", 0.0))
+            return outcome if outcome.verdict == "rejected" else outcome._replace(verdict="error")
+    if len(resource.entry) != sent:
+        return Outcome("error", f"HTTP {answer.status}: {len(resource.entry)} of {sent} entries answered")
+    return Outcome("delivered", f"HTTP {answer.status}: stored")
 
 
-def _concept(system: str, code: str) -> Json:
-    return {"coding": [{"system": system, "code": code}]}
-
-
-def _quantity(value: float | None, index: str = "") -> Json:
-    # A mean or SD is in the signal's unit, which a reading does not carry.
-    unit = {} if index in ("mean", "sd") else {"system": "http://unitsofmeasure.org", "code": "1"}
-    return {"value": value, **unit}
-
-
-def _tidy(value: Any) -> Any:
-    """FHIR has no null and no empty list."""
-    if isinstance(value, dict):
-        return {key: _tidy(item) for key, item in value.items() if item is not None and item != []}
-    if isinstance(value, list):
-        return [_tidy(item) for item in value]
-    return value.translate(_FORBIDDEN) if isinstance(value, str) else value
+def _refusal(poster: Poster, answer: Answer) -> Outcome:
+    outcome = poster.judge(answer)
+    return outcome._replace(verdict="rejected") if answer.status == 400 else outcome  # the content is wrong

@@ -1,11 +1,20 @@
 """An alert as an HL7 v2.6 message in the manner of IHE PCD-04, and the acknowledgement of one."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
-from monitor.alerts.delivery.sinks.base import Delivery, date_offset, excerpt, marked_text, marking, utc
+from monitor.alerts.delivery.sinks.base import (
+    Delivery,
+    Heartbeat,
+    date_offset,
+    excerpt,
+    marked_text,
+    marking,
+    utc,
+)
 from streams.messages import Alert
 from streams.vocabulary import INDICES
 
@@ -39,23 +48,44 @@ def _segment(name: str, fields: dict[int, str]) -> str:
     return "|".join([name, *(fields.get(number, "") for number in numbers)]) + "\r"
 
 
-def alert_message(delivery: Delivery, route: Sequence[str], profile_oid: str, now: float) -> str:
-    """`route` is MSH-4 to MSH-6."""
-    alert = delivery.alert
-    header = {
+class Site(NamedTuple):
+    """What the configuration puts in every message."""
+
+    sending_facility: str = ""
+    receiving_application: str = ""
+    receiving_facility: str = ""
+    profile_oid: str = ""
+    assigning_authority: str = APPLICATION
+
+
+def _header(site: Site, now: float, kind: str, control_id: str, marked: bool, profile: str) -> str:
+    fields = {
         2: "^~\\&",
         3: APPLICATION,
-        **dict(enumerate(map(escape, route), 4)),
+        4: escape(site.sending_facility),
+        5: escape(site.receiving_application),
+        6: escape(site.receiving_facility),
         7: _time(now),
-        9: "ORU^R40^ORU_R40",
-        10: alert.event_id,
-        11: "D" if marking(alert) else "P",
+        9: kind,
+        10: control_id,
+        11: "D" if marked else "P",
         12: "2.6",
         15: "AL",
         16: "NE",
         18: "UNICODE UTF-8",
-        21: f"IHE_PCD_ACM_001^IHE PCD^{escape(profile_oid)}^ISO",
     }
+    return _segment("MSH", fields | ({21: profile} if profile else {}))
+
+
+def alert_message(delivery: Delivery, site: Site, now: float) -> str:
+    alert = delivery.alert
+    profile = f"IHE_PCD_ACM_001^IHE PCD^{escape(site.profile_oid)}^ISO"
+    patient = {3: f"UNKNOWN^^^{APPLICATION}^U", 5: "UNKNOWN^^^^^^U", 31: "Y"}
+    if alert.patient:
+        patient |= {3: f"{escape(alert.patient)}^^^{escape(site.assigning_authority)}^PI", 31: "N"}
+    visit = {2: "I", 3: f"^^{escape(alert.bed)}"}
+    if alert.stay:
+        visit[19] = f"{escape(alert.stay)}^^^{APPLICATION}^VN"
     order = {
         1: "1",
         3: f"{alert.event_id}^{APPLICATION}",
@@ -66,19 +96,52 @@ def alert_message(delivery: Delivery, route: Sequence[str], profile_oid: str, no
     happened = _time(alert.t + date_offset(alert.t, delivery.made))
     what = _signal_facets(alert) if alert.category == "signal" else _technical_facets(alert)
     facets = [*(facet | {14: happened} for facet in what), *_state_facets(alert)]
+    evidence = alert.evidence
+    further = {"end_reason": alert.end_reason, "by": alert.by, "baseline": evidence.baseline}
+    rows = [
+        *(facet | {4: f"1.1.1.1.{number}"} for number, facet in enumerate(facets, 1)),
+        *_local_rows(further | {"window": evidence.window} | evidence.quality),
+    ]
     return "".join(
         [
-            _segment("MSH", header),
-            # The monitor knows beds, not people.
-            _segment("PID", {3: f"UNKNOWN^^^{APPLICATION}^U", 5: "UNKNOWN^^^^^^U", 31: "Y"}),
-            _segment("PV1", {2: "I", 3: f"^^{escape(alert.bed)}"}),
+            _header(site, now, "ORU^R40^ORU_R40", alert.event_id, bool(marking(alert)), profile),
+            _segment("PID", patient),
+            _segment("PV1", visit),
             _segment("OBR", order),
-            *(
-                _segment("OBX", facet | {1: str(number), 4: f"1.1.1.1.{number}", 11: "F"})
-                for number, facet in enumerate(facets, 1)
-            ),
+            *_observations(rows),
         ]
     )
+
+
+def heartbeat_message(heartbeat: Heartbeat, site: Site) -> str:
+    """An ORU^R01 with no patient, so that no receiver takes it for an alarm."""
+    order = {1: "1", 3: f"{heartbeat.id}^{APPLICATION}", 4: f"heartbeat^heartbeat^{LOCAL_CODES}"}
+    values = {"healthy": int(heartbeat.healthy), "active_alerts": heartbeat.active_alerts}
+    return "".join(
+        [
+            _header(site, heartbeat.t, "ORU^R01^ORU_R01", heartbeat.id, False, ""),
+            _segment("OBR", order | {7: _time(heartbeat.t)}),
+            *_observations(_local_rows(values | {"every": heartbeat.every})),
+        ]
+    )
+
+
+def _observations(rows: list[dict[int, str]]) -> list[str]:
+    return [_segment("OBX", row | {1: str(number), 11: "F"}) for number, row in enumerate(rows, 1)]
+
+
+def _local_rows(values: Mapping[str, str | float | None]) -> list[dict[int, str]]:
+    """What the profile has no facet for, each as a metric of its own."""
+    rows: list[dict[int, str]] = []
+    for name, value in values.items():
+        if isinstance(value, str):
+            row = {2: "ST", 5: escape(value)}
+        elif value is not None and math.isfinite(value):
+            row = {2: "NM", 5: _number(value), 6: "s^s^UCUM" if name in ("window", "every") else ""}
+        else:
+            continue
+        rows.append(row | {3: f"{escape(name)}^{escape(name)}^{LOCAL_CODES}", 4: f"1.1.1.{len(rows) + 2}"})
+    return rows
 
 
 def _flags(alert: Alert, *flags: str) -> str:

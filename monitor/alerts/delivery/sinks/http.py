@@ -4,8 +4,9 @@ import base64
 import re
 import ssl
 import time
+from collections.abc import Callable
 from email.utils import parsedate_to_datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import quote, unquote, urlsplit
 
 from monitor.alerts.delivery.sinks.base import MAX_ANSWER_BYTES, Outcome, Sink, excerpt, network_cause
@@ -17,6 +18,13 @@ if TYPE_CHECKING:
 
 # Refusals of the sender, the address or the moment. Once that is mended, all arrives in order.
 _NOT_THE_MESSAGE = {401, 403, 404, 405, 407, 408, 421, 425, 429}
+_CONTENT_IS_WRONG = {413, 422}
+
+
+class Answer(NamedTuple):
+    status: int
+    body: str
+    retry_after: float
 
 
 class HttpSink(Sink, frozen=True, kw_only=True):
@@ -84,7 +92,14 @@ class Poster:
                 raise InputError(f"cannot use {sink.ca_file} as `ca_file`; give a PEM certificate") from None
         self._session: aiohttp.ClientSession | None = None
 
-    async def post(self, body: bytes, headers: dict[str, str]) -> Outcome:
+    async def post(
+        self,
+        body: bytes,
+        headers: dict[str, str],
+        judge: Callable[[Answer], Outcome] | None = None,
+        most: int = MAX_ANSWER_BYTES,
+    ) -> Outcome:
+        """`judge` reads up to `most` bytes of the answer, where its status alone does not tell."""
         import aiohttp  # not above: every command that reads a configuration would wait for it
 
         if self._session is None:
@@ -100,9 +115,14 @@ class Poster:
                 self._url, data=body, headers=self._headers | headers, allow_redirects=False
             ) as response:
                 answer = b""
-                while chunk := await response.content.read(MAX_ANSWER_BYTES - len(answer)):
+                while chunk := await response.content.read(most - len(answer)):
                     answer += chunk
-                return self._judge(response, answer.decode(errors="replace"))
+                wait = _retry_after(response.headers.get("Retry-After", ""))
+                return (judge or self.judge)(Answer(response.status, answer.decode(errors="replace"), wait))
+        except aiohttp.ClientConnectorCertificateError as error:
+            refusal = error.certificate_error
+            cause = network_cause(refusal) if isinstance(refusal, OSError) else "its certificate was refused"
+            return Outcome("retry", f"cannot connect: {cause}")
         except aiohttp.ClientConnectorError as error:
             return Outcome("retry", f"cannot connect: {network_cause(error.os_error)}")
         except (aiohttp.ClientError, OSError) as error:
@@ -112,9 +132,12 @@ class Poster:
         if self._session is not None:
             await self._session.close()
 
-    def _judge(self, response: "aiohttp.ClientResponse", answer: str) -> Outcome:
-        status = response.status
-        said = excerpt(self._secrets.sub("***", answer))
+    def quote(self, words: str) -> str:
+        return excerpt(self._secrets.sub("***", words))
+
+    def judge(self, answer: Answer) -> Outcome:
+        status = answer.status
+        said = self.quote(answer.body)
         detail = f"HTTP {status}: {said}" if said else f"HTTP {status}"
         if 200 <= status < 300:
             return Outcome("delivered", detail)
@@ -122,9 +145,10 @@ class Poster:
             return Outcome("retry", f"HTTP {status}: redirects are not followed; configure the final URL")
         if status == 410:
             return Outcome("gone", detail)
-        if 400 <= status < 500 and status not in _NOT_THE_MESSAGE:
+        if status in _CONTENT_IS_WRONG:
             return Outcome("rejected", detail)
-        return Outcome("retry", detail, _retry_after(response.headers.get("Retry-After", "")))
+        blames_message = 400 <= status <= 500 and status not in _NOT_THE_MESSAGE
+        return Outcome("error" if blames_message else "retry", detail, answer.retry_after)
 
 
 def _retry_after(header: str) -> float:

@@ -8,7 +8,7 @@ import time
 
 import msgspec
 
-from monitor.alerts.delivery.sinks.base import Delivery, Outcome, Sender, date_offset, iso_utc
+from monitor.alerts.delivery.sinks.base import Delivery, Heartbeat, Outcome, Sender, date_offset, iso_utc
 from monitor.alerts.delivery.sinks.http import HttpSink, Poster, refuse_inline
 from streams.errors import InputError
 from streams.secrets import check_secret_source, read_secret
@@ -56,16 +56,22 @@ class WebhookSender(Sender):
 
     async def send(self, delivery: Delivery) -> Outcome:
         alert = delivery.alert
-        happened = iso_utc(alert.t + date_offset(alert.t, delivery.made))
-        body = msgspec.json.encode({"type": f"alert.{alert.phase}", "timestamp": happened, "data": alert})
+        happened = alert.t + date_offset(alert.t, delivery.made)
+        return await self._post(alert.event_id, f"alert.{alert.phase}", happened, alert)
+
+    async def send_heartbeat(self, heartbeat: Heartbeat) -> Outcome:
+        return await self._post(heartbeat.id, "monitor.heartbeat", heartbeat.t, heartbeat._asdict())
+
+    async def _post(self, message_id: str, kind: str, t: float, data: object) -> Outcome:
+        body = msgspec.json.encode({"type": kind, "timestamp": iso_utc(t), "data": data})
         now = int(time.time())
         headers = {
             "Content-Type": "application/json",
-            "webhook-id": alert.event_id,
+            "webhook-id": message_id,
             "webhook-timestamp": str(now),
         }
         if self._key is not None:
-            headers["webhook-signature"] = signature(self._key, alert.event_id, now, body)
+            headers["webhook-signature"] = signature(self._key, message_id, now, body)
         return await self._poster.post(body, headers)
 
     async def close(self) -> None:

@@ -57,6 +57,11 @@ class Receiver(socketserver.ThreadingTCPServer):
         self.server_close()
 
 
+def transaction_response(statuses, **response):
+    entries = [{"response": {"status": status, **response}} for status in statuses]
+    return json.dumps({"resourceType": "Bundle", "type": "transaction-response", "entry": entries})
+
+
 class _Http(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
@@ -69,6 +74,8 @@ class _Http(BaseHTTPRequestHandler):
         if answer == HANG or callable(answer):
             self.close_connection = True
             return None if answer == HANG else answer(self.wfile)
+        if answer == 200 and self.headers["Content-Type"] == "application/fhir+json":
+            answer = 200, transaction_response(["200 OK"] * len(json.loads(body)["entry"])), {}
         status, text, headers = answer if isinstance(answer, tuple) else (answer, "", {})
         self.send_response(status)
         for key, value in {"Content-Length": len(text.encode()), **headers}.items():

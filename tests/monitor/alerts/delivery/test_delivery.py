@@ -42,7 +42,7 @@ def test_a_hanging_sink_delays_neither_another_nor_the_rules_nor_closing(open_ce
 
 
 def test_a_refusal_is_set_aside_and_can_be_sent_again_after_a_restart(open_centre, http, tmp_path):
-    http.script = [(422, "no such\r\nbed", {}), 400]
+    http.script = [(422, "no such\r\nbed", {}), 413]
     first = open_centre(sinks=[hook(http)], folder=tmp_path)
     toggle(first, 3)
     until(lambda: first.sinks()[0].delivered == 1)
@@ -51,15 +51,16 @@ def test_a_refusal_is_set_aside_and_can_be_sent_again_after_a_restart(open_centr
     ids = event_ids(first)
     assert [(one.event_id, one.reason) for one in second.rejected()] == [
         (ids[0], "HTTP 422: no such bed"),
-        (ids[1], "HTTP 400"),
+        (ids[1], "HTTP 413"),
     ]
     assert [second.resend("webhook", ids[1]), second.resend("webhook", "x"), second.resend("webhook")] == [
         1,
         0,
         1,
     ]
-    until(lambda: second.sinks()[0].delivered == 3)
-    assert (http.ids()[3:], second.rejected()) == ([ids[1], ids[0]], [])
+    until(lambda: second.sinks()[0].delivered >= 4 and not second.sinks()[0].pending)
+    assert [one for one in http.ids()[3:] if one in ids] == [ids[1], ids[0]] and not second.rejected()
+    assert http.received[-1].json["type"] == "alert.ended" and http.ids()[-1] not in ids
     with pytest.raises(InputError, match="the sinks are webhook"):
         second.resend("other")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from monitor.alerts.config import Rule, WebhookSink
-from monitor.alerts.delivery import outbox, outbox_file
+from monitor.alerts.delivery import outbox, outbox_file, outbox_format
 from monitor.alerts.delivery.outbox_file import FILE_NAME
 from streams.errors import InputError
 from tests.monitor.alerts.delivery.receivers import HttpReceiver
@@ -63,7 +63,7 @@ def test_the_sample_of_format_1_still_opens_and_is_delivered(open_centre, http, 
 
 def test_a_newer_format_is_refused_and_left_alone(open_centre, tmp_path):
     with closing(sqlite3.connect(tmp_path / FILE_NAME)) as connection:
-        connection.execute("PRAGMA user_version = 2")
+        connection.execute("PRAGMA user_version = 3")
     before = (tmp_path / FILE_NAME).read_bytes()
     with pytest.raises(InputError, match="newer fracmon"):
         open_centre(folder=tmp_path)
@@ -103,7 +103,7 @@ def test_a_hanging_disk_holds_up_neither_the_rules_nor_for_long_the_sinks(
     open_centre, http, tmp_path, monkeypatch
 ):
     released = threading.Event()
-    monkeypatch.setattr(outbox_file, "_commit", lambda *_: released.wait())
+    monkeypatch.setattr(outbox_format, "commit", lambda *_: released.wait())
     monkeypatch.setattr(outbox_file, "STALLED_AFTER", 0.3)
     centre = open_centre(sinks=hook(http), folder=tmp_path)
     toggle(centre, 20)

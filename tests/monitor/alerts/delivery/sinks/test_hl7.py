@@ -11,7 +11,7 @@ from msgspec import structs
 from monitor.alerts.config import Hl7Sink
 from monitor.alerts.delivery.probe import probe_sinks
 from monitor.alerts.delivery.sinks.base import Delivery
-from monitor.alerts.delivery.sinks.hl7_message import alert_message, parse_acknowledgement
+from monitor.alerts.delivery.sinks.hl7_message import Site, alert_message, parse_acknowledgement
 from streams.api.status import RecordingStatus
 from tests.monitor.alerts.delivery.receivers import HANG, MllpReceiver, ack
 from tests.monitor.alerts.making import HIGH, T0, reading, status, toggle
@@ -27,11 +27,11 @@ def mllp():
 
 
 def parsed(alert):
-    return hl7.parse(alert_message(Delivery(sink="hl7", place=1, made=T0, alert=alert), (), "1.2", T0))
+    return hl7.parse(alert_message(Delivery(sink="hl7", place=1, made=T0, alert=alert), Site(), T0))
 
 
 def facets(message, field):
-    return [str(segment[field]) if len(segment) > field else "" for segment in message.segments("OBX")]
+    return [str(segment[field]) if len(segment) > field else "" for segment in message.segments("OBX")[:7]]
 
 
 async def test_python_hl7_acknowledges_a_whole_life_cycle(open_centre):
@@ -52,7 +52,13 @@ async def test_python_hl7_acknowledges_a_whole_life_cycle(open_centre):
         toggle(centre, 1, first=1, bed=BED)
         await asyncio.to_thread(until, lambda: centre.sinks()[0].delivered == 3)
     for message, alert in zip(messages, centre.seen, strict=True):
-        assert [str(segment[0]) for segment in message] == ["MSH", "PID", "PV1", "OBR", *["OBX"] * 7]
+        assert [str(segment[0]) for segment in message] == [
+            "MSH",
+            "PID",
+            "PV1",
+            "OBR",
+            *["OBX"] * len(message[4:]),
+        ]
         header = [str(message.segment("MSH")[n]) for n in (9, 10, 11, 12, 15, 16, 18)]
         assert header == ["ORU^R40^ORU_R40", alert.event_id, "P", "2.6", "AL", "NE", "UNICODE UTF-8"]
         assert message["MSH.F21.R1.C3"] == "1.3.6.1.4.1.19376.1.6.1.4.1"
@@ -107,12 +113,12 @@ def test_only_an_acceptance_of_this_very_message_counts(open_centre, mllp):
     assert mllp.ids() == [centre.seen[0].event_id] * 8 + [centre.seen[1].event_id]
 
 
-def test_a_rejection_and_a_lasting_error_are_set_aside(open_centre, mllp):
-    mllp.script = [lambda connection, _: connection.sendall(ack("AR", "", "unknown bed")), *["AE"] * 5]
-    centre = open_centre(sinks=[Hl7Sink(port=mllp.port, max_backoff="10 ms")])
-    toggle(centre, 3)
+def test_a_commit_reject_is_set_aside_at_once(open_centre, mllp):
+    mllp.script = [lambda connection, _: connection.sendall(ack("CR", "", "unknown version"))]
+    centre = open_centre(sinks=[Hl7Sink(port=mllp.port)])
+    toggle(centre, 2)
     until(lambda: centre.sinks()[0].delivered)
-    assert [one.reason for one in centre.rejected()] == ["ACK AR: unknown bed", "ACK AE"]
+    assert [one.reason for one in centre.rejected()] == ["ACK CR: unknown version"]
 
 
 @pytest.mark.parametrize(

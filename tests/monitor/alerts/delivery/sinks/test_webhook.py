@@ -58,7 +58,7 @@ def test_secrets_reach_the_receiver_and_nothing_else(
     monkeypatch.setenv("HOOK_URL", f"{http.url}/hunter2path?key=hunter2%2Bquery")
     monkeypatch.setenv("HOOK_TOKEN", "hunter2token")
     echo = f"bad /hunter2path?key=hunter2%2Bquery hunter2+query Bearer hunter2token {secret}"
-    http.script = [lambda out: out.write(echo.encode() + b"\r\n\r\n"), (500, echo, {}), (400, echo, {})]
+    http.script = [lambda out: out.write(echo.encode() + b"\r\n\r\n"), (500, echo, {}), (422, echo, {})]
     sink = WebhookSink(
         url_env="HOOK_URL", token_env="HOOK_TOKEN", secret_env="HOOK_SECRET", max_backoff="10 ms"
     )
@@ -70,7 +70,7 @@ def test_secrets_reach_the_receiver_and_nothing_else(
     assert "hunter2path" in http.received[0].path
     files = [file.read_bytes() for file in tmp_path.iterdir()]
     shown = f"{caplog.text}{centre.sinks()}{centre.rejected()}{files}"
-    assert "HTTP 500: bad" in shown
+    assert "HTTP 422: bad" in shown
     assert "hunter2" not in shown and secret[6:30] not in shown
 
 
