@@ -1,7 +1,9 @@
 """A recording behind the interface of every other file."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 from msgspec import structs
@@ -9,8 +11,12 @@ from msgspec import structs
 from streams.files.base import SignalFile
 from streams.files.names import select
 from streams.files.options import NoSignal, ReadOptions
+from streams.marks_file import with_edits
 from streams.messages import Block
+from streams.store import naming
 from streams.store.recording import Recording
+
+_CHECKED_AT_ONCE = 16 << 20  # bytes; a larger recording is checked when its notes are asked for
 
 
 class RecordedFile(SignalFile):
@@ -23,8 +29,11 @@ class RecordedFile(SignalFile):
         self._options = options = options or ReadOptions()
         self.recording = recording = Recording(self.path)
         try:
+            if naming.size_and_time(recording.paths)[0] <= _CHECKED_AT_ONCE:
+                recording.check()
             if not recording.channels:
-                raise NoSignal(f"{path} holds no signal: no samples were recorded in it")
+                why = " ".join(recording.notes) or "no samples were recorded in it"
+                raise NoSignal(f"{path} holds no signal: {why}")
             chosen = select([info.name for info in recording.channels], options.channels)
             self.channels = [
                 replace(info, kind=options.kind or info.kind, species=options.species or info.species)
@@ -32,16 +41,28 @@ class RecordedFile(SignalFile):
             ]
             self.bed = options.bed or recording.bed
             self.start, self.end = recording.extent([info.name for info in self.channels])
-            self.marks = [structs.replace(mark, bed=self.bed, source="replay") for mark in recording.marks()]
+            marks = [structs.replace(mark, bed=self.bed, source="replay") for mark in recording.marks()]
+            for each in recording.paths:  # where a recording cannot be changed, edits are kept beside it
+                marks = with_edits(each, marks, self.bed, recording.start)
+            self.marks = marks
         except BaseException:
             recording.close()
             raise
-        self.notes = [] if options.rate is None else ["--rate is not used: a recording knows its rates"]
+
+    @cached_property
+    def notes(self) -> list[str]:  # type: ignore[override]
+        """Reads the whole recording the first time, to name all damage."""
+        self.recording.check()
+        unused = [] if self._options.rate is None else ["--rate is not used: a recording knows its rates"]
+        return [*unused, *self.recording.notes]
 
     def blocks(self) -> Iterator[Block]:
+        return self.blocks_from(-math.inf)
+
+    def blocks_from(self, since: float) -> Iterator[Block]:
         given = {"kind": self._options.kind, "species": self._options.species}
         changes = {"bed": self.bed, "source": "replay"} | {key: word for key, word in given.items() if word}
-        for block in self.recording.blocks([info.name for info in self.channels]):
+        for block in self.recording.blocks([info.name for info in self.channels], since):
             yield structs.replace(block, **changes)
 
     def close(self) -> None:

@@ -1,26 +1,28 @@
-"""The rows of the tables `samples` and `readings`: a stretch of one channel or series, compressed."""
+"""A chunk: blocks of one channel that follow each other without a gap and are described alike."""
 
-import zlib
+import math
 from collections.abc import Iterator
 from operator import attrgetter
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
-from streams.messages import Block
-from streams.store.pending import PendingBlock, PendingReading
+from streams.messages import Block, Floats
+from streams.store import coding, pending
+from streams.store.coding import Integers, PackedValues
+from streams.store.pending import PendingBlock
 from streams.vocabulary import Kind, Source, Species
+from streams.wire.sequence import Placed
 
-CHUNK_BYTES = 8 * 16_384  # of samples before compression; a block is never split
-CHUNK_READINGS = 100
-_PROBE_BYTES = 4096
+CHUNK_SAMPLES = 16_384  # a block is never split, so a chunk can have more
+CLOCK_STEP = 1.0  # seconds; a smaller difference between a block's time and its count is jitter
 _description = attrgetter("kind", "unit", "rate", "resolution", "species", "source", "run", "era")
 
 
-class SampleChunk(NamedTuple):
-    """Blocks of one channel that follow each other without a gap and are described alike."""
+class Outline(msgspec.Struct, array_like=True, frozen=True, gc=False):
+    """All about a chunk but its arrays. The order of the fields is part of the stored format."""
 
-    channel: str
     kind: Kind
     unit: str
     rate: float | None
@@ -29,55 +31,9 @@ class SampleChunk(NamedTuple):
     source: Source
     run: str
     era: int
-    first_index: int
+    index: int
     position: int
     lost: int
-    size: int
-    t_min: float
-    t_max: float
-    dtype: str
-    blocks: bytes
-    times: bytes | None
-    data: bytes
-
-    def unpack(self, bed: str) -> Iterator[tuple[Block, int]]:
-        """Each block as it was received, with its position."""
-        layout = zlib.decompress(self.blocks)
-        count = len(layout) // 12
-        starts = np.frombuffer(layout, "<f8", count).tolist()
-        sizes = np.frombuffer(layout, "<u4", count, 8 * count).tolist()
-        values = np.frombuffer(zlib.decompress(self.data), f"<{self.dtype}").astype(np.float64)
-        times = None
-        if self.times is not None:
-            times = np.frombuffer(zlib.decompress(self.times), "<f8").astype(np.float64)
-        if not sum(sizes) == len(values) == self.size:
-            raise ValueError(f"a stretch of {self.channel!r} has the wrong length")
-        offset = 0
-        for t, size in zip(starts, sizes, strict=True):
-            block = Block(
-                bed=bed,
-                channel=self.channel,
-                kind=self.kind,
-                index=self.first_index + offset,
-                t=t,
-                values=values[offset : offset + size],
-                rate=self.rate,
-                times=None if times is None else times[offset : offset + size],
-                unit=self.unit,
-                run=self.run,
-                resolution=self.resolution,
-                species=self.species,
-                source=self.source,
-            )
-            yield block, self.position + offset
-            offset += size
-
-
-class Outline(NamedTuple):
-    """Where a chunk of samples lies."""
-
-    rate: float | None
-    position: int
     size: int
     t_min: float
     t_max: float
@@ -90,96 +46,122 @@ class Outline(NamedTuple):
         return max(own, later.t_min - self.t_min) if later else own
 
 
-class ReadingChunk(NamedTuple):
-    """Readings of one series and method. The first stays plain: a long trend needs no other."""
-
-    series: str
-    method: str
-    size: int
-    t_min: float
-    t_max: float
-    first: str
-    rest: bytes | None
-
-    def lines(self) -> list[bytes]:
-        rest = [] if self.rest is None else zlib.decompress(self.rest).split(b"\n")
-        return [self.first.encode(), *rest]
+class _PackedChunk(msgspec.Struct, array_like=True, gc=False):
+    outline: Outline
+    blocks: int
+    starts: bytes
+    sizes: bytes
+    times: bytes | None
+    values: PackedValues
 
 
-SAMPLE_COLUMNS = ", ".join(SampleChunk._fields).replace("size", "count")
-READING_COLUMNS = ", ".join(ReadingChunk._fields).replace("size", "count")
+_decode = msgspec.msgpack.Decoder(_PackedChunk).decode
 
 
-def sample_chunks(blocks: list[PendingBlock], level: int = 1) -> Iterator[SampleChunk]:
-    """Pack the blocks of one channel. `level` is zlib's."""
-    start = size = 0
-    for stop, block in enumerate(blocks):
-        first = blocks[start]
-        if size and (
-            size >= CHUNK_BYTES
-            or block.lost
-            or block.index != first.index + size // 8
-            or block.position != first.position + size // 8
-            or _description(block) != _description(first)
-        ):
-            yield _sample_chunk(blocks[start:stop], level)
-            start, size = stop, 0
-        size += len(block.values)
-    if size:
-        yield _sample_chunk(blocks[start:], level)
+class Chunk(NamedTuple):
+    outline: Outline
+    starts: Floats  # each block's time
+    sizes: Integers  # and its length
+    times: Floats | None  # of each sample of an irregular series
+    values: Floats
 
+    def pack(self) -> bytes:
+        starts, sizes = coding.pack_times(self.starts), coding.pack_integers(self.sizes, order=1)
+        times = None if self.times is None else coding.pack_times(self.times)
+        values = coding.pack_values(self.values)
+        return pending.encode(_PackedChunk(self.outline, len(self.sizes), starts, sizes, times, values))
 
-def _sample_chunk(blocks: list[PendingBlock], level: int) -> SampleChunk:
-    first = blocks[0]
-    starts = [block.t for block in blocks]
-    sizes = [len(block.values) // 8 for block in blocks]
-    times = b"".join([block.times for block in blocks if block.times])
-    dtype, raw = _narrowest(b"".join([block.values for block in blocks]))
-    layout = np.array(starts, "<f8").tobytes() + np.array(sizes, "<u4").tobytes()
-    return SampleChunk(
-        channel=first.channel,
-        kind=first.kind,
-        unit=first.unit,
-        rate=first.rate,
-        resolution=first.resolution,
-        species=first.species,
-        source=first.source,
-        run=first.run,
-        era=first.era,
-        first_index=first.index,
-        position=first.position,
-        lost=first.lost,
-        size=sum(sizes),
-        t_min=min(starts),
-        t_max=max([block.last_time for block in blocks]),
-        dtype=dtype,
-        blocks=zlib.compress(layout, level),
-        times=zlib.compress(times, level) if times else None,
-        data=_compress(raw, level),
-    )
-
-
-def _narrowest(raw: bytes) -> tuple[str, bytes]:
-    """Single precision where that gives back every bit."""
-    with np.errstate(all="ignore"):
-        narrow = np.frombuffer(raw, "<f8").astype("<f4")
-        return ("f4", narrow.tobytes()) if narrow.astype("<f8").tobytes() == raw else ("f8", raw)
-
-
-def _compress(raw: bytes, level: int) -> bytes:
-    """Noise to the last bit hardly shrinks and costs the most time, so it gets only zlib's checksum."""
-    if level and len(raw) > 4 * _PROBE_BYTES:
-        probe = zlib.compress(raw[-_PROBE_BYTES:], level)
-        level = level if len(probe) < 0.88 * _PROBE_BYTES else 0
-    return zlib.compress(raw, level)
-
-
-def reading_chunks(readings: list[PendingReading], level: int = 1) -> Iterator[ReadingChunk]:
-    """Pack the readings of one series and method."""
-    for start in range(0, len(readings), CHUNK_READINGS):
-        first, *others = part = readings[start : start + CHUNK_READINGS]
-        times = [reading.t for reading in part]
-        rest = zlib.compress(b"\n".join([reading.json for reading in others]), level) if others else None
-        yield ReadingChunk(
-            first.series, first.method, len(part), min(times), max(times), first.json.decode(), rest
+    @classmethod
+    def unpack(cls, data: bytes) -> "Chunk":
+        packed = _decode(data)
+        size = packed.outline.size
+        return cls(
+            packed.outline,
+            coding.unpack_times(packed.starts, packed.blocks),
+            coding.unpack_integers(packed.sizes, packed.blocks),
+            None if packed.times is None else coding.unpack_times(packed.times, size),
+            packed.values.unpack(size),
         )
+
+    def sample_times(self) -> Floats:
+        if self.times is not None:
+            return self.times
+        assert self.outline.rate is not None
+        within = np.arange(len(self.values)) - np.repeat(self.sizes.cumsum() - self.sizes, self.sizes)
+        return np.repeat(self.starts, self.sizes) + within / self.outline.rate
+
+    def placed(
+        self, bed: str, channel: str, low: float = -math.inf, high: float = math.inf
+    ) -> Iterator[Placed]:
+        """Each block as it was received, cut to the times from `low` to `high`."""
+        about, stops = self.outline, self.sizes.cumsum()
+        ends = last_times(self.starts, self.sizes, self.times, about.rate)
+        wanted = (self.starts <= high) & (ends >= low)
+        columns = (self.starts, ends, stops - self.sizes, stops)
+        for t, end, first, stop in zip(*(column[wanted].tolist() for column in columns), strict=True):
+            block = Block(
+                bed=bed,
+                channel=channel,
+                kind=about.kind,
+                index=about.index + first,
+                t=t,
+                values=self.values[first:stop],
+                rate=about.rate,
+                times=None if self.times is None else self.times[first:stop],
+                unit=about.unit,
+                run=about.run,
+                resolution=about.resolution,
+                species=about.species,
+                source=about.source,
+            )
+            if t < low or end > high:
+                times = block.sample_times()
+                skipped, until = int(times.searchsorted(low)), int(times.searchsorted(high, "right"))
+                if skipped >= until:
+                    continue
+                block, first = block.cut(skipped, until), first + skipped
+            yield Placed(block, about.position + first, 0 if first else about.lost)
+
+
+def last_times(starts: Floats, sizes: Integers, times: Floats | None, rate: float | None) -> Floats:
+    """The time of each block's last sample."""
+    if times is not None:
+        return times[sizes.cumsum() - 1]
+    assert rate is not None
+    return starts + (sizes - 1) / rate
+
+
+def chunks_of(blocks: list[PendingBlock]) -> Iterator[Chunk]:
+    """The blocks of one channel. A gap, a step of the clock or another description begins a new chunk."""
+    start = size = 0
+    first, description, expected = blocks[0], _description(blocks[0]), 0.0
+    for stop, block in enumerate(blocks):
+        if size and (
+            size >= CHUNK_SAMPLES
+            or block.lost
+            or block.index != first.index + size
+            or block.position != first.position + size
+            or _description(block) != description
+            or (block.rate and block.t - expected > CLOCK_STEP)
+        ):
+            yield _chunk(blocks[start:stop])
+            start, size, first, description = stop, 0, block, _description(block)
+        count = len(block.values) >> 3
+        size += count
+        expected = block.t + count / (block.rate or 1.0)
+    yield _chunk(blocks[start:])
+
+
+def _chunk(blocks: list[PendingBlock]) -> Chunk:
+    first = blocks[0]
+    starts = np.array([block.t for block in blocks])
+    sizes = np.array([len(block.values) for block in blocks], np.int64) // 8
+    values = np.frombuffer(bytearray().join([block.values for block in blocks]), "<f8")
+    times = None
+    if first.times is not None:
+        times = np.frombuffer(bytearray().join([block.times or b"" for block in blocks]), "<f8")
+    t_min, t_max = float(starts.min()), float(last_times(starts, sizes, times, first.rate).max())
+    outline = Outline(
+        *_description(first), first.index, first.position, first.lost, len(values), t_min, t_max
+    )
+    return Chunk(outline, starts, sizes, times, values)

@@ -1,4 +1,4 @@
-"""Blocks and readings in arrival order: how they wait in memory, and in the table `pending`."""
+"""Blocks, readings and artefacts in arrival order: how they wait in memory, and in the table `pending`."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,12 +6,12 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from streams.messages import Block
+from streams.messages import Artefact, Block
 from streams.vocabulary import Kind, Source, Species
 
 
 class PendingBlock(msgspec.Struct, array_like=True, gc=False):
-    """The order of the fields is part of the stored format."""
+    """The order of the fields is part of both stored formats."""
 
     channel: str
     kind: Kind
@@ -36,11 +36,19 @@ class PendingBlock(msgspec.Struct, array_like=True, gc=False):
         return self.t + (len(self.values) // 8 - 1) / self.rate
 
 
-class PendingReading(msgspec.Struct, array_like=True, gc=False):
-    series: str
-    method: str
-    t: float
-    json: bytes
+class PendingReadings(msgspec.Struct, array_like=True, gc=False):
+    """Readings that differ only in their series and numbers."""
+
+    form: bytes  # what they share, as JSON
+    series: list[str]
+    values: bytes  # for each: its place in the commit, `t`, `ready_in`, indices, quality, errors
+
+
+class Commit(msgspec.Struct, array_like=True, gc=False):
+    time: float  # wall clock
+    blocks: list[PendingBlock]
+    readings: list[PendingReadings]
+    artefacts: list[Artefact]
 
 
 def pending_block(block: Block, position: int, lost: int) -> PendingBlock:
@@ -64,34 +72,18 @@ def pending_block(block: Block, position: int, lost: int) -> PendingBlock:
     )
 
 
-def _plain_number(value: Any) -> Any:
+def plain_number(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"cannot record a {type(value).__name__}")
 
 
-encode = msgspec.msgpack.Encoder(enc_hook=_plain_number).encode
-_blocks = msgspec.msgpack.Decoder(list[PendingBlock])
-_readings = msgspec.msgpack.Decoder(list[PendingReading])
-
-
-def decode_blocks(blobs: Iterable[bytes]) -> list[PendingBlock]:
-    return [block for blob in blobs for block in _blocks.decode(blob)]
-
-
-def decode_readings(blobs: Iterable[bytes]) -> list[PendingReading]:
-    return [reading for blob in blobs for reading in _readings.decode(blob)]
+encode = msgspec.msgpack.Encoder(enc_hook=plain_number).encode
+decode_commit = msgspec.msgpack.Decoder(Commit).decode
 
 
 def by_channel(blocks: Iterable[PendingBlock]) -> dict[str, list[PendingBlock]]:
     groups: dict[str, list[PendingBlock]] = {}
     for block in blocks:
         groups.setdefault(block.channel, []).append(block)
-    return groups
-
-
-def by_series(readings: Iterable[PendingReading]) -> dict[tuple[str, str], list[PendingReading]]:
-    groups: dict[tuple[str, str], list[PendingReading]] = {}
-    for reading in readings:
-        groups.setdefault((reading.series, reading.method), []).append(reading)
     return groups

@@ -2,27 +2,35 @@
 
 import os
 import sqlite3
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from streams.errors import InputError
-from streams.store.schema import APPLICATION_ID, FORMAT_VERSION
+from streams.store.naming import SUFFIX
+from streams.store.salvage import salvage
+from streams.store.schema import APPLICATION_ID, FORMAT_VERSION, PAGE_BYTES
 
 Rows = list[tuple[Any, ...]]
+Statements = list[tuple[str, tuple[object, ...]]]
+
+_ROWS_A_QUERY = 8
+_LAST_ID = 2**63 - 1
+_NOT_DAMAGE = ("SQLITE_BUSY", "SQLITE_IOERR", "SQLITE_CANT", "SQLITE_PERM", "SQLITE_PROTOCOL", "SQLITE_FULL")
 
 
 class ReadOnlyDatabase:
     """No transaction outlasts a call, so a slow reader never makes the write-ahead log grow.
 
-    The file is opened only through SQLite: closing any other handle on it would release the locks
-    of a writer in the same process.
+    Where SQLite finds the file damaged, the queries go on in a copy of what could be salvaged.
+    Until then the file is opened only through SQLite: closing any other handle on it would release
+    the locks of a writer in the same process.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.version = 0
+        self.salvaged = False
         self._db: sqlite3.Connection | None = None
         self._stamp: tuple[int, int] | None = None  # of a file opened as one that nobody writes
         if not path.is_file():
@@ -32,42 +40,79 @@ class ReadOnlyDatabase:
         self._place = path.resolve()
         try:
             self._check_format()
-        except InputError:
+        except BaseException:
             self.close()
             raise
 
     def query(self, sql: str, *parameters: object) -> Rows:
-        with self.checked():
-            return self._run([(sql, parameters)])[0]
+        return self._answer([(sql, parameters)])[0]
 
     def snapshot(self, *statements: str) -> list[Rows]:
         """The results of several queries, as of one moment."""
-        with self.checked():
-            return self._run([(sql, ()) for sql in ("BEGIN", *statements, "COMMIT")])[1:-1]
+        return self._answer([(sql, ()) for sql in ("BEGIN", *statements, "COMMIT")])[1:-1]
 
-    @contextmanager
-    def checked(self) -> Iterator[None]:
-        """Turns what damage raises, in SQLite or in decoding its rows, into a clear error."""
+    def rows(
+        self, select: str, *values: object, after: int = 0, before: int = _LAST_ID, backwards: bool = False
+    ) -> Iterator[tuple[Any, ...]]:
+        """The rows of "SELECT id, ... WHERE ..." between two ids, fetched a few at a time."""
+        sql = f"{select} AND id > ? AND id < ? ORDER BY id {'DESC' if backwards else ''} LIMIT ?"
+        limit = 1 if backwards else _ROWS_A_QUERY  # going back, one is mostly enough
+        while True:
+            rows = self.query(sql, *values, after, before, limit)
+            for row in rows:
+                if not (isinstance(row[0], int) and after < row[0] < before):
+                    self.salvage()
+                    break
+                after, before = (after, row[0]) if backwards else (row[0], before)
+                yield row
+            else:
+                if len(rows) < limit:
+                    return
+            limit = _ROWS_A_QUERY
+
+    def check(self) -> None:
+        """Find the damage to SQLite's own structure that a query would pass over."""
+        if not self.salvaged and self.query("PRAGMA integrity_check(1)") != [("ok",)]:
+            self.salvage()
+
+    def salvage(self) -> None:
+        if self.salvaged:
+            return
+        self.close()
         try:
-            yield
-        except InputError:
-            raise
-        except (sqlite3.Error, zlib.error, ValueError, TypeError, OSError) as error:
-            name = getattr(error, "sqlite_errorname", "")
-            if name == "SQLITE_NOTADB":
-                raise self._foreign() from None
-            if isinstance(error, OSError) or name.startswith(("SQLITE_BUSY", "SQLITE_IOERR", "SQLITE_CANT")):
-                raise InputError(
-                    f"{self.path} cannot be read ({error}); check the disk, and that no program has locked it"
-                ) from None
-            raise self._damaged(str(error)) from None
+            if not self._has_our_header():
+                raise self._foreign()
+            result = salvage(self._place)
+        except (OSError, sqlite3.Error) as error:
+            raise self._unreadable(error) from None
+        if result is None:
+            raise self._damaged()
+        (self._db, self.version), self._stamp, self.salvaged = result, None, True
+
+    def rest(self) -> None:
+        """Give the file's handle back until the next query."""
+        if not self.salvaged:
+            self.close()
 
     def close(self) -> None:
         if self._db is not None:
             self._db.close()
             self._db = None
 
-    def _run(self, statements: list[tuple[str, tuple[object, ...]]]) -> list[Rows]:
+    def _answer(self, statements: Statements) -> list[Rows]:
+        while True:
+            try:
+                return self._run(statements)
+            except (sqlite3.Error, OSError, UnicodeError, MemoryError) as error:
+                if isinstance(error, OSError) or getattr(error, "sqlite_errorname", "").startswith(
+                    _NOT_DAMAGE
+                ):
+                    raise self._unreadable(error) from None
+                if self.salvaged:
+                    raise self._damaged() from error
+            self.salvage()
+
+    def _run(self, statements: Statements) -> list[Rows]:
         while True:
             db = self._db = self._db or self._connect()
             try:
@@ -107,24 +152,49 @@ class ReadOnlyDatabase:
         return sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
 
     def _check_format(self) -> None:
-        header = self.snapshot("PRAGMA application_id", "PRAGMA user_version", "PRAGMA page_size")
-        application, version, page_size = (rows[0][0] for rows in header)
-        if application != APPLICATION_ID:
+        header = self.snapshot(
+            "PRAGMA application_id",
+            "PRAGMA user_version",
+            "SELECT count(*) FROM sqlite_master WHERE name = 'entries'",
+        )
+        if self.salvaged:
+            return
+        application, version, has_entries = (rows[0][0] for rows in header)
+        if not _nearly_ours(application.to_bytes(4, signed=True)):
             raise self._foreign()
-        if version > FORMAT_VERSION:
+        if FORMAT_VERSION < version < 256:
             raise InputError(
                 f"{self.path} was written by a later fracmon (format {version}; this one reads up to "
                 f"{FORMAT_VERSION}); upgrade fracmon to open it"
             )
-        if self._stamp is not None and self._stamp[0] % page_size:
-            raise self._damaged("it ends inside a page")
+        self.version = version
+        cut = self._stamp is not None and self._stamp[0] % PAGE_BYTES
+        if cut or application != APPLICATION_ID or version != 1 + has_entries:
+            self.salvage()
+
+    def _has_our_header(self) -> bool:
+        with self._place.open("rb") as file:
+            header = file.read(72)
+        return _nearly_ours(header[68:]) or (
+            self._place.suffix == SUFFIX and not any(header) and bool(header)
+        )
 
     def _foreign(self) -> InputError:
         what = "is empty" if self._place.stat().st_size == 0 else "is not a fracmon recording"
         return InputError(f"{self.path} {what}; name a file that `fracmon run` wrote in its --data folder")
 
-    def _damaged(self, detail: str) -> InputError:
+    def _unreadable(self, error: BaseException) -> InputError:
         return InputError(
-            f"{self.path} is truncated or damaged ({detail}); if it is a copy, copy it again, "
-            "with its -wal file if there is one"
+            f"{self.path} cannot be read ({error}); check the disk, and that no program has locked it"
         )
+
+    def _damaged(self) -> InputError:
+        return InputError(
+            f"{self.path} is truncated or damaged, and nothing in it can be read; if it is a copy, "
+            "copy it again, with its -wal file if there is one"
+        )
+
+
+def _nearly_ours(application: bytes) -> bool:
+    """Whether it is our application id, but for a byte at most."""
+    return sum(a == b for a, b in zip(application, APPLICATION_ID.to_bytes(4), strict=False)) >= 3

@@ -1,59 +1,62 @@
-"""The recordings of one folder, and the thread that writes them."""
+"""The recordings of one folder: each bed's current stay, and the thread that writes them."""
 
 import errno
 import logging
 import math
-import os
+import secrets
 import shutil
 import sqlite3
 import threading
 import time
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 import filelock
+from msgspec import structs
 
 from streams.api.status import RecordingStatus
 from streams.errors import InputError
-from streams.store import naming
-from streams.store.bed_log import Batch, BedLog, QueueBudget
+from streams.store import naming, writer
+from streams.store.bed_log import BedLog, QueueBudget
+from streams.store.naming import StayName
+from streams.store.notes import EncodedNote, Head, encoded
 from streams.store.recording import Recording
-from streams.store.writer import FileGone, FileWriter
+from streams.store.settings import RecordingSettings
+from streams.store.stay_writer import StayWriter
+from streams.store.stays import Stay
+from streams.threads import Supervised
 
 COMMIT_SECONDS = 0.35
 STALL_SECONDS = 15.0
+REPORT_SECONDS = 60.0  # for which the status tells of a file that was given up
+RETENTION_SECONDS = 60.0
 LOW_SPACE_BYTES = 2 * 10**9  # or a tenth of a smaller disk
 _SYNC_SECONDS_A_ROUND = 0.15  # with many beds on a slow disk, the others take their turn in a later round
-_NEW_FILE_SECONDS = 10.0  # a disk that damages every file must not fill up with new ones
+_NEW_STAY_SECONDS = 2.0
+_EARLIER_STAYS = 2  # of each bed, that can be opened again
+_LEAST_PACKING = 0.05  # seconds a round, however long the commits took
 
 log = logging.getLogger(__name__)
 
 
-@dataclass
-class _Job:
-    """What the thread knows of one open recording."""
-
-    log: BedLog
-    writer: FileWriter | None = None
-    batch: Batch | None = None  # taken from the queue, and kept until it is committed
-    finished: bool = False
-    packed: bool = True
-    commit_fault: str | None = None
-    pack_fault: str | None = None
-    moved_at: float = -math.inf
+class NotStored(OSError):
+    """A change of stay could not be put on the disk."""
 
 
 class Recorder:
-    def __init__(self, folder: Path, config_text: str) -> None:
+    def __init__(self, folder: Path, config_text: str, settings: RecordingSettings | None = None) -> None:
         self.folder = Path(folder).absolute()
-        self._config_text = config_text
+        self._configuration = writer.configuration_note(config_text)
+        self._settings = settings or RecordingSettings()
         self._folder_lock = filelock.FileLock(self.folder / "monitor.lock", mode=0o600, thread_local=False)
         try:
             self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._folder_lock.acquire(timeout=0)
-            newest = naming.newest_recordings(self.folder)
+            files = naming.files_by_stay(self.folder)
+            for draft in self.folder.glob(f"{naming.DRAFT}*"):
+                draft.unlink()
         except filelock.Timeout:
             raise InputError(
                 f"another monitor is recording in {folder}; stop it, or give this one its own --data folder"
@@ -63,37 +66,131 @@ class Recorder:
             raise InputError(
                 f"cannot record in {folder}: {error.strerror}; name a writable folder with --data"
             ) from None
-        self._numbers = {key: number for key, (number, _) in newest.items()}
-        self._unfinished = {bed: path for _, path in newest.values() if (bed := _bed_to_continue(path))}
         self._budget = QueueBudget()
-        self._changed = threading.Condition()  # guards the four below, and `_numbers`
-        self._logs: dict[str, BedLog] = {}
-        self._jobs: list[_Job] = []
+        self._changed = threading.Condition()  # guards all from here to `_closing`
+        self._numbers = {name.key: name.number for name in files}
+        self._current: dict[str, Stay] = {}  # by bed
+        self._logs: dict[str, BedLog] = {}  # of the current stays that are open
+        self._earlier: dict[str, list[BedLog]] = {}
+        self._writers: list[StayWriter] = []
         self._rounds_begun = self._rounds_committed = 0
         self._closing = False
-        self._sync_time_left = 0.0
+        self._closing_seconds = 0.0  # for packing
         self._fault: str | None = None
-        self._progress_at = time.monotonic()
+        self._replaced = -math.inf, ""
+        self._unreadable: set[StayName] = set()
+        self._expired: list[Path] = []
+        self._progress_at, self._retained_at = time.monotonic(), -math.inf
         self._free_bytes: int | None = None
         self._low_space = False
+        for name, paths in files.items():
+            if name.number >= self._numbers[name.key] - _EARLIER_STAYS:
+                self._find_stay(name, paths[-1])
         self._measure_space()
-        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+        self._thread = Supervised("recorder", self._run)
         self._thread.start()
 
-    def unfinished(self) -> list[Path]:
-        """The sound, unfinished recordings that were found at the start, at most one a bed."""
-        return sorted(self._unfinished.values())
+    @property
+    def alive(self) -> bool:
+        return self._thread.is_alive()
 
-    def open(self, bed: str, new: bool = False) -> BedLog:
-        """The bed's current recording or, with `new`, a fresh one; the caller finishes the one before."""
+    def stays(self) -> list[Stay]:
+        """Each bed's current stay, open or not. Times and size are as they were found at the start."""
         with self._changed:
-            current = self._logs.get(bed)
-            if current is not None and not current.finished and not new:
-                return current
-            earlier = None if new or current is not None else self._unfinished.get(bed)
-            bed_log = self._logs[bed] = BedLog(bed, earlier or self._new_path(bed), self._budget)
-            self._jobs = [*self._jobs, _Job(bed_log)]
-        self._budget.wake.set()
+            return [stay for bed in self._current if (stay := self.stay(bed))]
+
+    def stay(self, bed: str) -> Stay | None:
+        with self._changed:
+            stay, bed_log = self._current.get(bed), self._logs.get(bed)
+        if stay is None or bed_log is None:
+            return stay
+        return (
+            None
+            if bed_log.head.finished
+            else stay._replace(paths=list(dict.fromkeys([*stay.paths, bed_log.path])))
+        )
+
+    def unfinished(self) -> list[Path]:
+        """A file of each current stay that has one."""
+        return sorted(stay.path for stay in self.stays() if stay.path.exists())
+
+    def open(
+        self, bed: str, new: bool = False, *, stay: str | None = None, patient: str | None = None
+    ) -> BedLog:
+        """The bed's current stay or, with `new` or if it has none, the next. Never waits for the disk.
+
+        The caller finishes the stay before, if it has opened that.
+        """
+        with self._changed:
+            current = None if new else self.stay(bed)
+            if current is None:
+                return self._make_current(*self._next_stay(bed, stay, patient)).log
+            if bed not in self._logs:
+                head = Head(bed=bed, stay=current.id, patient=current.patient, created=current.written)
+                self._logs[bed] = self._write(BedLog(head, current.path, self._budget), exists=True).log
+            return self._logs[bed]
+
+    def begin_stay(
+        self,
+        bed: str,
+        patient: str | None = None,
+        *,
+        stay: str | None = None,
+        kept: Mapping[str, str] | None = None,
+        by: str | None = None,
+        reason: str = "new patient",
+    ) -> BedLog:
+        """As `open(bed, new=True)`, but on the disk when this returns; or NotStored, and no change.
+
+        Its file is the one step that counts: only a bed's highest number is ever continued.
+        """
+        self.flush(_NEW_STAY_SECONDS / 2)  # what the stay before still has waiting
+        with self._changed:
+            head, path = self._next_stay(bed, stay, patient)
+        try:
+            notes = [
+                self._configuration,
+                *(encoded("kept", head.created, v, by, k) for k, v in (kept or {}).items()),
+            ]
+            writer.create_within(
+                _NEW_STAY_SECONDS,
+                path,
+                head,
+                [*notes, encoded("change", head.created, ("stay begun", reason), by)],
+            )
+        except (OSError, sqlite3.Error, UnicodeError) as error:
+            raise NotStored(f"the new stay of bed {bed!r} cannot be stored: {_cause(error)}") from None
+        with self._changed:
+            return self._make_current(head, path, notes).log
+
+    def end_stay(self, bed: str, *, by: str | None = None, reason: str = "ended") -> None:
+        """Finish the bed's stay, if it has one. After NotStored the end is still tried until it is stored."""
+        with self._changed:
+            if (current := self.stay(bed)) is None:
+                return
+            bed_log = self.open(bed)
+            (writing,) = [each for each in self._writers if each.log is bed_log]
+        bed_log.add_change(time.time() if current.end is None else current.end, "finished", reason, by)
+        bed_log.finish()
+        self.flush()
+        if not writing.finished:
+            raise NotStored(writing.commit_fault or "the disk does not answer")
+
+    def reopen(self, bed: str, stay: str) -> BedLog | None:
+        """Let one of the bed's last stays take what comes late, until it is finished again.
+
+        It does not become current. None if it is gone, or is not among them.
+        """
+        with self._changed:
+            known = [*self._earlier.get(bed, []), *filter(None, [self._logs.get(bed)])]
+            bed_log = next((each for each in known if each.stay == stay and each.head.finished), None)
+            if bed_log is None:
+                return None
+            if all(each.log is not bed_log for each in self._writers):
+                if not bed_log.path.exists():
+                    return None
+                self._write(bed_log, exists=True)
+            bed_log.finished = False
         return bed_log
 
     @property
@@ -103,6 +200,8 @@ class Recorder:
 
     def status(self) -> RecordingStatus:
         status = RecordingStatus(state="ok", free_bytes=self._free_bytes, dropped=self._budget.dropped)
+        if time.monotonic() - self._replaced[0] < REPORT_SECONDS:
+            status.replaced = self._replaced[1]
         if failure := self._failure():
             status.state, status.reason = "failed", failure
         elif self._low_space:
@@ -119,12 +218,12 @@ class Recorder:
         return done and self._fault is None
 
     def close(self, timeout: float = 0.95) -> None:
-        """Commit what waits and stop. The recordings stay unfinished, to be continued."""
+        """Commit what waits and stop. The stays are not finished, and can be continued."""
         with self._changed:
-            self._closing = True
+            self._closing, self._closing_seconds = True, timeout / 3
             self._changed.notify_all()
         self._budget.wake.set()
-        self._thread.join(timeout)
+        self._thread.finish(timeout)
 
     def __enter__(self) -> Self:
         return self
@@ -132,103 +231,145 @@ class Recorder:
     def __exit__(self, *_: object) -> None:
         self.close(STALL_SECONDS)
 
+    def _find_stay(self, name: StayName, path: Path) -> None:
+        newest = name.number == self._numbers[name.key]
+        try:
+            with Recording(path) as recording:
+                head = recording.head
+                if not head.stay:
+                    raise InputError(f"{path} is damaged, and no longer says whose it is")
+                if newest and head.finished is None:
+                    self._current[head.bed] = recording.summary()
+                    return
+        except InputError as error:
+            if newest:
+                self._unreadable.add(name)
+                self._report(f"{error}. It is left as it is, and a new recording will be begun")
+            return
+        self._remember(
+            BedLog(structs.replace(head, finished=head.finished or time.time()), path, self._budget)
+        )
+
+    def _remember(self, bed_log: BedLog) -> None:
+        self._earlier[bed_log.bed] = [*self._earlier.get(bed_log.bed, []), bed_log][-_EARLIER_STAYS:]
+
+    def _next_stay(self, bed: str, stay: str | None, patient: str | None) -> tuple[Head, Path]:
+        key = naming.bed_key(bed)
+        self._numbers[key] = self._numbers.get(key, 0) + 1
+        head = Head(bed=bed, stay=stay or secrets.token_hex(8), patient=patient, created=time.time())
+        return head, naming.first_file(self.folder, StayName(key, self._numbers[key]))
+
+    def _make_current(self, head: Head, path: Path, notes: list[EncodedNote] | None = None) -> StayWriter:
+        """`notes` are those of its file, if that has been made."""
+        if head.bed in self._current and head.bed not in self._logs:
+            self.open(head.bed).finish()
+        if head.bed in self._logs:
+            self._remember(self._logs[head.bed])
+        self._current[head.bed] = Stay(
+            head.stay, head.bed, head.patient, [path], None, None, head.created, None, 0
+        )
+        self._logs[head.bed] = BedLog(head, path, self._budget)
+        return self._write(self._logs[head.bed], exists=notes is not None, notes=notes)
+
+    def _write(self, bed_log: BedLog, exists: bool, notes: list[EncodedNote] | None = None) -> StayWriter:
+        writing = StayWriter(
+            bed_log, notes or [self._configuration], self._settings.exact_readings, self._report
+        )
+        writing.exists, writing.started = exists, notes is not None
+        self._writers = [*self._writers, writing]
+        self._budget.wake.set()
+        return writing
+
+    def _report(self, text: str) -> None:
+        log.warning("%s", text)
+        self._replaced = time.monotonic(), text
+
     def _failure(self) -> str | None:
         if time.monotonic() - self._progress_at > STALL_SECONDS and self._budget.waiting:
             return "the disk does not answer"
         return self._fault
 
-    def _new_path(self, bed: str) -> Path:
-        key = naming.bed_key(bed)
-        with self._changed:
-            number = self._numbers[key] = self._numbers.get(key, 0) + 1
-        return self.folder / naming.file_name(key, number)
-
     def _run(self) -> None:
-        try:
-            while not self._closing:
-                self._budget.wake.clear()
-                next_round = time.monotonic() + COMMIT_SECONDS
-                self._commit_all()
-                self._pack_all(next_round)
-                if not self._closing:
-                    self._budget.wake.wait(max(next_round - time.monotonic(), 0.0))
-            deadline = time.monotonic() + 0.3
+        while not self._closing:
+            self._budget.wake.clear()
+            self._thread.busy_since = began = time.monotonic()
             self._commit_all()
-            self._pack_all(deadline, everything=True)
+            self._pack_all(max(began + COMMIT_SECONDS, time.monotonic() + _LEAST_PACKING))
+            self._delete_expired()
+            self._thread.busy_since = None
+            if not self._closing:
+                self._budget.wake.wait(max(began + COMMIT_SECONDS - time.monotonic(), 0.0))
+        try:
+            deadline = time.monotonic() + self._closing_seconds
+            self._commit_all()
+            self._pack_all(deadline, closing=True)
         finally:
-            for job in self._jobs:
-                if job.writer is not None:
-                    job.writer.close(tidy=job.packed)
+            for writing in self._writers:
+                writing.close()
             self._folder_lock.release()
 
     def _commit_all(self) -> None:
         with self._changed:
             self._rounds_begun += 1
-            jobs = self._jobs
-        self._sync_time_left = _SYNC_SECONDS_A_ROUND
-        for job in jobs:
+            writers = self._writers
+        with suppress(OSError):
+            self._restore_folder()
+        sync_time_left = _SYNC_SECONDS_A_ROUND
+        for writing in writers:
+            began = time.monotonic()
             try:
-                self._commit(job)
+                if writing.commit(self._budget, sync_time_left > 0, self._closing):
+                    sync_time_left -= time.monotonic() - began
+                writing.commit_fault = None
             except Exception as error:  # whatever befalls one recording, the others go on
-                job.commit_fault = self._handle_fault(job, error)
+                writing.commit_fault = _fault(writing, error)
             self._progress_at = time.monotonic()
         self._measure_space()
         self._progress_at = time.monotonic()
-        self._publish_fault()
+        fault = next(filter(None, (each.commit_fault or each.pack_fault for each in writers)), None)
+        if fault != self._fault:
+            self._fault = fault
+            log.warning("%s", fault or "recording works again")
         with self._changed:
             self._rounds_committed = self._rounds_begun
             self._changed.notify_all()
 
-    def _commit(self, job: _Job) -> None:
-        if job.writer is None:
-            job.writer = FileWriter(job.log.path, job.log.bed, self._config_text)
-        # After a fault the batch that failed goes first, then all that has gathered behind it.
-        for _ in range(1 if job.batch is None else 2):
-            if job.writer.saturated and not self._closing:
-                job.writer.pack(math.inf)
-            batch = job.batch = job.batch or job.log.take()
-            if batch.size or batch.dropped or batch.finishes:
-                sync, began = job.writer.sync_due and self._sync_time_left > 0, time.monotonic()
-                self._budget.release(batch.size, dropped=job.writer.commit(batch, sync))
-                if sync:
-                    self._sync_time_left -= time.monotonic() - began
-                job.finished |= batch.finishes
-            job.batch = job.commit_fault = None
-
-    def _pack_all(self, deadline: float, everything: bool = False) -> None:
-        for job in self._jobs:
-            if job.writer is None or job.batch is not None:
-                continue
-            job.packed = False
+    def _pack_all(self, deadline: float, closing: bool = False) -> None:
+        for writing in self._writers:
             try:
-                job.packed = job.writer.pack(deadline, everything or job.finished)
+                writing.pack(deadline, closing)
+                writing.pack_fault = None
             except Exception as error:
-                job.pack_fault = self._handle_fault(job, error)
-            else:
-                job.pack_fault = None
-            if job.finished and (job.packed or job.pack_fault):  # unpacked rows are as safe as packed ones
-                if job.writer is not None:
-                    job.writer.close(tidy=True)
-                with self._changed:
-                    self._jobs = [other for other in self._jobs if other is not job]
+                writing.pack_fault = _fault(writing, error)
+        with self._changed:
+            self._writers = [each for each in self._writers if not each.is_done or each.file or each.retiring]
 
-    def _handle_fault(self, job: _Job, error: Exception) -> str:
-        """Leave a file that is lost or damaged for a new one. Returns what to tell the user."""
-        # SQLite reports a damaged file by the base class itself, and a failing disk by a subclass.
-        hopeless = isinstance(error, FileGone) or type(error) is sqlite3.DatabaseError
-        if hopeless and time.monotonic() - job.moved_at > _NEW_FILE_SECONDS:
-            job.moved_at = time.monotonic()
-            if job.writer is not None:
-                job.writer.close(tidy=isinstance(error, FileGone))
-            old, job.writer, job.log.path = job.log.path, None, self._new_path(job.log.bed)
-            log.warning("%s cannot be continued (%s); recording to %s", old, error, job.log.path.name)
-        return f"cannot write the recording of {job.log.bed}: {_cause(error)}"
+    def _restore_folder(self) -> None:
+        """Make the folder and its lock again, if they were removed. Its parent may be a lost disk."""
+        if not Path(self._folder_lock.lock_file).exists():
+            self.folder.mkdir(mode=0o700, exist_ok=True)
+            self._folder_lock.release()
+            self._folder_lock.acquire(timeout=0)
 
-    def _publish_fault(self) -> None:
-        fault = next(filter(None, (job.commit_fault or job.pack_fault for job in self._jobs)), None)
-        if fault != self._fault:
-            log.warning("%s", fault or "recording works again")
-            self._fault = fault
+    def _delete_expired(self) -> None:
+        """One file a round, since deleting a large one takes time."""
+        try:
+            if not self._expired and time.monotonic() - self._retained_at >= RETENTION_SECONDS:
+                self._retained_at = time.monotonic()
+                self._expired = self._settings.expired(self.folder, self._spared(), time.time())
+            if self._expired and naming.stay_name((path := self._expired.pop(0)).name) not in self._spared():
+                for file in naming.with_side_files(path):
+                    file.unlink(missing_ok=True)
+                log.info("Deleted %s, as [recording] in the configuration asks", path.name)
+        except OSError as error:
+            self._expired = []
+            log.warning("cannot delete old recordings: %s", error)
+
+    def _spared(self) -> set[StayName]:
+        with self._changed:
+            paths = [*(stay.path for stay in self.stays()), *(each.log.path for each in self._writers)]
+            newest = {StayName(*each) for each in self._numbers.items()}
+        return {name for path in paths if (name := naming.stay_name(path.name))} | (self._unreadable & newest)
 
     def _measure_space(self) -> None:
         with suppress(OSError):
@@ -238,17 +379,8 @@ class Recorder:
             self._low_space = usage.free < margin * min(LOW_SPACE_BYTES, usage.total / 10)
 
 
-def _bed_to_continue(path: Path) -> str | None:
-    try:
-        with Recording(path) as recording:
-            if recording.finished is not None or not os.access(path, os.W_OK):
-                return None
-            recording.last_blocks()
-            recording.reading_streams()
-            return recording.bed
-    except InputError as error:
-        log.warning("%s. It is left as it is, and a new recording will be begun", error)
-        return None
+def _fault(writing: StayWriter, error: Exception) -> str:
+    return f"cannot write the recording of {writing.log.bed}: {_cause(error)}"
 
 
 def _cause(error: Exception) -> str:
@@ -259,4 +391,6 @@ def _cause(error: Exception) -> str:
         return "another program has locked the file; close it there"
     if isinstance(error, FileNotFoundError):
         return "its folder is gone"
+    if isinstance(error, writer.FileLost):
+        return f"its file {error}"
     return getattr(error, "strerror", None) or str(error) or type(error).__name__

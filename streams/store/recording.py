@@ -1,39 +1,29 @@
-"""Reads a recording, as it stood when it was opened."""
+"""Reads the recording of a stay, as it stood when it was opened: all of its files as one."""
 
 import heapq
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-import msgspec
 import numpy as np
+from msgspec import structs
 
+from streams.api.series import SeriesInfo
 from streams.files.base import ChannelInfo
-from streams.messages import Alert, Block, Mark, Reading
-from streams.store import chunks, pending, sampling
-from streams.store.chunks import ReadingChunk, SampleChunk
-from streams.store.read_only import ReadOnlyDatabase
+from streams.marks_file import same_mark
+from streams.messages import Alert, Artefact, Block, Mark, Reading
+from streams.store import overview, stays
+from streams.store.chunks import Chunk
+from streams.store.notes import Change, Configuration, Note, break_between
+from streams.store.overview import Overview
+from streams.store.part import EVER, Part, Span, Stream
+from streams.store.reading_table import ReadingTable
+from streams.wire.sequence import Placed
 
-_ROWS_A_QUERY = 8
-_IDS_A_QUERY = 200
-_IN_RANGE = "t_max >= ? AND t_min <= ?"
-_decode_reading = msgspec.json.Decoder(Reading).decode
-
-
-class Change(NamedTuple):
-    """Something done to the monitor, such as a baseline set."""
-
-    t: float
-    kind: str
-    text: str
-
-
-class Configuration(NamedTuple):
-    since: float  # wall clock
-    software: str
-    text: str
+_DAMAGE_NAMED = 10  # rows of one file; the others are counted
 
 
 class Gap(NamedTuple):
@@ -42,46 +32,47 @@ class Gap(NamedTuple):
     lost: int  # samples
 
 
+class Pause(NamedTuple):
+    channel: str
+    start: float
+    end: float
+
+
 class Recording:
     """Holds no lock between calls, so a monitor may go on writing. For one thread at a time.
 
-    `start` and `end` in the methods are sample times, both included.
+    `start` and `end` in the methods are sample times, both included. A damaged row is passed over,
+    and named in `notes`.
     """
 
     def __init__(self, path: Path | str) -> None:
         self.path = Path(path)
-        self._db = ReadOnlyDatabase(self.path)
-        tables = ("samples", "readings", "alerts", "marks", "events", "configurations")
-        try:
-            about, last_ids, self._listed, self._series, self._pending = self._db.snapshot(
-                "SELECT bed, created, finished FROM recording",
-                "SELECT " + ", ".join(f"(SELECT coalesce(max(id), 0) FROM {table})" for table in tables),
-                "SELECT name, kind, unit, rate, c.count, resolution, species, c.t_min, c.t_max "
-                "FROM channels c JOIN samples ON id = newest ORDER BY c.rowid",
-                "SELECT name, method FROM series ORDER BY rowid",
-                "SELECT blocks, readings FROM pending ORDER BY id",
-            )
-            with self._db.checked():
-                ((bed, created, finished),) = about
-        except BaseException:
-            self.close()
-            raise
-        self.bed: str = bed
-        self.created: float = created  # wall clock, like `finished`
-        self.finished: float | None = finished
-        self._last_id = dict(zip(tables, last_ids[0], strict=True))
+        self._parts, self._left_out = stays.open_stay(self.path)
+        self.paths = [part.path for part in self._parts]
+        self.head = head = stays.head_of(self._parts)
+        self.bed, self.stay, self.patient = head.bed, head.stay, head.patient
+        self.created = self._parts[0].head.created  # wall clock, like `finished` and `written`
+        self.finished = head.finished
+        self._checked = False
 
-    @cached_property
+    @property
+    def written(self) -> float:
+        """When samples were last committed."""
+        return self.summary().written
+
+    def summary(self) -> stays.Stay:
+        return stays.describe_stay(self._parts)
+
+    @property
     def channels(self) -> list[ChannelInfo]:
         """As each was last described."""
-        found = {row[0]: ChannelInfo(*row[:7]) for row in self._listed}
-        for name, blocks in self._pending_blocks.items():
-            last = blocks[-1]
-            count = sum(len(block.values) for block in blocks) // 8
-            count += found[name].samples if name in found else 0
-            found[name] = ChannelInfo(
-                name, last.kind, last.unit, last.rate, count, last.resolution, last.species
-            )
+        found: dict[str, ChannelInfo] = {}
+        for part in self._parts:
+            for name, total in part.contents.channels.items():
+                last, count = total.newest, total.samples + (found[name].samples if name in found else 0)
+                found[name] = ChannelInfo(
+                    name, last.kind, last.unit, last.rate, count, last.resolution, last.species
+                )
         return list(found.values())
 
     @property
@@ -95,64 +86,151 @@ class Recording:
 
     def extent(self, channels: Sequence[str] | None = None) -> tuple[float, float]:
         """The earliest and the latest time of these channels, or of all."""
-        times = [t for name, t in self._outer_times if channels is None or name in channels]
+        wanted = None if channels is None else set(channels)
+        times = [
+            t
+            for part in self._parts
+            for name, total in part.contents.channels.items()
+            if wanted is None or name in wanted
+            for t in (total.t_min, total.t_max)
+        ]
         return min(times, default=self.created), max(times, default=self.created)
+
+    @property
+    def notes(self) -> list[str]:
+        """What is missing, and the damage met so far; after `check`, all of it."""
+        notes = list(self._left_out)
+        numbers = [part.head.part for part in self._parts if part.head.stay]
+        if (missing := max(numbers, default=0) - len(self._parts) - len(self._left_out)) > 0:
+            notes.append(
+                f"{missing} of this stay's files {'is' if missing == 1 else 'are'} not in the folder."
+            )
+        for part in self._parts:
+            if part.db.salvaged:
+                notes.append(
+                    f"{part.path.name} is truncated or damaged; what could not be read of it is a gap."
+                )
+            for damage in islice(part.damage.values(), _DAMAGE_NAMED):
+                notes.append(f"{part.path.name} is damaged; left out: {damage}.")
+            if len(part.damage) > _DAMAGE_NAMED:
+                notes.append(f"{len(part.damage) - _DAMAGE_NAMED} more rows of {part.path.name} are damaged.")
+        return notes
+
+    def check(self) -> None:
+        """Read everything once, to find all damage."""
+        if not self._checked:
+            for part in self._each():
+                part.check()
+            self._checked = True
 
     def blocks(
         self, channel: str | Sequence[str] | None = None, start: float | None = None, end: float | None = None
     ) -> Iterator[Block]:
         """The blocks as received, cut to the range. Channels are merged by time; each keeps its own order."""
-        low, high = _bounds(start, end)
-        names = [channel] if isinstance(channel, str) else channel
-        if names is None:
-            names = [info.name for info in self.channels]
-        streams = [self._channel_blocks(name, low, high) for name in names]
-        with self._db.checked():
-            for _, block in heapq.merge(*streams, key=lambda entry: (entry[0], entry[1].t)):
-                yield block
+        return (placed.block for placed in self.placed(channel, start, end))
+
+    def placed(
+        self, channel: str | Sequence[str] | None = None, start: float | None = None, end: float | None = None
+    ) -> Iterator[Placed]:
+        """The same, with their positions and the samples lost before them."""
+        span = _span(start, end)
+
+        def of_channel(part: Part, name: str) -> Iterator[tuple[int, Placed]]:
+            for _, chunk in part.chunks(name, span):
+                for placed in chunk.placed(self.bed, name, *span):
+                    yield chunk.outline.era, placed
+
+        for part in self._each():
+            totals = part.contents.channels
+            names = totals if channel is None else [channel] if isinstance(channel, str) else channel
+            streams = [
+                of_channel(part, name) for name in names if name in totals and _reaches(part, name, span)
+            ]
+            for _, placed in heapq.merge(*streams, key=lambda entry: (entry[0], entry[1].block.t)):
+                yield placed
 
     def last_blocks(self) -> list[tuple[Block, int]]:
         """Each channel's last block, with its position."""
-        with self._db.checked():
-            return [list(self._last_chunk(info.name).unpack(self.bed))[-1] for info in self.channels]
+        found = []
+        for info in self.channels:
+            for *_, chunk in islice(self._chunks_backwards(info.name, EVER), 1):
+                (last,) = deque(chunk.placed(self.bed, info.name, chunk.starts[-1]), maxlen=1)
+                found.append((last.block, last.position))
+        return found
 
-    def tail(self, channel: str, seconds: float) -> Iterator[tuple[Block, int]]:
-        """The whole blocks that cover the channel's last `seconds`, with their positions, in arrival order.
+    def tail(self, channel: str, seconds: float, before: float | None = None) -> Iterator[tuple[Block, int]]:
+        """The blocks that cover the channel's last `seconds`, with their positions, in arrival order.
 
-        Samples are counted where positions go on, so that a step of the clock changes nothing.
+        With `before`, the samples from that time on do not count. Samples are counted where positions
+        go on, so that a step of the clock changes nothing.
         """
-        age, later, first_id = 0.0, None, 0
-        with self._db.checked():
-            recent = list(chunks.sample_chunks(self._pending_blocks.get(channel, []), level=0))
-            for first_id, outline in self._outlines_backwards(channel, recent):  # noqa: B007
-                age += outline.seconds_until(later)
-                later = outline
-                if age >= seconds:
-                    break
-            if later is None:
-                return
-            skipped = max(first_id - self._last_id["samples"] - 1, 0)
-            stored = self._sample_chunks(channel, -math.inf, math.inf, after=first_id - 1)
-            covered = (chunk for part in (stored, recent[skipped:]) for chunk in part)
-            oldest = next(covered)
-            for block, position in oldest.unpack(self.bed):
-                count = position + len(block.values) - oldest.position
-                if (count / oldest.rate if oldest.rate else block.last_time - oldest.t_min) >= age - seconds:
-                    yield block, position
-            for chunk in covered:
-                yield from chunk.unpack(self.bed)
+        span = (-math.inf, math.inf if before is None else math.nextafter(before, -math.inf))
+        age, later, oldest = 0.0, None, None
+        for oldest in self._chunks_backwards(channel, span):
+            about = oldest[2].outline
+            age += about.seconds_until(later) - (0.0 if later else max(about.t_max - span[1], 0.0))
+            later = about
+            if age >= seconds:
+                break
+        if oldest is None:
+            return
+        first_part, first_id, first = oldest
+        about = first.outline
+        for placed in first.placed(self.bed, channel, *span):
+            count = placed.position + len(placed.block.values) - about.position
+            if (count / about.rate if about.rate else placed.block.last_time - about.t_min) >= age - seconds:
+                yield placed.block, placed.position
+        for part in self._each(self._parts[self._parts.index(first_part) :]):
+            for _, chunk in part.chunks(channel, span, after=first_id if part is first_part else 0):
+                yield from ((each.block, each.position) for each in chunk.placed(self.bed, channel, *span))
 
     def gaps(self) -> list[Gap]:
         """Where the sender's `index` showed that samples were lost."""
-        sql = "SELECT channel, t_min, lost FROM samples WHERE lost > 0 AND id <= ?"
-        gaps = [Gap(*row) for row in self._db.query(sql, self._last_id["samples"])]
-        for blocks in self._pending_blocks.values():
-            gaps += [Gap(block.channel, block.t, block.lost) for block in blocks if block.lost]
-        return sorted(gaps, key=lambda gap: gap.resumed)
+        breaks = [note.body for note in self._notes("break")]
+        return sorted(
+            (Gap(b.channel, b.resumed, b.lost) for b in breaks if b.lost), key=lambda gap: gap.resumed
+        )
+
+    def pauses(self) -> list[Pause]:
+        """Every gap between blocks, whatever its cause, and the damaged samples met so far."""
+        breaks = [note.body for note in self._notes("break")]
+        newest = {}
+        for part in self._each():
+            for name, total in part.contents.channels.items():
+                if name in newest:
+                    first = structs.replace(total.newest, t_min=total.t_min, lost=0)
+                    first = structs.replace(first, position=newest[name].position + newest[name].size)
+                    breaks.append(break_between(name, newest[name], first))
+                newest[name] = total.newest
+        found = {(b.channel, b.resumed): Pause(b.channel, b.since, b.resumed) for b in breaks if b}
+        damaged = [
+            Pause(damage.name, *damage.span)
+            for part in self._parts
+            for damage in part.damage.values()
+            if damage.kind == "samples" and damage.name in newest and damage.span
+        ]
+        return sorted([*found.values(), *damaged], key=lambda pause: pause.start)
 
     def reading_streams(self) -> list[tuple[str, str]]:
-        """Each series and method that has readings."""
-        return list(dict.fromkeys([*self._series, *self._pending_readings]))
+        """Each series and method that has readings, those of a series together."""
+        methods: dict[str, dict[str, None]] = {}
+        for part in self._parts:
+            for series, method in part.contents.streams:
+                methods.setdefault(series, {})[method] = None
+        return [(series, method) for series, own in methods.items() for method in own]
+
+    def tables(
+        self, series: str, method: str, start: float | None = None, end: float | None = None
+    ) -> Iterator[ReadingTable]:
+        """The readings as arrays, some minutes at a time."""
+        for part in self._each():
+            yield from part.tables(series, method, _span(start, end))
+
+    def trend(
+        self, series: str, method: str, start: float | None = None, end: float | None = None
+    ) -> ReadingTable:
+        """The same in one piece."""
+        return ReadingTable.joined(series, list(self.tables(series, method, start, end)))
 
     def readings(
         self,
@@ -163,62 +241,106 @@ class Recording:
     ) -> Iterator[Reading]:
         """Merged by time; those of one series and method keep the order in which they were made."""
         streams = [
-            self._stream_readings(*stream, *_bounds(start, end))
+            (reading for table in self.tables(*stream, start, end) for reading in table.readings())
             for stream in self.reading_streams()
             if series in (None, stream[0]) and method in (None, stream[1])
         ]
-        with self._db.checked():
-            yield from heapq.merge(*streams, key=lambda reading: reading.t)
+        return heapq.merge(*streams, key=lambda reading: reading.t)
+
+    def last_reading(self, series: str, method: str, t: float = math.inf) -> Reading | None:
+        """The last that was made of those at or before `t`."""
+        for part in self._each(self._parts[::-1]):
+            for table in part.tables(series, method, (-math.inf, t), backwards=True):
+                return next(table[-1:].readings())
+        return None
+
+    def readings_at(self, t: float) -> list[Reading]:
+        """That of each series and method."""
+        return [found for stream in self.reading_streams() if (found := self.last_reading(*stream, t))]
 
     def sampled_readings(
         self, series: str, method: str, start: float | None, end: float | None, points: int
     ) -> list[Reading]:
-        """The readings in the range or, if they are more than `points`, up to that many, evenly over time."""
-        low, high = _bounds(start, end)
-        with self._db.checked():
-            # One row of text instead of thousands of rows, each of which would give up the GIL.
-            ((text,),) = self._db.query(
-                "SELECT group_concat(id || ' ' || count || ' ' || t_min || ' ' || t_max, ' ') FROM readings "
-                f"WHERE series = ? AND method = ? AND id <= ? AND {_IN_RANGE}",
-                *(series, method, self._last_id["readings"], low, high),
-            )
-            ids, counts, t_min, t_max = np.array((text or "").split(), float).reshape(-1, 4).T
-            if points < 1:
-                return []
-            if counts.sum() <= 2 * (points + chunks.CHUNK_READINGS):
-                return sampling.thinned(list(self._stream_readings(series, method, low, high)), points)
-            recent = [r for r in self._pending_readings.get((series, method), []) if low <= r.t <= high]
-            first, last = max(low, t_min.min()), min(high, max([t_max.max(), *(r.t for r in recent)]))
-            step = max((last - first) / points, 1e-3)
-            brief, whole = sampling.plan_chunks(t_min, t_max, first, last, step)
-            lines = [reading.json for reading in recent]
-            for (joined,) in self._reading_rows("group_concat(first, char(10))", ids[brief]):
-                lines += joined.encode().split(b"\n")
-            for row in self._reading_rows(chunks.READING_COLUMNS, ids[whole]):
-                chunk = ReadingChunk(*row)
-                inside = first + step < chunk.t_min and chunk.t_max < last - step
-                lines += sampling.spread_lines(chunk, step) if inside else chunk.lines()
-            return sampling.thinned([r for r in map(_decode_reading, lines) if low <= r.t <= high], points)
+        """At most `points` readings, evenly over time. Reads them all; `overview` does not."""
+        table = self.trend(series, method, start, end)
+        order = table.t.argsort(kind="stable")
+        if len(table) > points:
+            times = table.t[order]
+            order = order[np.unique(times.searchsorted(np.linspace(times[-1], times[0], points)))]
+        return list(table[order].readings())
+
+    def overview(
+        self, series: str, method: str, start: float | None, end: float | None, points: int
+    ) -> Overview:
+        """The range of each index in at most `points` bins. The outermost reach beyond the span."""
+        return self._overview(Stream("readings", series, method), start, end, points)
+
+    def sample_overview(self, channel: str, start: float | None, end: float | None, points: int) -> Overview:
+        return self._overview(Stream("samples", channel), start, end, points)
 
     def marks(self) -> list[Mark]:
-        """In order of time."""
-        rows = sorted(self._notes("marks", "t, text, duration, source"), key=lambda row: row[0])
-        return [Mark(bed=self.bed, t=row[0], text=row[1], duration=row[2], source=row[3]) for row in rows]
+        """As they were last edited, in order of time."""
+        by_text: dict[str, list[Mark]] = {}
+        for note in self._notes("mark"):
+            old, new = note.body.old, note.body.new
+            if old and (alike := [mark for mark in by_text.get(old.text, []) if same_mark(mark, old)]):
+                by_text[old.text].remove(alike[0])
+            if new:
+                by_text.setdefault(new.text, []).append(structs.replace(new, bed=self.bed))
+        return sorted((mark for marks in by_text.values() for mark in marks), key=lambda mark: mark.t)
 
     def alerts(self) -> list[Alert]:
         """Every transition, in the order in which they happened."""
-        with self._db.checked():
-            return [msgspec.json.decode(text, type=Alert) for (text,) in self._notes("alerts", "alert")]
+        return [note.body for note in self._notes("alert")]
 
-    def events(self) -> list[Change]:
-        return [Change(*row) for row in self._notes("events", "t, kind, text")]
+    def artefacts(self, start: float | None = None, end: float | None = None) -> list[Artefact]:
+        low, high = span = _span(start, end)
+        found = [note.body for note in self._notes("artefact", span)]
+        return sorted((a for a in found if a.t <= high and a.t + a.duration >= low), key=lambda a: a.t)
+
+    def changes(self) -> list[Change]:
+        """What was done to the monitor and by whom, in order of time. Edits of marks are among them."""
+        found = [Change(note.t, *note.body, by=note.by) for note in self._notes("change")]
+        for note in self._notes("mark"):
+            old, new = note.body.old, note.body.new
+            if old or note.by:
+                kind = "mark edited" if old and new else "mark added" if new else "mark removed"
+                found.append(Change(note.t, kind, (new or old).text, note.by))
+        found += [
+            Change(n.t, f"alert {n.body.phase}", n.body.text, n.by) for n in self._notes("alert") if n.by
+        ]
+        return sorted(found, key=lambda change: change.t)
+
+    events = changes
+
+    def series_history(self) -> list[tuple[float, SeriesInfo]]:
+        """Each description of a series, with its limits and baseline, and the time from which it held."""
+        history, newest = [], {}
+        for note in self._notes("series"):
+            if newest.get(note.body.series) != note.body:  # each file repeats the newest
+                newest[note.body.series] = note.body
+                history.append((note.t, note.body))
+        return history
+
+    def series(self, at: float | None = None) -> list[SeriesInfo]:
+        """As each was described at that time or, without one, last. Before its first description, as then."""
+        found: dict[str, SeriesInfo] = {}
+        for t, info in self.series_history():
+            if at is None or t <= at or info.series not in found:
+                found[info.series] = info
+        return list(found.values())
+
+    def kept(self) -> dict[str, str]:
+        """The newest text of each key given to `BedLog.keep`."""
+        return {key: text for part in self._each() for key, text in part.kept().items()}
 
     def configurations(self) -> list[Configuration]:
         """One for each start of a monitor that wrote here."""
-        return [Configuration(*row) for row in self._notes("configurations", "since, software, text")]
+        return list(dict.fromkeys(note.body for note in self._notes("configuration")))
 
     def close(self) -> None:
-        self._db.close()
+        for part in self._parts:
+            part.db.close()
 
     def __enter__(self) -> Self:
         return self
@@ -226,86 +348,43 @@ class Recording:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    @cached_property
-    def _pending_blocks(self) -> dict[str, list[pending.PendingBlock]]:
-        with self._db.checked():
-            return pending.by_channel(pending.decode_blocks(row[0] for row in self._pending))
+    def _each(self, parts: Sequence[Part] | None = None) -> Iterator[Part]:
+        for part in self._parts if parts is None else parts:
+            try:
+                yield part
+            finally:
+                if len(self._parts) > stays.OPEN_FILES:
+                    part.db.rest()
 
-    @cached_property
-    def _pending_readings(self) -> dict[tuple[str, str], list[pending.PendingReading]]:
-        with self._db.checked():
-            return pending.by_series(pending.decode_readings(row[1] for row in self._pending))
+    def _notes(self, kind: str, span: Span = EVER) -> list[Note[Any]]:
+        return [note for part in self._each() for note in part.notes(kind, span)]
 
-    @cached_property
-    def _outer_times(self) -> list[tuple[str, float]]:
-        times = [(row[0], t) for row in self._listed for t in row[7:]]
-        with self._db.checked():
-            for name, blocks in self._pending_blocks.items():
-                times += [(name, min(b.t for b in blocks)), (name, max(b.last_time for b in blocks))]
-        return times
+    def _chunks_backwards(self, channel: str, span: Span) -> Iterator[tuple[Part, int, Chunk]]:
+        for part in self._each(self._parts[::-1]):
+            if channel in part.contents.channels and _reaches(part, channel, span):
+                yield from ((part, *found) for found in part.chunks(channel, span, backwards=True))
 
-    def _notes(self, table: str, columns: str) -> list[tuple[Any, ...]]:
-        sql = f"SELECT {columns} FROM {table} WHERE id <= ? ORDER BY id"
-        return self._db.query(sql, self._last_id[table])
+    def _overview(self, stream: Stream, start: float | None, end: float | None, points: int) -> Overview:
+        low, high = _span(start, end)
+        if math.isinf(low) or math.isinf(high):
+            first, last = self._extent_of(stream)
+            low, high = first if math.isinf(low) else low, last if math.isinf(high) else high
+        width = overview.width_for(low, high, points)
+        span = math.floor(low / width) * width, (math.floor(high / width) + 1) * width
+        pieces = [piece for part in self._each() for piece in part.overviews(stream, width, span)]
+        return overview.merged(pieces, width).between(*span)
 
-    def _rows(
-        self, table: str, columns: str, where: str, *values: object, after: int = 0
-    ) -> Iterator[tuple[Any, ...]]:
-        sql = f"SELECT id, {columns} FROM {table} WHERE {where} AND id > ? AND id <= ? ORDER BY id LIMIT ?"
-        while rows := self._db.query(sql, *values, after, self._last_id[table], _ROWS_A_QUERY):
-            after = rows[-1][0]
-            yield from (row[1:] for row in rows)
-
-    def _sample_chunks(self, channel: str, low: float, high: float, after: int = 0) -> Iterator[SampleChunk]:
-        where = f"channel = ? AND {_IN_RANGE}"
-        for row in self._rows("samples", chunks.SAMPLE_COLUMNS, where, channel, low, high, after=after):
-            yield SampleChunk(*row)
-
-    def _channel_blocks(self, channel: str, low: float, high: float) -> Iterator[tuple[int, Block]]:
-        recent = chunks.sample_chunks(self._pending_blocks.get(channel, []), level=0)
-        for part in (self._sample_chunks(channel, low, high), recent):
-            for chunk in part:
-                for block, _ in chunk.unpack(self.bed):
-                    if low <= chunk.t_min and chunk.t_max <= high:
-                        yield chunk.era, block
-                    elif block.t <= high and block.last_time >= low:
-                        times = block.sample_times()
-                        first, stop = int(times.searchsorted(low)), int(times.searchsorted(high, "right"))
-                        if first < stop:
-                            yield chunk.era, block.cut(first, stop)
-
-    def _last_chunk(self, channel: str) -> SampleChunk:
-        if channel in self._pending_blocks:
-            return next(chunks.sample_chunks(self._pending_blocks[channel][-1:], level=0))
-        sql = f"SELECT {chunks.SAMPLE_COLUMNS} FROM samples WHERE channel = ? AND id <= ? ORDER BY id DESC"
-        (row,) = self._db.query(f"{sql} LIMIT 1", channel, self._last_id["samples"])
-        return SampleChunk(*row)
-
-    def _outlines_backwards(
-        self, channel: str, recent: list[SampleChunk]
-    ) -> Iterator[tuple[int, chunks.Outline]]:
-        """Newest first. The chunks of `pending` take the ids that follow the stored ones."""
-        before = self._last_id["samples"] + 1
-        for place, chunk in reversed(list(enumerate(recent, before))):
-            yield place, chunks.Outline(chunk.rate, chunk.position, chunk.size, chunk.t_min, chunk.t_max)
-        sql = "SELECT id, rate, position, count, t_min, t_max FROM samples WHERE channel = ? AND id < ?"
-        while rows := self._db.query(f"{sql} ORDER BY id DESC LIMIT {_ROWS_A_QUERY}", channel, before):
-            before = rows[-1][0]
-            yield from ((row[0], chunks.Outline(*row[1:])) for row in rows)
-
-    def _stream_readings(self, series: str, method: str, low: float, high: float) -> Iterator[Reading]:
-        where = f"series = ? AND method = ? AND {_IN_RANGE}"
-        rows = self._rows("readings", chunks.READING_COLUMNS, where, series, method, low, high)
-        stored = (line for row in rows for line in ReadingChunk(*row).lines())
-        recent = (reading.json for reading in self._pending_readings.get((series, method), []))
-        for lines in (stored, recent):
-            yield from (reading for reading in map(_decode_reading, lines) if low <= reading.t <= high)
-
-    def _reading_rows(self, columns: str, ids: np.ndarray) -> Iterator[tuple[Any, ...]]:
-        for start in range(0, len(ids), _IDS_A_QUERY):
-            listed = ",".join(str(int(number)) for number in ids[start : start + _IDS_A_QUERY])
-            yield from self._db.query(f"SELECT {columns} FROM readings WHERE id IN ({listed})")
+    def _extent_of(self, stream: Stream) -> Span:
+        if any(part.contents.channels for part in self._parts):
+            return self.extent()
+        first, last = next(self.tables(*stream[1:]), None), self.last_reading(*stream[1:])
+        return (float(first.t.min()), last.t) if first and last else self.extent()
 
 
-def _bounds(start: float | None, end: float | None) -> tuple[float, float]:
+def _span(start: float | None, end: float | None) -> Span:
     return -math.inf if start is None else float(start), math.inf if end is None else float(end)
+
+
+def _reaches(part: Part, channel: str, span: Span) -> bool:
+    total = part.contents.channels[channel]
+    return total.t_max >= span[0] and total.t_min <= span[1]

@@ -1,16 +1,48 @@
-"""The tables of a recording. Every later version must still read these: see docs/recording.md."""
+"""The tables of a recording, which every later version must still read: see docs/recording-format.md."""
+
+import zlib
+from typing import NamedTuple
+
+import msgspec
 
 APPLICATION_ID = 0x46524D4E  # "FRMN"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+PAGE_BYTES = 4096
+
+
+class Entry(NamedTuple):
+    """A row of `entries` or `pending`."""
+
+    kind: str  # "samples", "readings", "pending" or a kind of note
+    name: str  # of the channel or series
+    method: str
+    level: int  # of an overview; otherwise 0
+    t_min: float
+    t_max: float
+    data: bytes
+
+    def checksum(self, id: int) -> int:
+        # SQLite gives a negative zero back as zero.
+        about = msgspec.msgpack.encode((id, *self[:4], self.t_min + 0.0, self.t_max + 0.0))
+        return zlib.crc32(self.data, zlib.crc32(about))
+
+
+ENTRY_COLUMNS = "crc, " + ", ".join(Entry._fields)
 
 # Blobs come last in each row, so that SQLite reaches the other columns without reading them.
-SCHEMA = f"""
-PRAGMA page_size = 4096;
-PRAGMA auto_vacuum = INCREMENTAL;
-BEGIN;
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT_VERSION};
+_ENTRY = """(
+    id INTEGER PRIMARY KEY, crc INTEGER NOT NULL, kind TEXT NOT NULL, name TEXT NOT NULL,
+    method TEXT NOT NULL, level INTEGER NOT NULL, t_min REAL NOT NULL, t_max REAL NOT NULL, data BLOB NOT NULL
+)"""
 
+FORMAT_2 = f"""
+CREATE TABLE entries {_ENTRY};
+CREATE INDEX entries_by_name ON entries (kind, name, method, level, id, t_min, t_max);
+CREATE TABLE pending {_ENTRY};
+"""
+
+# No longer written, except to hold what is salvaged from a damaged file.
+FORMAT_1 = """
 CREATE TABLE recording (bed TEXT NOT NULL, created REAL NOT NULL, finished REAL);
 CREATE TABLE configurations (
     id INTEGER PRIMARY KEY, since REAL NOT NULL, software TEXT NOT NULL, text TEXT NOT NULL
@@ -58,5 +90,4 @@ CREATE TABLE marks (
     id INTEGER PRIMARY KEY, t REAL NOT NULL, duration REAL NOT NULL, text TEXT NOT NULL, source TEXT NOT NULL
 );
 CREATE TABLE events (id INTEGER PRIMARY KEY, t REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL);
-COMMIT;
 """

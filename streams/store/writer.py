@@ -1,96 +1,89 @@
-"""Writes one recording file. Only the recorder's thread uses it.
+"""Writes one file of a recording, for one thread.
 
-A commit is one row of `pending`, however many channels there are. About once a minute those rows are
+A commit is one row of `pending`, however many channels there are. Every few minutes those rows are
 packed by channel and series, a little between commits, and exchanged for the result in one transaction.
 """
 
+import math
 import os
+import secrets
 import sqlite3
+import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, wait
 from contextlib import closing, contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
-from itertools import chain
 from pathlib import Path
+from typing import Any
 
-import msgspec
+from msgspec import structs
 
-from streams.store import chunks, pending
+from streams.store import naming, packing, pending
 from streams.store.bed_log import Batch
-from streams.store.schema import SCHEMA
+from streams.store.chunks import CLOCK_STEP
+from streams.store.format_2 import SELECT_ENTRIES, Format2, is_sound
+from streams.store.notes import Configuration, Contents, EncodedNote, Head, encoded
+from streams.store.overview import WIDTHS
+from streams.store.part import DECODING_ERRORS
+from streams.store.read_only import ReadOnlyDatabase
+from streams.store.reading_table import pending_readings
+from streams.store.schema import APPLICATION_ID, ENTRY_COLUMNS, FORMAT_2, FORMAT_VERSION, PAGE_BYTES, Entry
 
-PACK_SECONDS = 60.0
+PACK_SECONDS = 300.0
 PACK_BYTES = 16 << 20
 SYNC_SECONDS = 5.0
+PATROL_SECONDS = 5.0
 WAL_BYTES = 32 << 20
-_CLOCK_STEP = 1.0  # seconds; a smaller fall in a channel's time is jitter
-_ROWS_A_STATEMENT = 50  # within the 999 parameters of an old SQLite
+_PACK_BYTES_A_CHANNEL = 64 << 10  # so that a bed of hundreds of channels does not get tiny rows
+_ROWS_A_STATEMENT = 100  # within the 999 parameters of an old SQLite
+_ROWS_A_PATROL = 32
+_ROWS_A_STEP = 16
 
 
-class FileGone(Exception):
-    """The file was removed or replaced while it was being written."""
-
-
-class _Packing:
-    """The rows of `pending` up to `last_row`, on their way to chunks."""
-
-    def __init__(self, batch: Batch, last_row: int) -> None:
-        self.last_row = last_row
-        self.samples: list[chunks.SampleChunk] = []
-        self.readings: list[chunks.ReadingChunk] = []
-        self._to_do: Iterator[chunks.SampleChunk | chunks.ReadingChunk] = chain(
-            chain.from_iterable(map(chunks.sample_chunks, pending.by_channel(batch.blocks).values())),
-            chain.from_iterable(map(chunks.reading_chunks, pending.by_series(batch.readings).values())),
-        )
-
-    def advance(self, deadline: float) -> bool:
-        for chunk in self._to_do:
-            if isinstance(chunk, chunks.SampleChunk):
-                self.samples.append(chunk)
-            else:
-                self.readings.append(chunk)
-            if time.monotonic() >= deadline:
-                return False
-        return True
+class FileLost(Exception):
+    """The file was removed, replaced or damaged while it was being written."""
 
 
 class FileWriter:
-    def __init__(self, path: Path, bed: str, config_text: str) -> None:
-        if not path.exists():
-            _create(path, bed)
+    def __init__(self, path: Path, exact_readings: bool = False) -> None:
+        """Go on in a file that `create` has made."""
         self.path = path
+        self._exact_readings = exact_readings
         self._inode = path.stat().st_ino
-        self._unpacked = Batch()
-        self._round: _Packing | None = None
-        self._packed_at = self._synced_at = time.monotonic()
-        self._clocks: dict[str, tuple[int, float]] = {}  # channel -> era and time of its last block
-        self._db = sqlite3.connect(path, isolation_level=None, timeout=0.1)
+        self._steps: Iterator[None] | None = None  # of the packing that is under way
+        self._packed_at = self._synced_at = self._patrolled_at = time.monotonic()
+        self._patrolled = 0  # id
+        self._coverage = packing.Coverage()
+        self._db = sqlite3.connect(
+            f"{path.absolute().as_uri()}?mode=rw",
+            uri=True,
+            isolation_level=None,
+            timeout=0.1,
+            check_same_thread=False,
+        )
         try:
-            self._resume(config_text)
+            self._resume()
         except BaseException:
             self._db.close()
             raise
 
-    def _resume(self, config_text: str) -> None:
+    def _resume(self) -> None:
         self._db.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = OFF;"
             f"PRAGMA journal_size_limit = {WAL_BYTES};"
         )
-        rows = self._db.execute("SELECT blocks, readings FROM pending ORDER BY id").fetchall()
-        try:
-            self._unpacked.blocks = pending.decode_blocks(blocks for blocks, _ in rows)
-            self._unpacked.readings = pending.decode_readings(readings for _, readings in rows)
-        except msgspec.DecodeError as error:
-            raise sqlite3.DatabaseError(str(error)) from error
-        self._unpacked.size = sum(len(blocks) + len(readings) for blocks, readings in rows)
-        newest = "SELECT name, era, samples.t_min FROM channels JOIN samples ON id = newest"
-        self._clocks = {name: (era, t) for name, era, t in self._db.execute(newest)}
-        self._clocks |= {block.channel: (block.era, block.t) for block in self._unpacked.blocks}
+        with self._reader() as part:
+            self.head, self._contents, totals = part.head, part.stored_contents(), part.contents.channels
+        self.newest_t = max((total.t_max for total in totals.values()), default=None)
+        # Each channel's era, and the time of its last block.
+        self._clocks = {name: (total.newest.era, total.newest.t_min) for name, total in totals.items()}
         self._era = max((era for era, _ in self._clocks.values()), default=0)
-        self._db.execute(
-            "INSERT INTO configurations (since, software, text) VALUES (?, ?, ?)",
-            (time.time(), _software(), config_text),
-        )
+        self._last_commit, self._unpacked = self._db.execute(
+            "SELECT coalesce(max(id), 0), coalesce(sum(length(data)), 0) FROM pending"
+        ).fetchone()
+        for row in self._db.execute("SELECT kind, name, method, level FROM entries ORDER BY id").fetchall():
+            self._coverage.count(*row)
 
     @property
     def sync_due(self) -> bool:
@@ -101,62 +94,159 @@ class FileWriter:
 
         Any commit outlives the process; with `sync` it and all before it also outlive a power cut.
         """
-        self._check_place()
+        self.check_place()
         self._set_eras(batch.blocks)
-        blocks, unfit_blocks = _encode(batch.blocks)
-        readings, unfit_readings = _encode(batch.readings)
-        unfit = unfit_blocks + unfit_readings
-        one_statement = not (batch.notes or batch.dropped or batch.finishes)
-        with self._transaction(sync or batch.finishes, one_statement):
-            if batch.blocks or batch.readings:
-                self._db.execute("INSERT INTO pending (blocks, readings) VALUES (?, ?)", (blocks, readings))
-            for statement, values in batch.notes:
-                try:
-                    self._db.execute(statement, values)
-                except (UnicodeError, sqlite3.IntegrityError):
-                    unfit += 1
-            if batch.dropped:
-                text = f"{batch.dropped} items were not recorded: the disk was failing or too slow"
-                t = max((t for _, t in self._clocks.values()), default=0.0)
-                self._db.execute("INSERT INTO events (t, kind, text) VALUES (?, 'dropped', ?)", (t, text))
-            if batch.finishes:
-                self._db.execute("UPDATE recording SET finished = ?", (time.time(),))
-        self._unpacked.blocks += batch.blocks
-        self._unpacked.readings += batch.readings
-        self._unpacked.size += batch.size
+        data, unfit = _encode(batch)
+        span = math.inf, -math.inf
+        if batch.blocks:
+            span = min([block.t for block in batch.blocks]), max([block.t for block in batch.blocks])
+        notes, head = list(batch.notes), self.head
+        if batch.dropped:
+            text = f"{batch.dropped} items were not recorded: the disk was failing or too slow"
+            notes.append(encoded("change", max(span[1], self.newest_t or 0.0), ("dropped", text)))
+        if batch.finished:
+            head = structs.replace(head, finished=batch.finished)
+            notes.append(encoded("head", batch.finished, head))
+        has_data = bool(batch.blocks or batch.readings or batch.artefacts)
+        with self._transaction(sync or bool(batch.finished), one_statement=not notes):
+            if has_data:
+                _insert(self._db, "pending", [Entry("pending", "", "", 0, *span, data)], self._last_commit)
+            if notes:
+                append(self._db, list(packing.note_entries(notes)))
+        self.head = head
+        if has_data:
+            self._last_commit += 1
+            self._unpacked += len(data)
+        if batch.blocks:
+            self.newest_t = span[1] if self.newest_t is None else max(self.newest_t, span[1])
         return unfit
 
     @property
     def saturated(self) -> bool:
         """Whether packing must catch up before more is committed, which bounds memory and `pending`."""
-        return self._round is not None and self._unpacked.size >= PACK_BYTES
+        return self._unpacked >= 3 * self._pack_bytes
 
-    def pack(self, deadline: float, everything: bool = False) -> bool:
+    @property
+    def _pack_bytes(self) -> int:
+        return max(PACK_BYTES, _PACK_BYTES_A_CHANNEL * len(self._clocks))
+
+    def pack(self, deadline: float, closing: bool = False) -> bool:
         """Do the packing that is due, until `deadline` on the monotonic clock. Tells whether it is done."""
-        while True:
-            if self._round is None:
-                old = time.monotonic() - self._packed_at >= PACK_SECONDS
-                due = everything or old or self._unpacked.size >= PACK_BYTES
-                if not (due and (self._unpacked.blocks or self._unpacked.readings)):
-                    return True
-                (last_row,) = self._db.execute("SELECT max(id) FROM pending").fetchone()
-                self._round = _Packing(self._unpacked, last_row)
-                self._unpacked, self._packed_at = Batch(), time.monotonic()
-            if not self._round.advance(deadline):
-                return False
-            with self._transaction():
-                self._db.execute("DELETE FROM pending WHERE id <= ?", (self._round.last_row,))
-                self._insert(f"samples ({chunks.SAMPLE_COLUMNS})", self._round.samples)
-                self._insert(f"readings ({chunks.READING_COLUMNS})", self._round.readings)
-            self._round = None
-            self._limit_wal()
+        try:
+            while self._steps is not None or self._packing_due(closing):
+                if time.monotonic() >= deadline:
+                    return False
+                self._steps = self._steps or self._packing(closing)
+                if next(self._steps, "done"):
+                    self._steps = None
+        except BaseException:
+            self._steps = None
+            raise
+        return True
 
-    def _insert(self, table: str, rows: Sequence[tuple[object, ...]]) -> None:
-        # Many rows to a statement, since every statement gives up the GIL and must wait to get it back.
-        for start in range(0, len(rows), _ROWS_A_STATEMENT):
-            part = rows[start : start + _ROWS_A_STATEMENT]
-            places = ",".join([f"({','.join('?' * len(part[0]))})"] * len(part))
-            self._db.execute(f"INSERT INTO {table} VALUES {places}", [value for row in part for value in row])
+    def patrol(self) -> None:
+        """Now and then read a few rows back, so that damage is found while the file is in use."""
+        if time.monotonic() - self._patrolled_at < PATROL_SECONDS:
+            return
+        self._patrolled_at = time.monotonic()
+        self._db.execute("PRAGMA shrink_memory")  # or the pages would come from SQLite's cache
+        sql = f"{SELECT_ENTRIES} WHERE id > ? ORDER BY id LIMIT {_ROWS_A_PATROL}"
+        rows = self._sound_rows(sql, self._patrolled)
+        self._patrolled = rows[-1][0] if len(rows) == _ROWS_A_PATROL else 0
+
+    def check_place(self) -> None:
+        try:
+            if self.path.stat().st_ino != self._inode:
+                raise FileLost("was replaced")
+        except (FileNotFoundError, NotADirectoryError):
+            raise FileLost("was moved or removed") from None
+
+    def close(self, tidy: bool = False) -> None:
+        """`tidy` gives back the room that `pending` took, and leaves all in the one file."""
+        self._steps = None
+        with closing(self._db), suppress(sqlite3.Error):
+            if tidy:
+                self._db.executescript("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE);")
+        if tidy and not self.path.exists():
+            for file in naming.with_side_files(self.path)[1:]:
+                with suppress(OSError):
+                    if file.name.endswith("-shm") or not file.stat().st_size:
+                        file.unlink()
+
+    def _packing_due(self, closing: bool) -> bool:
+        if closing:
+            return bool(self._unpacked) or any(
+                self._coverage.due(level, True) for level in range(1, len(WIDTHS))
+            )
+        old = time.monotonic() - self._packed_at >= PACK_SECONDS
+        return self._unpacked >= (1 if old else self._pack_bytes)
+
+    def _packing(self, last: bool) -> Iterator[None]:
+        """Yields after each small piece of work."""
+        if self._unpacked:
+            yield from self._pack_commits()
+        for level in range(1, len(WIDTHS)):
+            if streams := self._coverage.due(level, last):
+                entries = []
+                with self._reader() as part:
+                    for stream in streams:
+                        entries.append(packing.overview_entry(part, stream, level))
+                        yield
+                if None in entries:
+                    raise FileLost("is damaged")
+                self._store(list(filter(None, entries)))
+
+    def _pack_commits(self) -> Iterator[None]:
+        until, size, self._packed_at = self._last_commit, self._unpacked, time.monotonic()
+        sql = f"SELECT id, {ENTRY_COLUMNS} FROM pending WHERE id > ? AND id <= ? ORDER BY id LIMIT ?"
+        commits, after, read = [], 0, 0
+        while rows := self._sound_rows(sql, after, until, _ROWS_A_STEP):
+            commits += [pending.decode_commit(row[-1]) for row in rows]
+            after, read = rows[-1][0], read + sum(len(row[-1]) for row in rows)
+            yield
+        if read != size:
+            raise FileLost("is damaged")
+        contents, entries = self._contents.copy(), []
+        for entry in packing.packed_entries(commits, contents, self._exact_readings):
+            entries.append(entry)
+            yield
+        self._store(entries, replacing=until)
+        self._contents, self._unpacked = contents, self._unpacked - size
+
+    def _store(self, entries: list[Entry], replacing: int = 0) -> None:
+        """Add the entries, in the place of the commits up to `replacing` and of their contents."""
+        with self._transaction():
+            if replacing:
+                self._db.execute("DELETE FROM pending WHERE id <= ?", (replacing,))
+            before = append(self._db, entries)
+            if replacing:
+                self._db.execute("DELETE FROM entries WHERE kind = 'contents' AND id <= ?", (before,))
+        for entry in entries:
+            self._coverage.count(*entry[:4])
+        # SQLite's own checkpoints give way to readers; this one waits a moment for them.
+        with suppress(OSError, sqlite3.OperationalError):
+            if os.path.getsize(f"{self.path}-wal") > 2 * WAL_BYTES:
+                self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+    def _sound_rows(self, sql: str, *values: object) -> list[tuple[Any, ...]]:
+        try:
+            rows = self._db.execute(sql, values).fetchall()
+        except sqlite3.OperationalError as error:
+            if hasattr(error, "sqlite_errorname"):
+                raise
+            raise FileLost("is damaged") from None  # its text is not UTF-8
+        if not all(map(is_sound, rows)):
+            raise FileLost("is damaged")
+        return rows
+
+    @contextmanager
+    def _reader(self) -> Iterator[Format2]:
+        self.check_place()
+        with closing(ReadOnlyDatabase(self.path)) as db:
+            part = Format2(db)
+            yield part
+            if part.is_damaged:
+                raise FileLost("is damaged")
 
     @contextmanager
     def _transaction(self, sync: bool = False, one_statement: bool = False) -> Iterator[None]:
@@ -180,58 +270,106 @@ class FileWriter:
         clocks = self._clocks
         for block in blocks:
             era, t = clocks.get(block.channel, (-1, 0.0))
-            if era == self._era and block.t < t - _CLOCK_STEP:
+            if era == self._era and block.t < t - CLOCK_STEP:
                 self._era += 1
             block.era = self._era
             clocks[block.channel] = self._era, block.t
 
-    def _check_place(self) -> None:
+
+def append(db: sqlite3.Connection, entries: Sequence[Entry]) -> int:
+    """Add to `entries`, inside a transaction. Returns the last id before them."""
+    (before,) = db.execute("SELECT coalesce(max(id), 0) FROM entries").fetchone()
+    _insert(db, "entries", entries, before)
+    return int(before)
+
+
+def _insert(db: sqlite3.Connection, table: str, entries: Sequence[Entry], before: int) -> None:
+    # Many rows to a statement, since every statement gives up the GIL and must wait to get it back.
+    rows = [(number, entry.checksum(number), *entry) for number, entry in enumerate(entries, before + 1)]
+    for start in range(0, len(rows), _ROWS_A_STATEMENT):
+        some = rows[start : start + _ROWS_A_STATEMENT]
+        places = ",".join([f"({','.join('?' * len(some[0]))})"] * len(some))
+        db.execute(f"INSERT INTO {table} VALUES {places}", [value for row in some for value in row])
+
+
+def _encode(batch: Batch) -> tuple[bytes, int]:
+    """The batch as a commit. An item that cannot be encoded is taken out of it, and counted."""
+
+    def commit(of: Batch) -> bytes:
+        for artefact in of.artefacts:
+            encoded("artefact", artefact.t, artefact, lasts=artefact.duration)
+        if not math.isfinite(sum([item.t for item in of.blocks]) + sum([item.t for item in of.readings])):
+            raise ValueError("no time")
+        return pending.encode(
+            pending.Commit(time.time(), of.blocks, pending_readings(of.readings), of.artefacts)
+        )
+
+    def fits(**items: Any) -> bool:
+        with suppress(*DECODING_ERRORS):
+            return bool(commit(Batch(**items)))
+        return False
+
+    with suppress(*DECODING_ERRORS):
+        return commit(batch), 0
+    unfit = 0
+    for name in ("blocks", "readings", "artefacts"):
+        items = getattr(batch, name)
+        setattr(batch, name, [item for item in items if fits(**{name: [item]})])
+        unfit += len(items) - len(getattr(batch, name))
+    return commit(batch), unfit
+
+
+def create(
+    path: Path, head: Head, notes: Iterable[EncodedNote], wanted: Callable[[], bool] = lambda: True
+) -> None:
+    """Make a file, which is on the disk when this returns. A failure or a crash leaves none."""
+    draft = path.with_name(f"{naming.DRAFT}{secrets.token_hex(4)}")
+    try:
+        draft.touch(mode=0o600, exist_ok=False)  # SQLite gives its side files the same permissions
+        with closing(sqlite3.connect(draft, isolation_level=None)) as db:
+            db.executescript(
+                f"PRAGMA journal_mode = MEMORY; PRAGMA synchronous = FULL; PRAGMA page_size = {PAGE_BYTES};"
+                f"PRAGMA auto_vacuum = INCREMENTAL; BEGIN; PRAGMA application_id = {APPLICATION_ID};"
+                f"PRAGMA user_version = {FORMAT_VERSION}; {FORMAT_2}"
+            )
+            first = [encoded("head", head.created, head), *notes, encoded("contents", 0.0, Contents())]
+            append(db, list(packing.note_entries(first)))
+            db.commit()
+        for stale in naming.with_side_files(path)[1:]:
+            stale.unlink(missing_ok=True)
+        if wanted():
+            draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+    with suppress(OSError):  # not every system can force a folder to the disk
+        folder = os.open(path.parent, os.O_RDONLY)
         try:
-            if self.path.stat().st_ino != self._inode:
-                raise FileGone("it was replaced")
-        except FileNotFoundError:
-            raise FileGone("it was moved or removed") from None
-
-    def _limit_wal(self) -> None:
-        """SQLite's own checkpoints give way to readers; this one waits a moment for them."""
-        with suppress(FileNotFoundError):
-            if os.path.getsize(f"{self.path}-wal") > 2 * WAL_BYTES:
-                self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-
-    def close(self, tidy: bool = False) -> None:
-        """`tidy` gives back the room that `pending` took, and leaves all in the one file."""
-        with closing(self._db), suppress(sqlite3.Error):
-            if tidy:
-                self._db.executescript("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE);")
+            os.fsync(folder)
+        finally:
+            os.close(folder)
 
 
-def _encode(items: list[pending.PendingBlock] | list[pending.PendingReading]) -> tuple[bytes, int]:
-    """The items' MessagePack. One that cannot be encoded is taken out of the list, and counted."""
-    try:
-        return pending.encode(items), 0
-    except (TypeError, ValueError, OverflowError):
-        count = len(items)
-        for place in reversed(range(count)):
-            try:
-                pending.encode(items[place])
-            except (TypeError, ValueError, OverflowError):
-                del items[place]
-        return pending.encode(items), count - len(items)
+def create_within(seconds: float, path: Path, head: Head, notes: Iterable[EncodedNote]) -> None:
+    """The same, or a TimeoutError; then the file does not appear later either."""
+    decided, outcome = threading.Lock(), Future[None]()
+
+    def work() -> None:
+        try:
+            create(path, head, notes, wanted=lambda: decided.acquire(blocking=False))
+            outcome.set_result(None)
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, name="new stay", daemon=True).start()
+    if not wait([outcome], seconds).done and decided.acquire(blocking=False):
+        raise TimeoutError("the disk does not answer")
+    outcome.result()
 
 
-def _create(path: Path, bed: str) -> None:
-    """Built under another name, so that a crash leaves either a whole recording or none."""
-    draft = path.with_name(".new-recording")
-    draft.unlink(missing_ok=True)
-    draft.touch(mode=0o600, exist_ok=False)  # SQLite gives its side files the same permissions
-    with closing(sqlite3.connect(draft, isolation_level=None)) as db:
-        db.executescript(f"PRAGMA journal_mode = MEMORY; {SCHEMA}")
-        db.execute("INSERT INTO recording (bed, created) VALUES (?, ?)", (bed, time.time()))
-    draft.replace(path)
-
-
-def _software() -> str:
-    try:
-        return f"fracmon {version('fracmon')}"
-    except PackageNotFoundError:
-        return "fracmon"
+def configuration_note(text: str) -> EncodedNote:
+    """That a monitor has started now, with this configuration."""
+    software, now = "fracmon", time.time()
+    with suppress(PackageNotFoundError):
+        software = f"fracmon {version('fracmon')}"
+    return encoded("configuration", now, Configuration(now, software, text))

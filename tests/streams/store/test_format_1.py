@@ -54,7 +54,7 @@ def test_everything_in_it_is_read():
         assert_holds(recording, list(sent(0, 400)))
         assert recording.gaps() == [("ABP_DIA", T0 + 110, 10)]
         assert [(mark.t, mark.text) for mark in recording.marks()] == [(T0 + 42, "Δα, noted")]
-        assert [event.kind for event in recording.events()] == ["baseline"]
+        assert [change.kind for change in recording.changes()] == ["baseline"]
         assert [(c.software, "cuff-high" in c.text) for c in recording.configurations()] == [
             ("fracmon 0.1.0", True)
         ] * 2

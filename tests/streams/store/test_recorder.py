@@ -157,7 +157,7 @@ def test_the_queue_is_bounded_and_keeps_marks_longest(tmp_path, disk, monkeypatc
     with Recording(log.path) as recording:
         assert [b.index for b in recording.blocks()] == [0, 5000]
         assert len(recording.marks()) == 1
-        assert {event.kind for event in recording.events()} == {"dropped"}
+        assert {change.kind for change in recording.changes()} == {"dropped"}
 
 
 def test_a_slow_disk_shows_as_backlog_and_a_dead_one_as_failure(tmp_path, monkeypatch):

@@ -1,0 +1,92 @@
+"""Makes the rows of `entries`: from notes, from what is pending, and overviews from those."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from streams.store import overview, pending
+from streams.store.chunks import chunks_of
+from streams.store.format_2 import Format2
+from streams.store.notes import Contents, EncodedNote, encoded, pack_notes
+from streams.store.overview import WIDTHS
+from streams.store.part import EVER, Stream
+from streams.store.pending import Commit
+from streams.store.reading_table import ROW_READINGS, tables_of
+from streams.store.schema import Entry
+
+_ROWS_AN_OVERVIEW = 16
+_FEWEST_ROWS = 4  # fewer are read as quickly as an overview of them
+
+
+def note_entries(notes: Iterable[EncodedNote]) -> Iterator[Entry]:
+    """A row for each kind, and for each key of what is kept. A head gets two, so that it outlives damage."""
+    groups: dict[tuple[str, str], list[EncodedNote]] = {}
+    for note in notes:
+        groups.setdefault((note.kind, note.key if note.kind == "kept" else ""), []).append(note)
+    for (kind, name), some in groups.items():
+        span = min(note.t for note in some), max(note.until for note in some)
+        yield from [Entry(kind, name, "", 0, *span, pack_notes(some))] * (2 if kind == "head" else 1)
+
+
+def packed_entries(commits: list[Commit], contents: Contents, exact_readings: bool) -> Iterator[Entry]:
+    """The rows that take the place of these commits. `contents` is brought up to date, and comes last."""
+    notes = []
+    for name, blocks in pending.by_channel(block for commit in commits for block in commit.blocks).items():
+        for chunk in chunks_of(blocks):
+            if gap := contents.add(name, chunk.outline):
+                notes.append(encoded("break", gap.resumed, gap))
+            yield Entry("samples", name, "", 0, chunk.outline.t_min, chunk.outline.t_max, chunk.pack())
+    streams = dict.fromkeys(contents.streams)
+    for method, table in tables_of(commit.readings for commit in commits):
+        streams[table.series, method] = None
+        for start in range(0, len(table), ROW_READINGS):
+            some = table if len(table) <= ROW_READINGS else table[start : start + ROW_READINGS]
+            yield Entry(
+                "readings",
+                table.series,
+                method,
+                0,
+                float(some.t.min()),
+                float(some.t.max()),
+                some.pack(exact_readings),
+            )
+    contents.streams = list(streams)
+    contents.written = next((commit.time for commit in reversed(commits) if commit.blocks), contents.written)
+    notes += [encoded("artefact", a.t, a, lasts=a.duration) for commit in commits for a in commit.artefacts]
+    yield from note_entries([*notes, encoded("contents", 0.0, contents)])
+
+
+class Coverage:
+    """Counts each stream's rows that no overview covers yet, and makes the overviews that are due."""
+
+    def __init__(self) -> None:
+        self._uncovered: Counter[tuple[Stream, int]] = Counter()  # by stream and level
+
+    def count(self, kind: str, name: str, method: str, level: int) -> None:
+        if kind in ("samples", "readings"):
+            stream = Stream(kind, name, method)
+            self._uncovered[stream, level] += 1
+            if level:
+                self._uncovered[stream, level - 1] = 0
+
+    def due(self, level: int, closing: bool) -> list[Stream]:
+        """The streams that should get an overview of this level."""
+        return [
+            stream
+            for (stream, below), count in self._uncovered.items()
+            if below == level - 1 and count >= self._enough(stream, level, closing)
+        ]
+
+    def _enough(self, stream: Stream, level: int, closing: bool) -> int:
+        if not closing:
+            return _ROWS_AN_OVERVIEW
+        return 1 if (stream, level) in self._uncovered else _FEWEST_ROWS
+
+
+def overview_entry(part: Format2, stream: Stream, level: int) -> Entry | None:
+    """It covers the rows of the level below that were written since the stream's last one."""
+    width = WIDTHS[level]
+    pieces = part.level_overviews(stream, level - 1, width, EVER, after=part.newest_id(stream, level))
+    whole = overview.merged(list(pieces), width)
+    if not len(whole.t):
+        return None
+    return Entry(*stream, level, float(whole.t[0]), float(whole.last[-1]), whole.pack())
