@@ -12,7 +12,5 @@ _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False,
 kernel = njit(**_OPTIONS)
 # For what runs once a segment, where passing the arrays would cost as much as the work.
 inlined_kernel = njit(**_OPTIONS, forceinline=True)
-# In both of these, NaN and infinity keep their meaning. The first, also inlined, may fuse a product with a
-# sum; the second may also reorder sums, so that they vectorise.
-fusing_kernel = njit(**_OPTIONS, fastmath={"contract"}, forceinline=True)
+# May fuse products with sums and reorder sums, so that they vectorise. NaN and infinity keep their meaning.
 summing_kernel = njit(**_OPTIONS, fastmath={"contract", "reassoc"})

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.fractal.arrays import Floats, as_series, number_between
+from monitor.fractal.bank import Bank
 from monitor.fractal.compiled import kernel
 
 HELD = math.inf  # the step of a sample that was held or interpolated: it says nothing of the signal
@@ -24,6 +25,32 @@ _SLIGHT_BESIDE_BENDS = math.exp(-4.6)
 _LAST, _SLOPE, _STEP, _CHANGES, _AGE, _BEND, _BENDS, _SHARE, _SEEN, _RUN, _LIMIT, _RING = range(12)
 
 
+class ResolutionBank(Bank):
+    """A `ResolutionTracker` for each of several channels."""
+
+    per_channel = ("memory",)
+
+    def __init__(self, channels: int, resolution: float | None = None) -> None:
+        resolution = checked_resolution(resolution)
+        self._infer = resolution is None
+        self._off = resolution == 0
+        self.memory = np.zeros((channels, _RING + _KEPT))  # a kernel may pass a row of it to `track`
+        self.memory[:, [_LAST, _SLOPE, _STEP, _SHARE, _SEEN]] = np.nan, np.nan, resolution or 0.0, 0.45, 2
+
+    @property
+    def steps(self) -> Floats:
+        """Each channel's present step, never `HELD`; 0 if it has none."""
+        return self.memory[:, _STEP].copy()
+
+    def push(self, values: Floats) -> Floats:
+        """The resolution at each of the next samples, given as channels by samples."""
+        values = self._checked(values, "values")
+        steps = np.zeros(values.shape)
+        if not self._off:
+            _track_rows(values, self.memory, self._infer, steps)
+        return steps
+
+
 class ResolutionTracker:
     """Gives the resolution at each sample of a stream, from that sample and earlier ones alone.
 
@@ -36,22 +63,15 @@ class ResolutionTracker:
     """
 
     def __init__(self, resolution: float | None = None) -> None:
-        resolution = checked_resolution(resolution)
-        self._infer = resolution is None
-        self._off = resolution == 0
-        self.memory = np.zeros(_RING + _KEPT)  # for `track`, which a kernel may call in place of `push`
-        self.memory[[_LAST, _SLOPE, _STEP, _SHARE, _SEEN]] = np.nan, np.nan, resolution or 0.0, 0.45, 2
+        self._bank = ResolutionBank(1, resolution)
 
     @property
     def step(self) -> float:
         """The present step, never `HELD`; 0 if there is none."""
-        return float(self.memory[_STEP])
+        return float(self._bank.steps[0])
 
     def push(self, values: ArrayLike) -> Floats:
-        series = as_series(values, "values")
-        steps = np.zeros(len(series))
-        if not self._off:
-            track(series, self.memory, self._infer, steps)
+        steps: Floats = self._bank.push(as_series(values, "values")[None])[0]
         return steps
 
 
@@ -77,6 +97,12 @@ def checked_steps(steps: ArrayLike, count: int) -> Floats:
     if len(series) != count:
         raise ValueError(f"steps must be as long as values ({count}), not {len(series)}")
     return series
+
+
+@kernel
+def _track_rows(values: Floats, memory: Floats, infer: bool, steps: Floats) -> None:
+    for channel in range(len(values)):
+        track(values[channel], memory[channel], infer, steps[channel])
 
 
 @kernel

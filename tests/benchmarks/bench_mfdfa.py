@@ -5,8 +5,11 @@ import itertools
 import numpy as np
 from MFDFA import MFDFA
 
+from monitor.fractal.dimensions.bank import DimensionsBank
+from monitor.fractal.mfdfa.bank import MFDFABank
 from monitor.fractal.mfdfa.batch import mfdfa
 from monitor.fractal.mfdfa.cascade import fit_cascade
+from monitor.fractal.mfdfa.settings import log_scales
 from monitor.fractal.mfdfa.sliding import SlidingMFDFA
 from streams.noise import fgn
 from tests.benchmarks.measuring import best_seconds, show
@@ -23,6 +26,16 @@ def updating(window, hop, order):
     calls = max(1200, window // hop)
     blocks = itertools.cycle(list(SIGNAL[window : window + hop * calls].reshape(-1, hop)))
     return lambda: sliding.push(next(blocks)), calls
+
+
+def feeding(bank, block):
+    """The same for a bank, whose channels get different samples, with their steps as in the pipeline."""
+    starts = 401 * np.arange(bank.channels)[:, None] + np.arange(block)
+    calls, steps = 7500 // block, np.zeros(starts.shape)
+    blocks = itertools.cycle([SIGNAL[starts + block * i] for i in range(calls)])
+    for _ in range(bank.window // block + 1):
+        bank.push(next(blocks), steps)
+    return lambda: bank.push(next(blocks), steps), calls
 
 
 def in_turn(*work, rounds=7):
@@ -46,6 +59,22 @@ def beside_the_package(window, hop, order, target):
         show(f"{what}, order {order}", figure, f"{times:,} times", peer / ours >= times)
 
 
+def banks():
+    x, first = SIGNAL[:15_000], mfdfa(SIGNAL[:15_000])
+    peer, bank = in_turn(
+        (lambda: MFDFA(x, lag=first.scales, order=2, q=first.q), 2), feeding(MFDFABank(64, 15_000, 125), 125)
+    )
+    ours = bank / 64
+    figure = f"{ours * 1e6:.1f} µs against {peer * 1e3:.0f} ms: {peer / ours:,.0f} times"
+    show("Sliding MFDFA, window 15,000, hop 125, a channel of 64", figure, "1,000 times", peer / ours >= 1000)
+
+    # The EEG preset at 500 Hz, in blocks of 100 ms.
+    eeg = MFDFABank(1024, 15_000, 125, log_scales(63, 3000)), DimensionsBank(1024, 2500, 125)
+    spectra, dimensions = in_turn(*(feeding(bank, 50) for bank in eeg), rounds=2) * 2.5 / 1024 * 1e6
+    figure = f"{spectra:.1f} µs for MFDFA and {dimensions:.1f} µs for the dimensions"
+    show("A hop of one of 1,024 EEG channels, with errors", figure, "30 µs", spectra + dimensions <= 30)
+
+
 def main():
     beside_the_package(15_000, 125, 2, 600)
     beside_the_package(90_000, 1, 3, 6000)
@@ -56,12 +85,7 @@ def main():
         figure = f"{long * 1e6:.1f} µs against {short * 1e6:.1f} µs: {long / short:.2f} times"
         show(what, figure, "at most 1.3 times", long / short <= 1.3)
 
-    channels = [SlidingMFDFA(15_000, 125) for _ in range(256)]
-    blocks, steps = itertools.cycle(SIGNAL[:1_000_000].reshape(-1, 50)), np.zeros(50)
-    for channel in channels:
-        channel.push(SIGNAL[-15_000:])
-    seconds = best_seconds(lambda: [channel.push(next(blocks), steps) for channel in channels], 3, 300)
-    show("Sliding MFDFA, 256 channels in turn, a block of 50", f"{seconds / 256 * 1e6:.1f} µs")
+    banks()
 
     day = mfdfa(SIGNAL[:90_000], q=np.arange(-15, 16))
     show("Cascade fit, 31 q", f"{best_seconds(lambda: fit_cascade(day.q, day.h), calls=1000) * 1e6:.0f} µs")

@@ -1,14 +1,28 @@
 """Multifractal detrended fluctuation analysis of a whole series."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.fractal.arrays import Floats, Integers, as_series
 from monitor.fractal.compiled import kernel
-from monitor.fractal.mfdfa.power_sums import LOG_FQ, SUMS, fluctuations, gather
+from monitor.fractal.mfdfa.errors import jackknife
+from monitor.fractal.mfdfa.fitting import (
+    CURVES,
+    SPREAD,
+    STRETCHES,
+    SUMMARY,
+    Fit,
+    fit_scratch,
+    fit_settings,
+    fit_spectrum,
+    write_sheet,
+)
+from monitor.fractal.mfdfa.power_sums import SUMS, add_segments, join, write_curve
 from monitor.fractal.mfdfa.segments import fill_basis, segment_variance
 from monitor.fractal.mfdfa.settings import checked_moments, checked_order, checked_scales
-from monitor.fractal.mfdfa.spectrum import CURVES, SUMMARY, MFDFAResult, as_result, fit_spectrum
+from monitor.fractal.mfdfa.spectrum import MFDFAResult, as_result
 from monitor.fractal.resolution import checked_steps, whole_series_steps
 
 
@@ -45,59 +59,75 @@ def mfdfa(
     moments = checked_moments(q)
     steps = whole_series_steps(series, resolution) if steps is None else checked_steps(steps, len(series))
 
-    computed = moments.computed
     step_changes = np.append(np.flatnonzero(steps[1:] != steps[:-1]) + 1, len(steps))
-    curves = np.empty((len(lengths), LOG_FQ + 2 * len(moments.q)))
-    tables, total = np.empty((2, order * lengths[-1])), np.empty(SUMS + len(computed))
-    by_segment = np.empty((3, 2 * (len(series) // lengths[0])))
-    _fill_curves(
+    width = SUMS + moments.table.shape[1]
+    stretches, curves = np.zeros((len(lengths), STRETCHES, width)), np.zeros((len(lengths), width))
+    tables, logs = np.empty((2, order * lengths[-1])), np.empty(len(series) // lengths[0] + 1)
+    _fill_stretches(
         series,
         steps,
         step_changes,
         lengths,
         order,
-        computed,
-        moments.gaps,
-        moments.negatives,
-        moments.added,
+        moments.table,
+        moments.level_step,
         tables,
-        by_segment,
-        total,
-        curves,
+        logs,
+        stretches,
     )
-    sheet, summary = np.empty((CURVES + len(lengths), len(moments.q))), np.empty(SUMMARY)
-    fit_spectrum(curves, np.log(lengths), len(lengths), computed, moments.added, sheet, summary)
-    return as_result(moments.q, lengths, sheet, summary.tolist(), 1.0, len(series))
+    fit, scratch = fit_settings(lengths, len(series), moments), fit_scratch(len(lengths), moments)
+    sheet, summary = np.empty((CURVES + len(lengths), width - SUMS)), np.empty(SUMMARY)
+    _fit(stretches, fit, scratch, curves, np.empty(SPREAD), sheet, summary)
+    return as_result(moments.q, lengths, sheet, summary.tolist(), len(series))
 
 
 @kernel
-def _fill_curves(
+def _fill_stretches(
     series: Floats,
     steps: Floats,
     step_changes: Integers,
     scales: Integers,
     order: int,
-    q: Floats,
-    gaps: Floats,
-    negatives: int,
-    added: int,
+    moments: Floats,
+    level_step: float,
     tables: Floats,
-    by_segment: Floats,
-    total: Floats,
-    curves: Floats,
+    logs: Floats,
+    stretches: Floats,
 ) -> None:
-    basis, profile, variances = tables[0], tables[1], by_segment[0]
+    """Add each segment to the power sums of the stretch in which it starts."""
+    basis, profile, points = tables[0], tables[1], len(series)
     for k in range(len(scales)):
-        scale, count = scales[k], 0
+        scale = scales[k]
         fill_basis(basis, scale, order)
-        for first in (0, len(series) % scale):
+        for start in (0, points % scale):
             change = 0
-            for start in range(first, len(series) - scale + 1, scale):
-                stop = start + scale
-                while step_changes[change] <= start:
-                    change += 1
-                its_steps = steps[start : stop if step_changes[change] < stop else start + 1]
-                variances[count] = segment_variance(series[start:stop], its_steps, basis, order, profile)
-                count += 1
-        gather(total, variances[:count], gaps, negatives, by_segment[1:])
-        fluctuations(total, q, added, curves[k])
+            for stretch in range(STRETCHES):
+                count = 0
+                while start + scale <= points and start * STRETCHES < (stretch + 1) * points:
+                    stop = start + scale
+                    while step_changes[change] <= start:
+                        change += 1
+                    its_steps = steps[start : stop if step_changes[change] < stop else start + 1]
+                    variance = segment_variance(series[start:stop], its_steps, basis, order, profile)
+                    logs[count] = 0.5 * math.log(variance)
+                    start, count = stop, count + 1
+                add_segments(stretches[k, stretch], logs, 0, count, -1, moments, level_step)
+
+
+@kernel
+def _fit(
+    stretches: Floats,
+    fit: Fit,
+    scratch: Floats,
+    curves: Floats,
+    spread: Floats,
+    sheet: Floats,
+    summary: Floats,
+) -> None:
+    for k in range(len(curves)):
+        for stretch in range(STRETCHES):
+            join(curves[k], curves[k], stretches[k, stretch], fit.moments)
+        write_curve(curves[k], fit.moments, curves[k])
+    jackknife(stretches, 0, STRETCHES, len(curves), fit, scratch, spread)
+    fit_spectrum(curves, spread, len(curves), 1.0, fit, scratch, summary)
+    write_sheet(curves, len(curves), summary, fit, scratch, sheet)

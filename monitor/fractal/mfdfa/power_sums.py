@@ -1,127 +1,111 @@
-"""Sums of F²^(q/2) over a set of segments, which can be joined and never overflow.
+"""Sums of F^q over a set of segments, which can be joined and never overflow.
 
-A set is one row of numbers. Its sums are relative to its own largest F for positive q and to its smallest for
-negative q, so each lies between 1 and the number of segments, whatever the unit and however wild a spike.
+A set is one row of numbers, and a row of zeros is the empty set. Its sums are relative to a level near its
+largest ln F for positive q, and near its smallest for negative q. The levels lie on a coarse grid, so two
+sets nearly always share them and are joined by plain addition, yet no unit or spike can overflow a sum.
 """
 
 import math
 
 import numpy as np
 
+from monitor.fractal import lanes
 from monitor.fractal.arrays import Floats
-from monitor.fractal.compiled import inlined_kernel, kernel, summing_kernel
+from monitor.fractal.compiled import inlined_kernel, kernel
+from monitor.fractal.lanes import LANES
+from monitor.fractal.mfdfa.settings import INVERSE, IS_ZERO, NEGATIVE, POSITIVE
 
-# Counts of segments; the smallest, the largest and the sum of ln F; then one sum for each q.
-USED, FLAT, MISSING, LOWEST, HIGHEST, LOG_SUM, SUMS = range(7)
-# A curve: the same three counts, ln Fq at q = 2, then ln Fq and Fq, each for every q asked for.
-LOG_F2, LOG_FQ = range(3, 5)
+# Counts of segments, the sum of ln F and the two levels; from SUMS on, a sum for each column of the moments.
+# A curve is such a row with ln Fq in place of the sums.
+USED, FLAT, MISSING, LOG_SUM, LOW_LEVEL, HIGH_LEVEL = range(6)
+SUMS = LANES
 
 
 @inlined_kernel
-def single(row: Floats, variance: float) -> None:
-    """Make `row`, whose sums must be ones, the set of one segment, given its `segment_variance`."""
-    row[USED] = variance > 0
-    row[FLAT] = variance == 0
-    row[MISSING] = math.isnan(variance)
-    if variance > 0:
-        row[LOWEST] = row[HIGHEST] = row[LOG_SUM] = 0.5 * math.log(variance)
-
-
-@kernel
-def gather(row: Floats, variances: Floats, gaps: Floats, negatives: int, scratch: Floats) -> None:
-    """Make `row` the set of many segments: quicker than joining each, as no segment waits for the last.
-
-    `variances` is overwritten. `scratch` has two rows at least as long.
-    """
-    used, flat, lowest, highest, log_sum = 0, 0, math.inf, -math.inf, 0.0
-    for variance in variances:
-        flat += variance == 0
-        if variance > 0:
-            variances[used] = log_f = 0.5 * math.log(variance)
-            lowest, highest, log_sum = min(lowest, log_f), max(highest, log_f), log_sum + log_f
-            used += 1
-    row[USED], row[FLAT], row[MISSING] = used, flat, len(variances) - used - flat
-    row[LOWEST], row[HIGHEST], row[LOG_SUM] = lowest, highest, log_sum
-    terms, factors = scratch[0, :used], scratch[1, :used]
-    for first, stop, step, extreme in ((negatives - 1, -1, -1, lowest), (negatives, len(gaps), 1, highest)):
-        gap = 0.0
-        for i in range(used):
-            terms[i] = factors[i] = 1.0
-        for j in range(first, stop, step):
-            if gaps[j] != gap:
-                gap = gaps[j]
-                for i in range(used):
-                    factors[i] = math.exp(-abs(variances[i] - extreme) * gap)
-            row[SUMS + j] = _sum_after_multiplying(terms, factors)
-
-
-@summing_kernel
-def _sum_after_multiplying(terms: Floats, factors: Floats) -> float:
-    total = 0.0
-    for i in range(len(terms)):
-        terms[i] *= factors[i]
-        total += terms[i]
-    return total
-
-
-@kernel
 def clear(row: Floats) -> None:
-    row[USED] = row[FLAT] = row[MISSING] = 0.0
+    for j in range(0, len(row), LANES):
+        lanes.store(row, j, lanes.repeat(0.0))
 
 
 @inlined_kernel
-def join(row: Floats, other: Floats, gaps: Floats, negatives: int) -> None:
-    """Add the set `other` to `row`. `gaps` and `negatives` are those of `Moments`."""
-    row[FLAT] += other[FLAT]
-    row[MISSING] += other[MISSING]
-    if other[USED] == 0:
+def copy(row: Floats, other: Floats) -> None:
+    for j in range(0, len(row), LANES):
+        lanes.store(row, j, lanes.load(other, j))
+
+
+@inlined_kernel
+def add_segments(
+    row: Floats, logs: Floats, first: int, stop: int, mask: int, moments: Floats, level_step: float
+) -> None:
+    """Add the segments whose ln F is logs[i & mask], for first <= i < stop: -inf if flat, NaN if missing."""
+    used, flat, lowest, highest, log_sum = 0, 0, math.inf, -math.inf, 0.0
+    for i in range(first, stop):
+        log_f = logs[np.uint64(i & mask)]  # unsigned, to spare the test for a negative index
+        flat += log_f == -math.inf
+        if log_f > -math.inf:
+            lowest, highest = log_f if log_f < lowest else lowest, log_f if log_f > highest else highest
+            used, log_sum = used + 1, log_sum + log_f
+    if used < stop - first:
+        row[FLAT] += flat
+        row[MISSING] += stop - first - used - flat
+    if used == 0:
         return
+    low, high, reach = row[LOW_LEVEL], row[HIGH_LEVEL], level_step / 2
     if row[USED] == 0:
-        row[USED] = other[USED]
-        for j in range(LOWEST, len(row)):
-            row[j] = other[j]
-        return
-    row[USED] += other[USED]
-    row[LOG_SUM] += other[LOG_SUM]
-    below, above = row[LOWEST] - other[LOWEST], other[HIGHEST] - row[HIGHEST]
-    if below > 0:
-        row[LOWEST] = other[LOWEST]
-    if above > 0:
-        row[HIGHEST] = other[HIGHEST]
-    # Outwards from q = 0, the weight of the lesser set shrinks by one factor for each equal gap.
-    sums, others = row[SUMS:], other[SUMS:]
-    weight, factor, gap = 1.0, 1.0, 0.0
-    for j in range(negatives - 1, -1, -1):
-        at = np.uint64(j)  # spares the test for a negative index
-        if gaps[at] != gap:
-            gap, factor = gaps[at], math.exp(-abs(below) * gaps[at])
-        weight *= factor
-        sums[at] = others[at] + weight * sums[at] if below > 0 else sums[at] + weight * others[at]
-    weight, factor, gap = 1.0, 1.0, 0.0
-    for j in range(negatives, len(gaps)):
-        at = np.uint64(j)
-        if gaps[at] != gap:
-            gap, factor = gaps[at], math.exp(-abs(above) * gaps[at])
-        weight *= factor
-        sums[at] = others[at] + weight * sums[at] if above > 0 else sums[at] + weight * others[at]
+        low, high = np.rint(lowest / level_step) * level_step, np.rint(highest / level_step) * level_step
+    elif lowest < low - reach or highest > high + reach:
+        low = min(low, np.rint(lowest / level_step) * level_step)
+        high = max(high, np.rint(highest / level_step) * level_step)
+        _join_at_levels(row, row, row, 0.0, low, high, moments)
+    row[USED] += used
+    row[LOG_SUM] += log_sum
+    row[LOW_LEVEL], row[HIGH_LEVEL] = low, high
+    for j in range(0, len(row) - SUMS, LANES):
+        negative, positive = lanes.load(moments[NEGATIVE], j), lanes.load(moments[POSITIVE], j)
+        q, offset, sums = negative + positive, negative * low + positive * high, lanes.load(row, SUMS + j)
+        for i in range(first, stop):
+            log_f = logs[np.uint64(i & mask)]
+            if log_f > -math.inf:
+                sums += lanes.exp(q * log_f - offset)
+        lanes.store(row, SUMS + j, sums)
+
+
+@inlined_kernel
+def join(row: Floats, one: Floats, other: Floats, moments: Floats) -> None:
+    """Make `row` the union of two sets. It may be one of them."""
+    low, high = one[LOW_LEVEL], one[HIGH_LEVEL]
+    if one[USED] == 0:
+        low, high = other[LOW_LEVEL], other[HIGH_LEVEL]
+    if other[USED] == 0 or (low == other[LOW_LEVEL] and high == other[HIGH_LEVEL]):
+        for j in range(SUMS, len(row), LANES):
+            lanes.store(row, j, lanes.load(one, j) + lanes.load(other, j))
+    else:
+        low, high = min(low, other[LOW_LEVEL]), max(high, other[HIGH_LEVEL])
+        _join_at_levels(row, one, other, 1.0, low, high, moments)
+    lanes.store(row, 0, lanes.load(one, 0) + lanes.load(other, 0))
+    row[LOW_LEVEL], row[HIGH_LEVEL] = low, high
 
 
 @kernel
-def fluctuations(row: Floats, q: Floats, added: int, curve: Floats) -> None:
-    """Write the curve of a set. `q` and `added` are `Moments.computed` and `Moments.added`."""
-    curve[USED], curve[FLAT], curve[MISSING] = row[USED], row[FLAT], row[MISSING]
-    if row[USED] == 0:
-        return
-    asked, share = len(q) - (added >= 0), 1 / row[USED]
-    log_fq, fq = curve[LOG_FQ:], curve[LOG_FQ + asked :]
-    for j in range(len(q)):
-        if q[j] == 0:
-            value = row[LOG_SUM] * share
-        else:
-            value = row[HIGHEST if q[j] > 0 else LOWEST] + math.log(row[SUMS + j] * share) / q[j]
-        if q[j] == 2:
-            curve[LOG_F2] = value
-        if j != added:
-            log_fq[j - (0 <= added < j)] = value
-    for j in range(asked):
-        fq[j] = math.exp(log_fq[j])
+def _join_at_levels(
+    row: Floats, one: Floats, other: Floats, weight: float, low: float, high: float, moments: Floats
+) -> None:
+    """Write the sums of `one`, plus `weight` times those of `other`, relative to new levels."""
+    for j in range(0, len(row) - SUMS, LANES):
+        negative, positive = lanes.load(moments[NEGATIVE], j), lanes.load(moments[POSITIVE], j)
+        factor = lanes.exp(negative * (one[LOW_LEVEL] - low) + positive * (one[HIGH_LEVEL] - high))
+        sums = factor * lanes.load(one, SUMS + j)
+        factor = lanes.exp(negative * (other[LOW_LEVEL] - low) + positive * (other[HIGH_LEVEL] - high))
+        lanes.store(row, SUMS + j, sums + weight * factor * lanes.load(other, SUMS + j))
+
+
+@inlined_kernel
+def write_curve(row: Floats, moments: Floats, curve: Floats) -> None:
+    """Write the curve of a set, which may replace it. Of an empty set's curve, only the counts are valid."""
+    share, low, high = 1 / row[USED], row[LOW_LEVEL], row[HIGH_LEVEL]
+    mean_log = row[LOG_SUM] * share
+    for j in range(0, len(row) - SUMS, LANES):
+        offset = lanes.load(moments[NEGATIVE], j) * low + lanes.load(moments[POSITIVE], j) * high
+        log_fq = (offset + lanes.log(lanes.load(row, SUMS + j) * share)) * lanes.load(moments[INVERSE], j)
+        lanes.store(curve, SUMS + j, log_fq + lanes.load(moments[IS_ZERO], j) * mean_log)
+    lanes.store(curve, 0, lanes.load(row, 0))

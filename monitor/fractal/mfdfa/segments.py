@@ -6,9 +6,11 @@ digits.
 
 import math
 
+from monitor.fractal import lanes
 from monitor.fractal.arrays import Floats
-from monitor.fractal.compiled import fusing_kernel, inlined_kernel, kernel, summing_kernel
+from monitor.fractal.compiled import inlined_kernel, kernel, summing_kernel
 from monitor.fractal.flatness import HELD_SHARE, flat_floor
+from monitor.fractal.lanes import LANES
 
 _QUICK_ORDER = 3
 _QUICK_SHARE = 1e-4  # the quick way loses four digits when the residual is this share of the profile's energy
@@ -40,7 +42,7 @@ def segment_variance(values: Floats, steps: Floats, basis: Floats, order: int, p
     """
     scale = len(values)
     level = values[0] if scale < _SHORT else _mean(values)
-    squares, energy = _quick_squares(values, level, basis, order)
+    squares, energy = _quick_squares(values, level, order)
     if not energy < math.inf:
         return math.nan
     if order > _QUICK_ORDER or squares < _QUICK_SHARE * energy:
@@ -50,12 +52,13 @@ def segment_variance(values: Floats, steps: Floats, basis: Floats, order: int, p
     return squares / scale if squares / scale > floor else 0.0
 
 
-@summing_kernel
+@inlined_kernel
 def _mean(values: Floats) -> float:
-    total = 0.0
-    for i in range(len(values)):
-        total += values[i]
-    return total / len(values)
+    whole = len(values) - len(values) % LANES
+    sums = lanes.load_first(values, whole, len(values) - whole)
+    for i in range(0, whole, LANES):
+        sums += lanes.load(values, i)
+    return float(lanes.total(sums) / len(values))
 
 
 @summing_kernel
@@ -68,40 +71,41 @@ def _mean_step_squared(steps: Floats) -> float:
     return math.inf if held > HELD_SHARE * len(steps) else total / (len(steps) - held)
 
 
-@fusing_kernel
-def _quick_squares(values: Floats, level: float, basis: Floats, order: int) -> tuple[float, float]:
+@inlined_kernel
+def _quick_squares(values: Floats, level: float, order: int) -> tuple[float, float]:
     """The profile's energy less that of its first polynomials, and the energy itself, in one pass."""
     scale = len(values)
-    linear = basis
-    quadratic = basis[scale:] if order > 1 else basis
-    cubic = basis[2 * scale :] if order > 2 else basis
-    # Even and odd samples have sums of their own, so that neither waits for the other.
-    height = energy = sum0 = sum1 = sum2 = sum3 = 0.0
-    even_energy = even0 = even1 = even2 = even3 = 0.0
-    for pair in range(scale // 2):
-        i = 2 * pair
-        rise = values[i] - level
-        even = height + rise
-        height += rise + (values[i + 1] - level)
-        even_energy += even * even
-        even0 += even
-        even1 += even * linear[i]
-        even2 += even * quadratic[i]
-        energy += height * height
-        sum0 += height
-        sum1 += height * linear[i + 1]
-        sum2 += height * quadratic[i + 1]
+    time = lanes.running_sum(lanes.repeat(1.0)) - (scale + 1) / 2  # counted from the middle
+    before = energies = moment0 = moment1 = moment2 = moment3 = lanes.repeat(0.0)
+    for i in range(0, scale, LANES):
+        if i + LANES <= scale:
+            rises = lanes.running_sum(lanes.load(values, i) - level)
+            height = before + rises
+            before += lanes.repeat_last(rises)
+        else:
+            rises = lanes.running_sum(lanes.load_first(values, i, scale - i) - level)
+            height = lanes.keep_first(before + rises, scale - i)
+        energies += height * height
+        moment0 += height
+        weighted = height * time
+        moment1 += weighted
+        moment2 += weighted * time
         if order > 2:
-            even3 += even * cubic[i]
-            sum3 += height * cubic[i + 1]
-    last = height + (values[scale - 1] - level) if scale % 2 else 0.0
-    energy += even_energy + last * last
-    sum0 += even0 + last
-    sum1 += even1 + last * linear[scale - 1]
-    sum2 += even2 + last * quadratic[scale - 1]
-    sum3 += even3 + last * cubic[scale - 1]
-    fitted = sum0 * sum0 / scale + sum1 * sum1
-    fitted += (sum2 * sum2 if order > 1 else 0.0) + (sum3 * sum3 if order > 2 else 0.0)
+            moment3 += weighted * time * time
+        time += float(LANES)
+
+    # The Gram polynomials are 1, t, t² - (n² - 1)/12 and t³ - t(3n² - 7)/20; `norm` is the energy of each.
+    square = float(scale) * scale
+    energy, constant, linear = lanes.total(energies), lanes.total(moment0), lanes.total(moment1)
+    norm = scale * (square - 1) * (1 / 12)
+    fitted = constant * (constant / scale) + linear * (linear / norm)
+    if order > 1:
+        quadratic = lanes.total(moment2) - constant * (square - 1) * (1 / 12)
+        norm *= (square - 4) * (1 / 15)
+        fitted += quadratic * (quadratic / norm)
+    if order > 2:
+        cubic = lanes.total(moment3) - linear * (3 * square - 7) / 20
+        fitted += cubic * (cubic / (norm * (square - 9) * (9 / 140)))
     return energy - fitted, energy
 
 

@@ -7,22 +7,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.fractal.arrays import Floats, Integers, as_series, whole_number
+from monitor.fractal.lanes import padded
 
 MAX_ORDER = 8
 MAX_Q = 100
 MAX_COUNT = 1000  # of scales, and of q
 SEGMENTS_AT_LARGEST_SCALE = 5
 
+# The table of moments has a column for each q asked for, then one for q = 2 if that is not among them, then
+# columns of q = 0 to fill the lanes. Its rows: q; q if negative; q if positive; 1/q, or 0; whether q is 0;
+# and the weights in α of the rise of τ from the q before and to the q after.
+Q, NEGATIVE, POSITIVE, INVERSE, IS_ZERO, FROM_BEFORE, TO_AFTER = range(7)
+
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """The q asked for, and those computed: the same with 2 added, for the Hurst exponent."""
+    """The q asked for, and what the kernels need of them."""
 
     q: Floats
-    computed: Floats
-    gaps: Floats  # from each computed q to its neighbour towards zero, or to zero
-    negatives: int  # how many computed q are below zero
-    added: int  # where 2 was added, or -1
+    table: Floats
+    hurst_column: int  # that of q = 2
+    level_step: float  # of ln F: a power of F within half a step of its level can be summed without overflow
 
 
 def checked_order(order: int) -> int:
@@ -81,15 +86,19 @@ def _moments(q: tuple[float, ...]) -> Moments:
     given = np.array(q)
     # np.arange misses 0 and 2 by a rounding error, and 1/q would magnify the first.
     given = np.unique(np.where(np.abs(given - np.rint(given)) < 1e-9, np.rint(given) + 0.0, given))
-    computed = np.union1d(given, [2.0])
-    gaps = np.where(
-        computed > 0,
-        np.diff(np.maximum(computed, 0), prepend=0),
-        np.diff(np.minimum(computed, 0), append=0),
-    )
-    for j in range(1, len(gaps)):  # equal gaps share one exponential
-        if abs(gaps[j] - gaps[j - 1]) < 1e-14:
-            gaps[j] = gaps[j - 1]
     given.flags.writeable = False  # every result shares it
-    added = -1 if 2.0 in given else int(np.searchsorted(computed, 2.0))
-    return Moments(given, computed, gaps, int((computed < 0).sum()), added)
+    computed = given if 2.0 in given else np.append(given, 2.0)
+    table = np.zeros((TO_AFTER + 1, padded(len(computed))))
+    table[Q, : len(computed)] = computed
+    table[NEGATIVE], table[POSITIVE] = np.minimum(table[Q], 0), np.maximum(table[Q], 0)
+    table[IS_ZERO] = table[Q] == 0
+    np.divide(1, table[Q], out=table[INVERSE], where=table[Q] != 0)
+    gaps, last = np.diff(given), len(given) - 1
+    if last:  # three-point derivatives, and two-point ones at the ends
+        left, right = gaps[:-1], gaps[1:]
+        table[FROM_BEFORE, 1 : last + 1] = *(right / left / (left + right)), 1 / gaps[-1]
+        table[TO_AFTER, :last] = 1 / gaps[0], *(left / right / (left + right))
+    else:
+        table[TO_AFTER, 0] = np.nan
+    level_step = 2.0 ** np.floor(np.log2(500 / np.abs(computed).max()))
+    return Moments(given, table, computed.tolist().index(2.0), float(level_step))

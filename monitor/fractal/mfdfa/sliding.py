@@ -1,21 +1,13 @@
 """MFDFA over a sliding window, at a cost that depends on the new samples and not on the window."""
 
-import functools
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.fractal.arrays import Floats, Integers, as_series, number_between, whole_number
-from monitor.fractal.mfdfa import sliding_kernel as kernel
-from monitor.fractal.mfdfa.power_sums import LOG_FQ, SUMS
-from monitor.fractal.mfdfa.segments import fill_basis
-from monitor.fractal.mfdfa.settings import checked_moments, checked_order, checked_scales
-from monitor.fractal.mfdfa.spectrum import CURVES, SUMMARY, MFDFAResult, as_result
-from monitor.fractal.resolution import ResolutionTracker, checked_resolution, checked_steps
-from monitor.fractal.standing import FIRST_READING, readings_due
+from monitor.fractal.arrays import as_series
+from monitor.fractal.mfdfa.bank import MFDFABank
+from monitor.fractal.mfdfa.spectrum import MFDFAResult, as_result
+from monitor.fractal.resolution import checked_resolution, checked_steps
 
-MAX_BYTES = 512 * 2**20
 _READINGS_AT_ONCE = 1024  # bounds what a long push holds beside its results
 
 
@@ -47,33 +39,11 @@ class SlidingMFDFA:
         *,
         start: int = 0,
     ) -> None:
-        self.window = whole_number(window, "window", 1)
-        self.hop = whole_number(hop, "hop", 1)
-        self.order = checked_order(order)
-        self.scales = checked_scales(scales, self.window, self.order)
-        self.scales.flags.writeable = False  # every result shares it
-        self._moments = checked_moments(q)
-        self.q = self._moments.q
-        if not number_between(overlap, 0, 1):
-            raise ValueError(f"overlap must lie between 0 and 1, not {overlap!r}")
+        self._bank = bank = MFDFABank(1, window, hop, scales, q, order, overlap, start=start)
+        self.window, self.hop, self.order = bank.window, bank.hop, bank.order
+        self.scales, self.q = bank.scales, bank.q
         given = checked_resolution(resolution)
-        self._step = np.array([] if given is None else [given])
-        self._start = self._position = whole_number(start, "start", 0)
-        self._first_reading = self._start + min(self.window, FIRST_READING)
-        self._sheet_shape = (CURVES + len(self.scales), len(self.q))
-        self._no_readings = np.empty((0, *self._sheet_shape)), np.empty((0, SUMMARY))
-
-        self._queues = self._plan_queues(float(overlap))
-        self._pane_count = int(self._queues[-1, kernel.RING] + self._queues[-1, kernel.CAPACITY])
-        self._buffer_length = int(self.scales[-1]) * 3 // 2 + 256
-        numbers_held = self._pane_count * (SUMS + len(self._moments.computed) + 1) + 3 * self._buffer_length
-        size = 8 * (numbers_held + self.order * int(self.scales.sum()))
-        if size > MAX_BYTES:
-            raise ValueError(
-                f"window, hop, scales and q would take {size >> 20} MB (limit {MAX_BYTES >> 20} MB); "
-                "shorten the window or lengthen the hop"
-            )
-        self._state: tuple[np.ndarray, ...] = ()
+        self._step = np.array([[] if given is None else [given]])
 
     def push(self, values: ArrayLike, steps: ArrayLike | None = None) -> list[MFDFAResult]:
         """Take the next samples (NaN or infinity for a missing one) and return the results now due.
@@ -90,67 +60,13 @@ class SlidingMFDFA:
             return [
                 r for part in pieces for r in self.push(series[part], None if steps is None else steps[part])
             ]
-        if steps is None:
-            steps = self._step
-        state = self._state or self._allocate()
-        due = readings_due(self._position, count, self._first_reading, self.hop)
-        self._position += count
-        if not due:
-            kernel.advance(series, steps, *self._no_readings, *state)
-            return []
-        sheets, summaries = np.empty((due, *self._sheet_shape)), np.empty((due, SUMMARY))
-        kernel.advance(series, steps, sheets, summaries, *state)
-        results = []
-        end = (self._position // self.hop - due) * self.hop
-        for i, summary in enumerate(summaries.tolist()):
-            end += self.hop
-            filled = (end - self._start) / self.window
-            # A copy, or one result that is kept would keep all of its push alive.
-            sheet = sheets[i] if due == 1 else sheets[i].copy()
-            results.append(as_result(self.q, self.scales, sheet, summary, filled, end))
-        return results
-
-    def _plan_queues(self, overlap: float) -> Integers:
-        queues = np.zeros((len(self.scales), kernel.QUEUE_FIELDS), dtype=np.int64)
-        row, basis = kernel.SCRATCH_ROWS, 0
-        for queue, scale in zip(queues, self.scales.tolist(), strict=True):
-            stride = max(1, math.floor(scale * (1 - overlap)))
-            # One pane for each hop or each segment, and those on their way in, out, or split by the stacks.
-            capacity = min(self.window // self.hop, (self.window + self.hop) // stride) + 4
-            first_end = -(-self._start // stride) * stride + scale
-            queue[: kernel.OLDEST] = scale, stride, basis, row + 1, capacity, first_end
-            row += capacity + 1
-            basis += scale * self.order
-        return queues
-
-    def _allocate(self) -> tuple[np.ndarray, ...]:
-        """The arguments of the kernel that last from one push to the next."""
-        moments, start = self._moments, self._start
-        settings = [self.window, self.hop, self.order, moments.negatives, moments.added, self._first_reading]
-        panes = np.zeros((self._pane_count, SUMS + len(moments.computed)))
-        panes[kernel.SEGMENT_ROW] = 1.0
-        self._state = (
-            np.array([*settings, start, start, start, start], dtype=np.int64),
-            np.zeros((3, self._buffer_length)),
-            ResolutionTracker(None).memory,
-            self._queues,
-            panes,
-            np.zeros(self._pane_count, dtype=np.int64),
-            np.zeros((len(self.scales), LOG_FQ + 2 * len(self.q))),
-            _bases(tuple(self.scales.tolist()), self.order),
-            np.log(self.scales),
-            moments.computed,
-            moments.gaps,
+        ends, table, sheets = self._bank.advance(
+            series[None], self._step if steps is None else steps[None], True
         )
-        return self._state
-
-
-@functools.lru_cache(maxsize=16)
-def _bases(scales: tuple[int, ...], order: int) -> Floats:
-    """The polynomials of every scale, end to end. Channels with the same settings share them in the cache."""
-    bases = np.empty(order * sum(scales))
-    first = 0
-    for scale in scales:
-        fill_basis(bases[first:], scale, order)
-        first += order * scale
-    return bases
+        if len(ends) == 1:
+            return [as_result(self.q, self.scales, sheets[0, 0], table.tolist()[0][0], ends[0])]
+        # Copies, or one result that is kept would keep all of its push alive.
+        return [
+            as_result(self.q, self.scales, sheet.copy(), summary, end)
+            for end, summary, sheet in zip(ends, table[0].tolist(), sheets[0], strict=True)
+        ]

@@ -1,155 +1,270 @@
-"""The compiled update of `SlidingMFDFA`.
+"""The compiled update of `MFDFABank`.
 
-Each F² is computed once, when its segment ends. The segments of a scale that will leave the window at the
-same hop share a pane, which is one row of power sums. The panes form a queue of two stacks in one ring: each
-in the older stack also holds all the later ones of that stack, and one more row holds the whole newer stack.
-The window is thus the join of three rows, and nothing is ever subtracted.
+Each segment's ln F is computed once and kept in a ring. The stream is cut into stretches, 16 to a window, and
+a window is its 15 whole stretches (the core), a tail before them and the newest samples after. When the core
+moves on, three things are renewed: the power sums of its stretches, which give the standard errors; the body,
+which is their union and then takes each new segment; and the sums of ever longer ends of the tail. A reading
+joins the body to what is left of the tail, so nothing is ever subtracted.
 """
+
+import math
+
+import numpy as np
 
 from monitor.fractal.arrays import Floats, Integers
 from monitor.fractal.compiled import kernel
-from monitor.fractal.mfdfa.power_sums import clear, fluctuations, join, single
+from monitor.fractal.mfdfa.errors import jackknife
+from monitor.fractal.mfdfa.fitting import SPARE, STRETCHES, Fit, fit_spectrum, write_sheet
+from monitor.fractal.mfdfa.power_sums import add_segments, clear, copy, join, write_curve
 from monitor.fractal.mfdfa.segments import segment_variance
 from monitor.fractal.mfdfa.settings import SEGMENTS_AT_LARGEST_SCALE
-from monitor.fractal.mfdfa.spectrum import fit_spectrum
 from monitor.fractal.resolution import track
 
-# The stream's settings, then positions in it. ORIGIN is that of the first sample in the buffer, and the
-# resolution has not changed after STEADY_FROM.
-WINDOW, HOP, ORDER, NEGATIVES, ADDED, FIRST_READING, START, POSITION, ORIGIN, STEADY_FROM = range(10)
-# One row a scale. Its panes are CAPACITY rows from RING on, and the row before is the newer stack's total.
-# Panes are numbered from the first ever: the older stack is [OLDEST, SPLIT), the newer [SPLIT, NEXT).
-# OPEN is the row of the newest pane, which still takes segments and is not yet in the total.
-SCALE, STRIDE, BASIS, RING, CAPACITY, SEGMENT_END, OLDEST, SPLIT, NEXT, OPEN, CHANGED, QUEUE_FIELDS = range(
-    12
-)
-# Rows of the pane table before the rings.
-SEGMENT_ROW, WINDOW_ROW, SCRATCH_ROWS = range(3)
+TAIL_STEP = 4  # segments from one of the tail's sums to the next
+
+# The stream's settings, then its place. ORIGIN is the position of the first sample in the buffer. At the last
+# reading, NEWEST was the stretch after the core, and TRIED scales were fitted.
+WINDOW, HOP, ORDER, ASKED, HURST_COLUMN, START, POSITION, ORIGIN, NEXT_READING, NEWEST, TRIED = range(11)
+# The plan has a column a scale. BASIS, RING and TAIL are where its part of those tables begins. The other
+# rows number segments from position 0: [MEASURE, MEASURED) are new; [FIRST, STOP) are in the window, and
+# [CORE_FIRST, CORE_STOP) in the core. The three OLD rows are from the reading before.
+SCALE, STRIDE, BASIS, RING, MASK, TAIL, MEASURE, MEASURED = range(8)
+FIRST, STOP, CORE_FIRST, CORE_STOP, OLD_FIRST, OLD_STOP, OLD_CORE_STOP, PLAN_ROWS = range(8, 16)
 
 
 @kernel
 def advance(
     values: Floats,
     steps: Floats,
-    sheets: Floats,
     summaries: Floats,
+    sheets: Floats,
     stream: Integers,
-    buffer: Floats,
-    tracker: Floats,
-    queues: Integers,
-    panes: Floats,
-    leaves_at: Integers,
-    curves: Floats,
-    bases: Floats,
+    plan: Integers,
     log_scales: Floats,
-    q: Floats,
-    gaps: Floats,
+    moments: Floats,
+    level_step: float,
+    bases: Floats,
+    profile: Floats,
+    scratch: Floats,
+    buffers: Floats,
+    trackers: Floats,
+    steady_from: Integers,
+    logs: Floats,
+    stretches: Floats,
+    bodies: Floats,
+    tails: Floats,
+    curves: Floats,
+    spreads: Floats,
 ) -> None:
-    """Take in `values`, and write a sheet and a summary for each reading due.
+    """Take in `values`, and write a summary for each channel and reading due, and a sheet if there are any.
 
-    One step may stand for all the values; with none, the steps are inferred.
+    One step may stand for all of a channel's values; with none, the steps are inferred.
     """
-    samples, sample_steps, profile = buffer[0], buffer[1], buffer[2]
-    window, hop, order, negatives = stream[WINDOW], stream[HOP], stream[ORDER], stream[NEGATIVES]
-    segment = panes[SEGMENT_ROW]
-    infer = len(steps) == 0
-    taken, readings = 0, 0
-    while taken < len(values):
+    fit = Fit(plan[SCALE], log_scales, moments, stream[ASKED], stream[HURST_COLUMN], stream[WINDOW])
+    room, longest = buffers.shape[2], plan[SCALE, -1]
+    taken, reading = 0, 0
+    while taken < values.shape[1]:
         held = stream[POSITION] - stream[ORIGIN]
-        if held == len(samples):  # keep what the longest segment may still need
-            kept = queues[-1, SCALE]
-            for i in range(kept):
-                samples[i] = samples[held - kept + i]
-                sample_steps[i] = sample_steps[held - kept + i]
-            stream[ORIGIN] += held - kept
-            held = kept
-        count = min(len(values) - taken, len(samples) - held, hop - stream[POSITION] % hop)
-        new_values, new_samples = values[taken : taken + count], samples[held:]
-        new_steps = sample_steps[held : held + count]
-        for i in range(count):
-            new_samples[i] = new_values[i]
-        if infer:
-            track(new_values, tracker, infer, new_steps)
-        else:
-            for i in range(count):
-                new_steps[i] = steps[taken + i if len(steps) > 1 else 0]
-        last_step = sample_steps[held - 1]
-        for i in range(count):
-            if new_steps[i] != last_step:
-                last_step, stream[STEADY_FROM] = new_steps[i], stream[POSITION] + i
-        taken += count
-        stream[POSITION] += count
-        position = stream[POSITION]
+        count = min(values.shape[1] - taken, room - held, stream[NEXT_READING] - stream[POSITION])
+        position = stream[POSITION] + count
+        due, full = position == stream[NEXT_READING], held + count == room
+        if due or full:  # till then the samples only wait, which spares the cache
+            _plan_segments(stream, plan, position)
+        last_newest, last_tried = stream[NEWEST], stream[TRIED]
+        if due:
+            _plan_reading(stream, plan, position)
+        newest, tried, filled = stream[NEWEST], stream[TRIED], (position - stream[START]) / stream[WINDOW]
 
-        for k in range(len(queues)):
-            while queues[k, SEGMENT_END] <= position:
-                queue = queues[k]
-                stop = queue[SEGMENT_END] - stream[ORIGIN]
-                start = stop - queue[SCALE]
-                steady = stream[ORIGIN] + start >= stream[STEADY_FROM]
-                its_steps = sample_steps[start : start + 1 if steady else stop]
-                basis = bases[queue[BASIS] :]
-                single(segment, segment_variance(samples[start:stop], its_steps, basis, order, profile))
-                expiry = stream[ORIGIN] + start + window  # the last position whose window holds the segment
-                if queue[NEXT] == queue[SPLIT] or expiry >= leaves_at[queue[OPEN]]:
-                    if queue[NEXT] > queue[SPLIT]:
-                        join(panes[queue[RING] - 1], panes[queue[OPEN]], gaps, negatives)
-                    queue[OPEN] = queue[RING] + queue[NEXT] % queue[CAPACITY]
-                    queue[NEXT] += 1
-                    leaves_at[queue[OPEN]] = (expiry // hop + 1) * hop
-                    clear(panes[queue[OPEN]])
-                join(panes[queue[OPEN]], segment, gaps, negatives)
-                queue[SEGMENT_END] += queue[STRIDE]
-                queue[CHANGED] = 1
-
-        if position % hop == 0:
-            _slide(stream, queues, panes, leaves_at, curves, q, gaps)
-            if position >= stream[FIRST_READING]:
-                arrived = position - stream[START]
-                tried = len(queues)
-                while (
-                    arrived < window
-                    and tried
-                    and queues[tried - 1, SCALE] * SEGMENTS_AT_LARGEST_SCALE > arrived
-                ):
-                    tried -= 1
-                fit_spectrum(
-                    curves, log_scales, tried, q, stream[ADDED], sheets[readings], summaries[readings]
+        for c in range(len(values)):
+            its_steps = steps[c][taken : taken + count] if steps.shape[1] > 1 else steps[c]
+            changed = _take(values[c][taken : taken + count], its_steps, trackers[c], buffers[c], held)
+            if changed >= 0:
+                steady_from[c] = stream[POSITION] + changed
+            if due or full:
+                _measure(stream, plan, bases, profile, buffers[c], steady_from[c], logs[c])
+            if full:  # keep what the longest segment may still need
+                _move_to_front(buffers[c, 0], longest)
+                _move_to_front(buffers[c, 1], longest)
+            if not due:
+                continue
+            if newest != last_newest:
+                _move_core(
+                    stream, plan, last_newest, moments, level_step, logs[c], stretches[c], bodies[c], tails[c]
                 )
-                readings += 1
+            if newest != last_newest or tried != last_tried:
+                jackknife(stretches[c], newest + 1, STRETCHES - 1, tried, fit, scratch, spreads[c])
+            total = scratch[SPARE][: curves.shape[2]]
+            _renew_curves(stream, plan, moments, level_step, logs[c], bodies[c], tails[c], total, curves[c])
+            fit_spectrum(curves[c], spreads[c], tried, filled, fit, scratch, summaries[c, reading])
+            if sheets.shape[1]:
+                write_sheet(curves[c], tried, summaries[c, reading], fit, scratch, sheets[c, reading])
+
+        taken, stream[POSITION] = taken + count, position
+        if full:
+            stream[ORIGIN] = position - longest
+        if due:
+            reading += 1
+            stream[NEXT_READING] += stream[HOP]
 
 
 @kernel
-def _slide(
+def _take(values: Floats, steps: Floats, tracker: Floats, buffer: Floats, held: int) -> int:
+    """Put samples and their steps in the buffer. Returns the last of them where the step changed, or -1."""
+    samples, new_steps = buffer[0][held:], buffer[1][held : held + len(values)]
+    for i in range(len(values)):
+        samples[i] = values[i]
+    if len(steps) == 0:
+        track(values, tracker, len(steps) == 0, new_steps)
+    elif len(steps) == 1:
+        for i in range(len(values)):
+            new_steps[i] = steps[0]
+    else:
+        for i in range(len(values)):
+            new_steps[i] = steps[i]
+    before, changes = buffer[1, held - 1], 0
+    for i in range(len(values)):
+        changes += new_steps[i] != before
+    if changes == 0:
+        return -1
+    last = len(values) - 1
+    while last > 0 and new_steps[last - 1] == new_steps[last]:
+        last -= 1
+    return last
+
+
+@kernel
+def _move_to_front(row: Floats, count: int) -> None:
+    end = row[len(row) - count :]
+    for i in range(count):
+        row[i] = end[i]
+
+
+@kernel
+def _plan_segments(stream: Integers, plan: Integers, position: int) -> None:
+    """Note the segments that have ended, less any that lie before the next reading's window."""
+    begin = max(stream[NEXT_READING] - stream[WINDOW], stream[START])
+    for k in range(plan.shape[1]):
+        stride = plan[STRIDE, k]
+        plan[MEASURE, k] = plan[MEASURED, k]
+        if plan[MEASURE, k] * stride < begin:
+            plan[MEASURE, k] = -(-begin // stride)
+        plan[MEASURED, k] = max(plan[MEASURE, k], (position - plan[SCALE, k]) // stride + 1)
+
+
+@kernel
+def _plan_reading(stream: Integers, plan: Integers, position: int) -> None:
+    window, arrived = stream[WINDOW], position - stream[START]
+    newest, tried = position * STRETCHES // window, 0
+    for k in range(plan.shape[1]):
+        scale, stride = plan[SCALE, k], plan[STRIDE, k]
+        tried += arrived >= window or scale * SEGMENTS_AT_LARGEST_SCALE <= arrived
+        plan[OLD_FIRST, k], plan[OLD_STOP, k] = plan[FIRST, k], plan[STOP, k]
+        plan[FIRST, k], plan[STOP, k] = -(-(position - min(window, arrived)) // stride), plan[MEASURED, k]
+        if newest != stream[NEWEST]:
+            plan[OLD_CORE_STOP, k] = plan[CORE_STOP, k]
+            plan[CORE_FIRST, k] = _first_segment(stream, newest - STRETCHES + 1, stride)
+            ended = (-(-newest * window // STRETCHES) - scale) // stride + 1
+            plan[CORE_STOP, k] = max(plan[CORE_FIRST, k], ended)
+            plan[OLD_FIRST, k], plan[OLD_STOP, k] = -1, plan[CORE_STOP, k]  # the body starts afresh
+    stream[NEWEST], stream[TRIED] = newest, tried
+
+
+@kernel
+def _first_segment(stream: Integers, stretch: int, stride: int) -> int:
+    """The first that starts in a stretch or after it."""
+    return int(-(-max(-(-stretch * stream[WINDOW] // STRETCHES), stream[START]) // stride))
+
+
+@kernel
+def _measure(
     stream: Integers,
-    queues: Integers,
-    panes: Floats,
-    leaves_at: Integers,
-    curves: Floats,
-    q: Floats,
-    gaps: Floats,
+    plan: Integers,
+    bases: Floats,
+    profile: Floats,
+    buffer: Floats,
+    steady_from: int,
+    logs: Floats,
 ) -> None:
-    """Drop the panes that have left the window, and renew Fq at the scales whose segments have changed."""
-    position, negatives = stream[POSITION], stream[NEGATIVES]
-    for k in range(len(queues)):
-        ring, capacity = queues[k, RING], queues[k, CAPACITY]
-        while (
-            queues[k, OLDEST] < queues[k, NEXT] and leaves_at[ring + queues[k, OLDEST] % capacity] <= position
-        ):
-            if queues[k, OLDEST] == queues[k, SPLIT]:  # the newer stack becomes the older
-                for pane in range(queues[k, NEXT] - 2, queues[k, OLDEST], -1):
-                    join(panes[ring + pane % capacity], panes[ring + (pane + 1) % capacity], gaps, negatives)
-                queues[k, SPLIT] = queues[k, NEXT]
-                clear(panes[ring - 1])
-            queues[k, OLDEST] += 1
-            queues[k, CHANGED] = 1
-        if queues[k, CHANGED]:
-            queues[k, CHANGED] = 0
-            total = panes[WINDOW_ROW]
+    """Put ln F of each new segment in its ring. The step has not changed after `steady_from`."""
+    samples, steps, origin, order = buffer[0], buffer[1], stream[ORIGIN], stream[ORDER]
+    for k in range(plan.shape[1]):
+        scale, stride, mask = plan[SCALE, k], plan[STRIDE, k], plan[MASK, k]
+        basis, ring = bases[plan[BASIS, k] :], logs[plan[RING, k] :]
+        for segment in range(plan[MEASURE, k], plan[MEASURED, k]):
+            start = segment * stride - origin
+            its_steps = steps[start : start + (1 if origin + start >= steady_from else scale)]
+            variance = segment_variance(samples[start : start + scale], its_steps, basis, order, profile)
+            ring[np.uint64(segment & mask)] = 0.5 * math.log(variance)
+
+
+@kernel
+def _move_core(
+    stream: Integers,
+    plan: Integers,
+    last_newest: int,
+    moments: Floats,
+    level_step: float,
+    logs: Floats,
+    stretches: Floats,
+    bodies: Floats,
+    tails: Floats,
+) -> None:
+    """Add the segments that have joined the core to their stretches, and renew the body and the tail."""
+    newest = stream[NEWEST]
+    for k in range(plan.shape[1]):
+        ring, mask, stride, body = logs[plan[RING, k] :], plan[MASK, k], plan[STRIDE, k], bodies[k]
+        unfinished = last_newest - 1 - plan[SCALE, k] * STRETCHES // stream[WINDOW] - 1
+        clear(body)
+        for stretch in range(newest - STRETCHES + 1, newest):
+            row = stretches[k, stretch % STRETCHES]
+            if stretch >= last_newest:
+                clear(row)
+            if stretch >= unfinished:
+                first = max(_first_segment(stream, stretch, stride), plan[OLD_CORE_STOP, k])
+                stop = min(_first_segment(stream, stretch + 1, stride), plan[CORE_STOP, k])
+                add_segments(row, ring, first, stop, mask, moments, level_step)
+            join(body, body, row, moments)
+        if _outlasts_core(stream, plan[SCALE, k]):
+            continue
+        for i in range(1, (plan[CORE_FIRST, k] - plan[FIRST, k]) // TAIL_STEP + 1):
+            row, first = tails[plan[TAIL, k] + i], plan[CORE_FIRST, k] - i * TAIL_STEP
+            copy(row, tails[plan[TAIL, k] + i - 1])
+            add_segments(row, ring, first, first + TAIL_STEP, mask, moments, level_step)
+
+
+@kernel
+def _outlasts_core(stream: Integers, scale: int) -> bool:
+    """Whether a segment from the tail may end after the core. Such a scale has few, and is summed afresh."""
+    return bool((scale + 1) * STRETCHES > stream[WINDOW] * (STRETCHES - 1))
+
+
+@kernel
+def _renew_curves(
+    stream: Integers,
+    plan: Integers,
+    moments: Floats,
+    level_step: float,
+    logs: Floats,
+    bodies: Floats,
+    tails: Floats,
+    total: Floats,
+    curves: Floats,
+) -> None:
+    """Renew ln Fq at the scales whose segments have changed."""
+    for k in range(plan.shape[1]):
+        first, stop = plan[FIRST, k], plan[STOP, k]
+        if first == plan[OLD_FIRST, k] and stop == plan[OLD_STOP, k]:
+            continue
+        ring, mask = logs[plan[RING, k] :], plan[MASK, k]
+        if _outlasts_core(stream, plan[SCALE, k]):
             clear(total)
-            join(total, panes[ring - 1], gaps, negatives)
-            if queues[k, SPLIT] < queues[k, NEXT]:
-                join(total, panes[queues[k, OPEN]], gaps, negatives)
-            if queues[k, OLDEST] < queues[k, SPLIT]:
-                join(total, panes[ring + queues[k, OLDEST] % capacity], gaps, negatives)
-            fluctuations(total, q, stream[ADDED], curves[k])
+        else:
+            add_segments(bodies[k], ring, plan[OLD_STOP, k], stop, mask, moments, level_step)
+            summed = (plan[CORE_FIRST, k] - first) // TAIL_STEP
+            stop = plan[CORE_FIRST, k] - summed * TAIL_STEP
+            if summed:
+                join(total, bodies[k], tails[plan[TAIL, k] + summed], moments)
+            else:
+                copy(total, bodies[k])
+        add_segments(total, ring, first, stop, mask, moments, level_step)
+        write_curve(total, moments, curves[k])

@@ -1,0 +1,94 @@
+"""Standard errors of the indices: a jackknife over stretches of the window, from their power sums alone."""
+
+import math
+
+from monitor.fractal import lanes
+from monitor.fractal.arrays import Floats
+from monitor.fractal.compiled import kernel
+from monitor.fractal.lanes import LANES
+from monitor.fractal.mfdfa.fitting import (
+    ALPHAS,
+    INDICES,
+    NARROWEST,
+    SPARE,
+    SPREAD,
+    STRETCHES,
+    WEIGHTS,
+    WIDEST,
+    WIDTH,
+    Fit,
+    slope_weights,
+    write_indices,
+)
+from monitor.fractal.mfdfa.power_sums import SUMS, USED, clear, join, write_curve
+
+LEFT_OUT = 2  # neighbouring stretches at a time, so that one of the pairs holds the whole of a short event
+FEWEST_STRETCHES = 4  # with segments in them
+
+# Rows of the scratch table: for each trial the sets after it and its h(q); then single rows.
+_AFTER, _SLOPES, _BEFORE = SPARE, SPARE + STRETCHES + 1, SPARE + 2 * STRETCHES + 2
+_REST, _WHOLE, _INDICES = range(_BEFORE + 1, _BEFORE + 4)
+
+
+@kernel
+def jackknife(
+    stretches: Floats, oldest: int, count: int, tried: int, fit: Fit, scratch: Floats, spread: Floats
+) -> None:
+    """Write the spread of the indices as each pair of `count` stretches is left out in turn.
+
+    `stretches` is scales by a ring of sets, from `oldest` on, of the segments that start in each stretch.
+    """
+    width, weights, moments = stretches.shape[2], scratch[WEIGHTS], fit.moments
+    before, rest, whole = scratch[_BEFORE][:width], scratch[_REST][:width], scratch[_WHOLE][:width]
+    occupied = 0
+    for k in range(len(stretches)):
+        its_occupied = 0
+        for i in range(count if k < tried else 0):
+            its_occupied += stretches[k, (oldest + i) % STRETCHES, USED] > 0
+        weights[k], occupied = its_occupied > 0, max(occupied, its_occupied)
+    _, scatter = slope_weights(weights, fit.log_scales)
+    for i in range(SPREAD):
+        spread[i] = math.nan
+    if occupied < FEWEST_STRETCHES or math.isnan(scatter):
+        return
+
+    trials = count + LEFT_OUT - 1  # the first and last leave out one stretch only
+    for trial in range(trials):
+        clear(scratch[_SLOPES + trial][:width])
+    for k in range(tried):
+        if weights[k] == 0:
+            continue
+        clear(scratch[_AFTER + count][:width])
+        for i in range(count - 1, -1, -1):
+            stretch = stretches[k, (oldest + i) % STRETCHES]
+            join(scratch[_AFTER + i][:width], scratch[_AFTER + i + 1][:width], stretch, moments)
+        write_curve(scratch[_AFTER][:width], moments, whole)
+        clear(before)
+        # A long segment is left out with the stretch that holds its middle.
+        lead = (fit.scales[k] * STRETCHES + fit.window) // (2 * fit.window)
+        for trial in range(trials):
+            stop = trial + 1 - lead
+            if stop > LEFT_OUT:
+                join(before, before, stretches[k, (oldest + stop - LEFT_OUT - 1) % STRETCHES], moments)
+            join(rest, before, scratch[_AFTER + min(max(stop, 0), count)][:width], moments)
+            write_curve(rest, moments, rest)
+            curve, slopes = rest if rest[USED] > 0 else whole, scratch[_SLOPES + trial]
+            for j in range(0, width - SUMS, LANES):
+                lanes.store(slopes, j, lanes.load(slopes, j) + weights[k] * lanes.load(curve, SUMS + j))
+
+    indices = scratch[_INDICES]
+    origin = sums = squares = lanes.repeat(0.0)
+    narrowest, widest = math.inf, -math.inf
+    for trial in range(trials):
+        write_indices(scratch[_SLOPES + trial], fit, scratch[ALPHAS], indices)
+        narrowest, widest = min(narrowest, indices[WIDTH]), max(widest, indices[WIDTH])
+        origin = origin if trial else lanes.load(indices, 0)
+        change = lanes.load(indices, 0) - origin
+        sums += change
+        squares += change * change
+    lanes.store(indices, 0, squares - sums * sums * (1 / trials))
+    # The delete-d jackknife's factor, then from the stretches at hand to the window that the reading has.
+    factor = (occupied - LEFT_OUT) / (LEFT_OUT * occupied) * count / STRETCHES
+    for i in range(INDICES):
+        spread[i] = math.sqrt(factor * abs(indices[i]))
+    spread[NARROWEST], spread[WIDEST] = narrowest, widest
