@@ -1,5 +1,5 @@
 """Any readable file as CSV or EDF+, in bounded memory. docs/export.md describes what is written."""
 
-from streams.export.exporting import export
+from streams.export.exporting import export, export_indices
 
-__all__ = ["export"]
+__all__ = ["export", "export_indices"]

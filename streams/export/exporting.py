@@ -1,17 +1,17 @@
 """Decides which files an export consists of, and puts them in place only once all are whole."""
 
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from streams.errors import InputError
-from streams.export import tables
+from streams.export import indices, tables
 from streams.export.columns import Column, RegularColumn, sort_into_columns
 from streams.export.edf import writing as edf
 from streams.files.base import SignalFile
-from streams.messages import Mark
+from streams.messages import Mark, Reading
 from streams.store.naming import SUFFIX
 
 Plan = dict[Path, Callable[[Path], None]]  # each file, and what writes it
@@ -26,13 +26,33 @@ def export(file: SignalFile, out: Path, format: Literal["csv", "edf"], *, replac
     out = Path(out)
     if format not in ("csv", "edf"):
         raise InputError(f"the format must be csv or edf, not {format!r}")
+
+    def plan(scratch: Path) -> Plan:
+        columns = sort_into_columns(file, scratch)
+        marks = sorted([*file.marks, *_clock_marks(columns, file)], key=lambda mark: mark.t)
+        return _csv_plan(out, columns, marks) if format == "csv" else _edf_plan(out, columns, marks, file)
+
+    return _write(file, out, plan, replace)
+
+
+def export_indices(
+    file: SignalFile, readings: Iterable[Reading], out: Path, *, start: float, replace: bool = True
+) -> list[Path]:
+    """Write the file's readings, and its marks beside them. `elapsed` counts from `start`."""
+
+    def write(path: Path) -> None:
+        if not indices.write_indices(path, readings, file.bed, start):
+            raise InputError("there are no readings to export; choose other channels, or a longer period")
+
+    return _write(file, out, lambda _: {out: write} | _marks_plan(out, file.marks), replace)
+
+
+def _write(file: SignalFile, out: Path, make_plan: Callable[[Path], Plan], replace: bool) -> list[Path]:
     _check_target(out, file, replace)
     try:
         with tempfile.TemporaryDirectory(prefix=".fracmon-export-", dir=out.parent) as name:
             scratch = Path(name)
-            columns = sort_into_columns(file, scratch)
-            marks = sorted([*file.marks, *_clock_marks(columns, file)], key=lambda mark: mark.t)
-            plan = _csv_plan(out, columns, marks) if format == "csv" else _edf_plan(out, columns, marks, file)
+            plan = make_plan(scratch)
             for path in plan:
                 _check_target(path, file, replace)
             for path, write in plan.items():
@@ -63,10 +83,13 @@ def _csv_plan(out: Path, columns: Sequence[Column], marks: Sequence[Mark]) -> Pl
     for group in tables.table_groups(columns):
         path = _beside(out, group[0], ".csv", plan) if plan else out
         plan[path] = partial(tables.write_table, columns=group)
-    marks_path = out.with_name(f"{out.stem}.marks.csv")
-    if marks or marks_path.exists():  # an earlier export's marks must not pass for this one's
-        plan[marks_path] = partial(tables.write_marks, marks=marks)
-    return plan
+    return plan | _marks_plan(out, marks)
+
+
+def _marks_plan(out: Path, marks: Sequence[Mark]) -> Plan:
+    path = out.with_name(f"{out.stem}.marks.csv")
+    # An earlier export's marks must not pass for this one's.
+    return {path: partial(tables.write_marks, marks=marks)} if marks or path.exists() else {}
 
 
 def _edf_plan(out: Path, columns: Sequence[Column], marks: Sequence[Mark], file: SignalFile) -> Plan:
@@ -74,7 +97,7 @@ def _edf_plan(out: Path, columns: Sequence[Column], marks: Sequence[Mark], file:
     regular = [column for column in columns if isinstance(column, RegularColumn)]
     for group in edf.compatible_groups(regular) or [[]]:
         path = _beside(out, group[0], ".edf", plan) if plan else out
-        plan[path] = partial(edf.write_edf, columns=group, marks=marks, start=file.start)
+        plan[path] = partial(edf.write_edf, columns=group, marks=marks, start=file.start, notes=file.notes)
     for series in tables.table_groups([column for column in columns if column not in regular]):
         path = _beside(out, series[0], ".csv", plan)
         plan[path] = partial(tables.write_table, columns=series)

@@ -14,6 +14,7 @@ from streams.files.options import NoSignal, ReadOptions
 from streams.marks_file import with_edits
 from streams.messages import Block
 from streams.store import naming
+from streams.store.filling import filled
 from streams.store.recording import Recording
 
 _CHECKED_AT_ONCE = 16 << 20  # bytes; a larger recording is checked when its notes are asked for
@@ -64,6 +65,9 @@ class RecordedFile(SignalFile):
         changes = {"bed": self.bed, "source": "replay"} | {key: word for key, word in given.items() if word}
         for block in self.recording.blocks([info.name for info in self.channels], since):
             yield structs.replace(block, **changes)
+
+    def filled_blocks(self) -> Iterator[Block]:
+        return filled(self.blocks())
 
     def close(self) -> None:
         self.recording.close()

@@ -13,6 +13,7 @@ from streams.export.columns import RegularColumn
 MISSING = -32768  # the digital value kept for a missing sample
 ANNOTATIONS = "EDF Annotations"
 _LARGEST_RECORD = 1 << 20  # samples
+_FIRST_YEAR, _LAST_YEAR = 1985, 2084  # of the two digits in the start date
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _SPELLED = str.maketrans({"µ": "u", "μ": "u", "°": "deg", "Ω": "Ohm", "ł": "l", "Ł": "L"})
 
@@ -106,11 +107,13 @@ def header(
     """Names no patient. A date outside EDF's years, 1985 to 2084, stands in the recording field only."""
     date = "X" if start is None else f"{start.day:02d}-{_MONTHS[start.month - 1]}-{start.year:04d}"
     moment = start or datetime(1985, 1, 1)
+    year = "yy" if moment.year > _LAST_YEAR else f"{moment.year % 100:02d}"
+    zone = f" UTC{moment:%z}" if start and _is_repeated(start) else ""
     fields: list[tuple[object, int]] = [
         (0, 8),
         ("X X X X", 80),
-        (f"Startdate {date} X X fracmon", 80),
-        (f"{moment.day:02d}.{moment.month:02d}.{moment.year % 100:02d}", 8),
+        (f"Startdate {date} X X fracmon{zone}", 80),
+        (f"{moment.day:02d}.{moment.month:02d}.{year}", 8),
         (f"{moment.hour:02d}.{moment.minute:02d}.{moment.second:02d}", 8),
         (256 * (len(signals) + 1), 8),
         ("EDF+C" if continuous else "EDF+D", 44),
@@ -128,6 +131,30 @@ def header(
     for column, width in enumerate((16, 80, 8, 8, 8, 8, 8, 80, 8, 32)):
         fields += [(row[column], width) for row in rows]
     return "".join(str(value).ljust(width) for value, width in fields).encode("ascii")
+
+
+def date_notes(start: datetime | None) -> list[str]:
+    """Where other programs may read another start than this local time."""
+    notes = []
+    if start and _is_repeated(start):
+        notes.append(
+            f"The start, {start:%H:%M:%S}, comes twice that night, and EDF has no time zone: other programs may "
+            f"be an hour off. It is the one at UTC{start:%z}, as the header's recording field says."
+        )
+    if start and not _FIRST_YEAR <= start.year <= _LAST_YEAR:
+        notes.append(
+            f"The year {start.year} stands only in the header's recording field, which some programs ignore."
+        )
+    return notes
+
+
+def _is_repeated(moment: datetime) -> bool:
+    """Whether the local clock shows this time twice, as when summer time ends."""
+    local = moment.replace(tzinfo=None)
+    try:
+        return local.replace(fold=0).timestamp() != local.replace(fold=1).timestamp()
+    except (OSError, OverflowError, ValueError):
+        return False
 
 
 def _ascii(text: str) -> str:

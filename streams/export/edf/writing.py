@@ -34,7 +34,9 @@ def compatible_groups(columns: Sequence[RegularColumn]) -> list[list[RegularColu
     return [[column for column in columns if column.rate in group] for group in groups]
 
 
-def write_edf(path: Path, columns: Sequence[RegularColumn], marks: Sequence[Mark], start: float) -> None:
+def write_edf(
+    path: Path, columns: Sequence[RegularColumn], marks: Sequence[Mark], start: float, notes: list[str]
+) -> None:
     """`start` counts only where there are no columns, and the file is to hold just the marks."""
     rates = list({column.rate for column in columns})
     duration = (edf_header.record_duration(rates) or _nearest_duration(rates[0])) if rates else "0"
@@ -54,6 +56,7 @@ def write_edf(path: Path, columns: Sequence[RegularColumn], marks: Sequence[Mark
     annotations = _Annotations(sorted(events), zero, start, float(duration), spans)
     described = [*signals, edf_header.Signal(edf_header.ANNOTATIONS, annotations.size // 2)]
     date = local_datetime(zero) if is_dated(start) else None
+    notes += [note for note in edf_header.date_notes(date) if note not in notes]
     first_onset = Decimal(f"{abs(start - zero):.6f}")
     batch = max(_BATCH_SAMPLES // sum(signal.samples for signal in described), 1)
     with path.open("wb") as out:
