@@ -6,6 +6,8 @@ Each name loads its module when it is first used, so that importing the package 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from fracmon import own_packages
+
 if TYPE_CHECKING:
     from monitor.fractal.dimensions.batch import corrected_katz as corrected_katz
     from monitor.fractal.dimensions.batch import higuchi as higuchi
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from monitor.fractal.surrogates import shuffled as shuffled
     from monitor.fractal.variogram import variogram as variogram
     from monitor.fractal.wtmm.batch import wtmm as wtmm
+    from monitor.methods.user_index import index as index
     from monitor.stages.beats.detector import detect_beats as detect_beats
     from streams.errors import InputError as InputError
     from streams.files import read as read
@@ -37,6 +40,7 @@ _HOMES = {
     "detect_beats": "monitor.stages.beats.detector",
     "fit_cascade": "monitor.fractal.mfdfa.cascade",
     "higuchi": "monitor.fractal.dimensions.batch",
+    "index": "monitor.methods.user_index",
     "katz": "monitor.fractal.dimensions.batch",
     "mfdfa": "monitor.fractal.mfdfa.batch",
     "multiscale_dfa": "monitor.fractal.multiscale.batch",
@@ -48,12 +52,16 @@ _HOMES = {
 }
 __all__ = list(_HOMES)
 
+own_packages.claim_from_script()
+
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("fracmon")
     if name not in _HOMES:
         raise AttributeError(f"module 'fracmon' has no attribute {name!r}")
+    home = _HOMES[name].partition(".")[0]
+    own_packages.claim("streams", *(["monitor", "simulators"] if home == "fracmon" else [home]))
     globals()[name] = getattr(import_module(_HOMES[name]), name)
     return globals()[name]
 

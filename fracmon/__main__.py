@@ -1,4 +1,8 @@
-from fracmon.cli import main
+"""`python -m fracmon`, which also looks for modules in the current folder."""
 
-if __name__ == "__main__":
-    main()
+from importlib import import_module
+
+from fracmon import own_packages
+
+own_packages.claim(*own_packages.NAMES)
+import_module("fracmon.cli").main()

@@ -2,7 +2,6 @@
 
 import gc
 import importlib
-import logging
 import os
 import pkgutil
 import sys
@@ -13,6 +12,7 @@ import typer
 import fracmon
 from fracmon import commands
 from fracmon.interrupts import end_on_signals
+from fracmon.output import say, start_logging
 from streams.errors import InputError
 from streams.vocabulary import NOTICE
 
@@ -52,24 +52,15 @@ for name in sorted(
     importlib.import_module(f"fracmon.commands.{name}").register(app)
 
 
-class _StandardError(logging.Handler):
-    """Looks the stream up each time, since the live table takes it over while it is shown."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        print(self.format(record), file=sys.stderr, flush=True)
-
-
 def main() -> None:
     # The matrices here are tiny; a pool of BLAS threads only spins.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S", handlers=[_StandardError()])
-    for package in ("fracmon", "monitor", "simulators", "streams"):
-        logging.getLogger(package).setLevel(logging.INFO)
+    start_logging()
     end_on_signals()
     try:
         app(prog_name="fracmon")
     except InputError as error:
-        print(f"fracmon: {error}", file=sys.stderr)
+        say(f"fracmon: {error}")
         sys.exit(2)
     finally:
         gc.freeze()  # or the interpreter spends most of a second collecting numba's objects as it ends

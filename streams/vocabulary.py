@@ -7,7 +7,7 @@ Species = Literal["human", "rodent", "rat", "mouse"]
 Source = Literal["live", "replay", "simulated"]
 State = Literal["warming", "ok", "degraded", "invalid"]
 Priority = Literal["low", "medium", "high"]
-Method = Literal["mfdfa", "dimensions", "multiscale", "wtmm"]
+Method = str  # the name of a registered one
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
 SPECIES: tuple[Species, ...] = get_args(Species)

@@ -72,10 +72,13 @@ def replay(
             return
 
         from fracmon.live import Session, documents, private_addresses
+        from fracmon.output import say
         from monitor.service.config import AccessSettings, load_config, parse_config
         from monitor.service.service import Service
 
-        settings = load_config(config) if config else parse_config(_recorded_config(file))
+        settings = load_config(config) if config else parse_config(_recorded_config(file), stored=True)
+        for note in settings.notes:
+            say(note)
         settings = replace(settings, access=AccessSettings(), sink=settings.sink if deliver else [])
         service = Service(
             settings,

@@ -3,9 +3,9 @@
 import math
 from difflib import get_close_matches
 
+from monitor.methods.method import all_indices
 from streams.errors import InputError
 from streams.times import parse_duration
-from streams.vocabulary import INDICES
 
 MAX_NAME = 200
 
@@ -20,7 +20,7 @@ def seconds(duration: Duration) -> float:
 
 
 def check_index(index: str) -> None:
-    if index not in INDICES:
-        near = get_close_matches(index[:40].lower(), INDICES, 1)
+    if index not in (known := all_indices()):
+        near = get_close_matches(index[:40].lower(), known, 1)
         guess = f"did you mean {near[0]!r}? T" if near else "t"
-        raise InputError(f"unknown index {index[:40]!r}; {guess}he indices are {', '.join(INDICES)}")
+        raise InputError(f"unknown index {index[:40]!r}; {guess}he indices are {', '.join(known)}")

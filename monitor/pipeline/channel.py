@@ -1,102 +1,128 @@
-"""One channel's chain, built from its first block: its series, and the clock that they share."""
+"""One channel's row of a bank, as the API sees it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 
-import numpy as np
-
-from monitor.pipeline.memory import SenderClock
-from monitor.pipeline.plans import plan_channel
+from monitor.methods.method import METHODS, SIGNAL_UNIT, Method, find_index
+from monitor.pipeline.bank import Bank
+from monitor.pipeline.branch import Reader
+from monitor.pipeline.links import BeatLink
+from monitor.pipeline.plans import SeriesPlan
 from monitor.pipeline.series import Series
-from monitor.pipeline.settings import ChannelRule, kind_of, matching, settings_for, species_of
-from monitor.pipeline.track import Job, Outlet, Tap
-from streams.api.series import Detail, MethodInfo, SeriesInfo
+from streams.api.series import Detail, MethodInfo, SeriesInfo, Trace
 from streams.messages import Reading
-from streams.vocabulary import Method
-from streams.wire.sequence import Placed
 
-_LARGEST_SAMPLE = 1e60  # beyond it squares and moments overflow, and no instrument means it
-_SLOWEST_BEAT_SECONDS = 2
-_SLOWEST_READING_SECONDS = 3600
+_SMOOTHED = (
+    "These are a monitor's smoothed values, not beats: h(2) reads 0.15 to 0.45 higher than from the beats, "
+    "and the width up to 0.4 higher."
+)
+
+
+class SeriesView:
+    def __init__(self, series: Series, row: int) -> None:
+        self._series, self._row = series, row
+        self.name, self.plan = series.recent.names[row], series.plan
+
+    @property
+    def started(self) -> bool:
+        return self._series.started
+
+    @property
+    def indices(self) -> list[str]:
+        return [index for method in self.plan.methods.values() for index in method.indices]
+
+    def standing_by(self, waiting: bool) -> Iterator[tuple[str, bool, Reading | None]]:
+        """Each method's name, whether it has read and, with `waiting`, what stands in until then."""
+        for reader in self._readers:
+            has_read = reader.has_read[self._row]
+            yield (
+                reader.method.name,
+                has_read,
+                reader.waiting(self._row) if waiting and self.started else None,
+            )
+
+    def traces(self, cursors: dict[str, int]) -> list[Trace]:
+        """The samples after each stage's cursor, which is moved on; the recent past where there is none."""
+        return self._series.recent.traces(self._row, cursors) if self.started else []
+
+    def curves(self, detail: Detail) -> Detail:
+        for reader in self._readers if self.started else ():
+            reader.estimator.curves(self._row, detail)
+        return detail
+
+    def set_baseline(self, values: dict[str, float]) -> dict[str, float]:
+        """Tell the methods of a baseline. Returns the baselines of other indices that follow from it."""
+        followed = (reader.estimator.set_baseline(self._row, values) for reader in self._readers)
+        return {index: value for found in followed for index, value in found.items()}
+
+    def go_on_from(self, reading: Reading) -> None:
+        """After a restart of the monitor: the last reading from before it."""
+        for reader in self._readers:
+            if (reader.method.name, reader.fingerprint) == (
+                reading.method,
+                reading.fingerprint or reader.fingerprint,
+            ):
+                reader.estimator.go_on_from(self._row, reading.indices)
+
+    @property
+    def _readers(self) -> list[Reader]:
+        return self._series.readers
 
 
 class Channel:
-    def __init__(self, first: Placed, rules: Sequence[ChannelRule], tap: Tap | None) -> None:
-        block = first.block
-        matched = matching(block, rules)
-        self.bed, self.name, self.kind = block.bed, block.channel, kind_of(block, matched)
-        self._outlet = Outlet(block.bed, block.source, tap)
-        self._clock = None if block.rate is None else SenderClock(block.rate, first.position, block.t)
-        self._root = Series(
-            block.channel,
-            block.unit,
-            plan_channel(settings_for(block, rules), block.rate),
-            self._clock.time_of if self._clock else None,
-            self._outlet,
-            (self.kind, species_of(block, matched)),
-            block.resolution,
-        )
-        self.series = {series.track.name: series for series in self._root.walk()}
-
-    def push(self, placed: Placed) -> list[Reading | Job]:
-        block = placed.block
-        values = block.values
-        if not np.abs(values).max() <= _LARGEST_SAMPLE:
-            values = np.where(np.abs(values) <= _LARGEST_SAMPLE, values, np.nan)
-        if self._clock:
-            self._clock.observe(placed.position, block.t)
-        self._outlet.source = block.source
-        results = self._outlet.results = []
-        self._root.push(placed.position, values, None, block.times)
-        return results
-
-    @property
-    def has_postponed(self) -> bool:
-        return bool(self._outlet.postponed)
-
-    def catch_up(self) -> list[Reading | Job]:
-        """Feed the derived series what `push` held back for them."""
-        results = self._outlet.results = []
-        while self._outlet.postponed:
-            self._outlet.postponed.pop(0)()
-        return results
+    def __init__(self, bank: Bank, row: int) -> None:
+        self.bank, self.row, self.plan = bank, row, bank.plan
+        self.bed, self.name, self.kind = bank.outlet.bed, bank.outlet.channels[row], bank.outlet.kind
+        self.series = {view.name: view for view in (SeriesView(series, row) for series in bank.root.walk())}
+        self.beats = next((link for link in bank.root.links if isinstance(link, BeatLink)), None)
 
     def memory_seconds(self) -> float:
-        """How much of the past its readings rest on, at the slowest heart rate or cuff interval."""
-        return max(_memory_seconds(series) for series in self.series.values())
+        return self.plan.memory_seconds()
 
     def describe(self) -> list[SeriesInfo]:
-        return [
-            SeriesInfo(
-                bed=self.bed,
-                series=name,
-                channel=self.name,
-                kind=self.kind,
-                unit=series.unit,
-                rate=series.plan.rate,
-                methods=[_method_info(series, method.name, method.indices) for method in series.methods],
-            )
-            for name, series in self.series.items()
-        ]
+        return describe(self.bed, self.name, self.plan)
 
     def detail(self, name: str) -> Detail:
-        detail = Detail(bed=self.bed, series=name)
-        for method in self.series[name].methods:
-            method.describe(detail)
-        return detail
+        return self.series[name].curves(Detail(bed=self.bed, series=name))
 
 
-def _memory_seconds(series: Series) -> float:
-    plan = series.plan
-    samples = series.longest_gap + (plan.median or 0) + 2 * series.delay
-    sparse = plan.dimensions is not None and plan.dimensions.sparse
-    if sparse:
-        return samples * _SLOWEST_READING_SECONDS
-    return 1.05 * samples / plan.rate if plan.rate else samples * _SLOWEST_BEAT_SECONDS
+def describe(bed: str, channel: str, channel_plan: SeriesPlan) -> list[SeriesInfo]:
+    kind = channel_plan.signal.kind
+    return [
+        SeriesInfo(
+            bed=bed,
+            series=name,
+            channel=channel,
+            kind=kind,
+            unit=plan.signal.unit,
+            rate=plan.rate,
+            methods=[_planned_info(method, plan.signal.unit) for method in plan.methods.values()],
+            note=_SMOOTHED if kind == "numeric" else None,
+        )
+        for name, plan in channel_plan.walk(channel)
+    ]
 
 
-def _method_info(series: Series, method: Method, indices: tuple[str, ...]) -> MethodInfo:
-    settings = getattr(series.plan.settings, method)
+def _planned_info(method: Method, unit: str) -> MethodInfo:
     window, hop = (
-        f"{n} sample{'s' * (n > 1)}" if isinstance(n, int) else n for n in (settings.window, settings.hop)
+        f"{n} sample{'s' * (n > 1)}" if isinstance(n, int) else n
+        for n in (method.settings.window, method.settings.hop)
     )
-    return MethodInfo(method=method, indices=list(indices), window=window, hop=hop)
+    return method_info(method.name, list(method.indices), unit, window, hop)
+
+
+def method_info(name: str, indices: list[str], unit: str = "", window: str = "", hop: str = "") -> MethodInfo:
+    """`unit` is the series'. A method or index that is not known here goes by its name."""
+    method, found = METHODS.get(name), {index: find_index(index) for index in indices}
+    return MethodInfo(
+        method=name,
+        indices=indices,
+        window=window,
+        hop=hop,
+        label=method.label if method else name,
+        labels={index: one.label for index, one in found.items()},
+        short_labels={index: one.short_label or one.label for index, one in found.items()},
+        meanings={index: one.meaning for index, one in found.items() if one.meaning},
+        units={
+            index: unit if one.unit == SIGNAL_UNIT else one.unit for index, one in found.items() if one.unit
+        },
+    )

@@ -1,14 +1,12 @@
 """The widths that a monofractal signal gives under the same settings: a finite window never gives zero."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from monitor.fractal.mfdfa.batch import mfdfa
-from monitor.fractal.wtmm.batch import wtmm
-from monitor.pipeline.plans import MfdfaPlan, SeriesPlan, WtmmPlan
-from monitor.stages.fir.design import zero_phase
+from monitor.pipeline.chain import whole
+from monitor.pipeline.plans import SeriesPlan
+from monitor.stages.stage import Stage
 from streams.messages import Floats
 from streams.noise import fgn
 
@@ -20,26 +18,36 @@ _SAMPLE_BUDGET = 1_500_000
 Band = tuple[float, float]
 
 
+_MOST_KNOWN = 512
+_known: dict[str, Band | None] = {}
+
+
 def width_bands(plan: SeriesPlan) -> dict[str, Band]:
     """The band of each width index that this series gives. Cached; the first call may take seconds."""
-    filters = tuple(taps.tobytes() for taps in plan.filters)
-    bands = {
-        "width": _mfdfa_band(plan.mfdfa, filters) if plan.mfdfa else None,
-        "wtmm_width": _wtmm_band(plan.wtmm, filters) if plan.wtmm else None,
-    }
-    return {index: band for index, band in bands.items() if band is not None}
+    bands = {}
+    for name, method in plan.methods.items():
+        if method.width_index:
+            key = name + plan.fingerprints[name]
+            if len(_known) >= _MOST_KNOWN:
+                _known.clear()
+            if key not in _known:
+                _known[key] = width_band(method.window, method.width_of, linear_stages(plan))
+            if band := _known.get(key):
+                bands[method.width_index] = band
+    return bands
 
 
-def width_band(
-    points: int, width_of: Callable[[Floats], float], filters: tuple[Floats, ...] = ()
-) -> Band | None:
+def linear_stages(plan: SeriesPlan) -> list[Stage]:
+    return [stage for stage in (*plan.cleaning, *plan.filtering) if stage.shapes_noise]
+
+
+def width_band(points: int, width_of: Callable[[Floats], float], stages: Sequence[Stage] = ()) -> Band | None:
     """The 5th and 95th percentile of `width_of` over seeded fGn, filtered as the signal is."""
-    margin = sum(len(taps) // 2 for taps in filters)
+    margin = sum(stage.delay for stage in stages)
     widths = []
     for seed in range(int(np.clip(_SAMPLE_BUDGET // points, _FEWEST_SERIES, _MOST_SERIES))):
         noise = fgn(points + 2 * margin, HURST, seed)
-        for taps in filters:
-            noise = zero_phase(taps, noise)
+        noise, _ = whole(stages, noise, np.zeros(len(noise)))
         try:
             widths.append(width_of(noise[margin : margin + points]))
         except ValueError:
@@ -49,19 +57,3 @@ def width_band(
         return None
     low, high = np.percentile(known, [5, 95])
     return float(low), float(high)
-
-
-@lru_cache(maxsize=256)
-def _mfdfa_band(plan: MfdfaPlan, filters: tuple[bytes, ...]) -> Band | None:
-    def width_of(noise: Floats) -> float:
-        return mfdfa(noise, plan.scales, plan.q, plan.order, resolution=0).width
-
-    return width_band(plan.window, width_of, tuple(map(np.frombuffer, filters)))
-
-
-@lru_cache(maxsize=256)
-def _wtmm_band(plan: WtmmPlan, filters: tuple[bytes, ...]) -> Band | None:
-    def width_of(noise: Floats) -> float:
-        return wtmm(noise, plan.scales, plan.q, plan.integrate).width
-
-    return width_band(plan.window, width_of, tuple(map(np.frombuffer, filters)))

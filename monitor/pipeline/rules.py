@@ -6,7 +6,7 @@ import msgspec
 
 from monitor.pipeline.plans import plan_channel
 from monitor.pipeline.presets import Table, preset
-from monitor.pipeline.settings import ChannelRule, overridden
+from monitor.pipeline.settings import ChannelRule, SeriesSettings, overridden, registered_keys
 from streams.channel_kinds import guess_kind
 from streams.errors import InputError
 from streams.vocabulary import KINDS, Kind
@@ -40,6 +40,19 @@ def read_rules(tables: Sequence[Table]) -> list[ChannelRule]:
     return rules
 
 
+def without_unknown_steps(table: Table, unknown: set[str]) -> Table:
+    """The entry less the keys that no registered stage or method has, which are added to `unknown`."""
+    known = {*_SELECTORS, *SeriesSettings.__struct_fields__, *registered_keys()}
+    unknown |= table.keys() - known
+    kept = {key: value for key, value in table.items() if key in known}
+    if isinstance(children := kept.get("series"), dict):
+        kept["series"] = {
+            name: without_unknown_steps(child, unknown) if isinstance(child, dict) else child
+            for name, child in children.items()
+        }
+    return kept
+
+
 def _check(rule: ChannelRule, earlier: list[ChannelRule]) -> None:
     chain = [other for other in earlier if other.matches(rule.bed, rule.name, rule.if_kind)] + [rule]
     named = rule.kind or rule.if_kind or next((other.kind for other in reversed(chain) if other.kind), None)
@@ -48,7 +61,8 @@ def _check(rule: ChannelRule, earlier: list[ChannelRule]) -> None:
     for kind in [named] if named else sorted(KINDS, key=lambda kind: kind != likeliest):
         for rate in _RATES[kind]:
             try:
-                plan_channel(overridden(preset(kind, rate, rule.species or "human", True), chain), rate)
+                species = rule.species or "human"
+                plan_channel(overridden(preset(kind, rate, species, True), chain), rate, "", kind, species)
                 return
             except InputError as error:
                 errors.append(error)

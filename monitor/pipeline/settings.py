@@ -2,97 +2,50 @@
 
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
-from typing import Annotated, Literal
+from functools import lru_cache
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Meta
 
+from monitor.methods.method import METHODS
 from monitor.pipeline.presets import Table, preset, valid_range
+from monitor.stages.settings import Positive, Section
+from monitor.stages.stage import STAGES
 from streams.channel_kinds import is_interval
 from streams.errors import InputError
 from streams.messages import Block
 from streams.vocabulary import Kind, Species
 
-Length = Annotated[int, Meta(ge=1)] | str  # samples, "1024 beats" or a duration such as "30 s"
-Positive = Annotated[float, Meta(gt=0, le=1e9)]
-Sample = Annotated[float, Meta(ge=-1e60, le=1e60)]
-Moments = Annotated[list[Annotated[float, Meta(ge=-20, le=20)]], Meta(min_length=3, max_length=101)]
-Scales = Annotated[list[Length], Meta(min_length=3, max_length=100)]
 SeriesName = Annotated[str, Meta(pattern=r"^\w{1,30}\Z")]
-
-_SWITCHES = {"logarithm", "cascade", "sparse", "integrate"}  # plain booleans, not steps
-
-
-class Section(Struct, forbid_unknown_fields=True, kw_only=True):
-    pass
-
-
-class HampelSettings(Section):
-    half_width: Length = 10
-    threshold: Positive = 5.0
-
-
-class LowpassSettings(Section):
-    pass_hz: Positive
-    stop_hz: Positive
-    ripple_db: Positive = 1.0
-    attenuation_db: Positive = 60.0
-
-
-class BandpassSettings(Section):
-    low_hz: Positive
-    high_hz: Positive
-    transition_hz: Positive
-    ripple_db: Positive = 1.0
-    attenuation_db: Positive = 60.0
-
-
-class Sliding(Section):
-    window: Length
-    hop: Length
-
-
-class MfdfaSettings(Sliding):
-    order: Annotated[int, Meta(ge=1, le=5)] = 2
-    q: Moments | None = None
-    scales: Scales | None = None
-    smallest_scale: Length | None = None
-    largest_scale: Length | None = None
-    scale_count: Annotated[int, Meta(ge=3, le=100)] = 20
-    overlap: Annotated[float, Meta(ge=0, le=1)] = 0.5
-    cascade: bool = False
-
-
-class DimensionsSettings(Sliding):
-    kmax: Annotated[int, Meta(ge=2, le=64)] = 5
-    sparse: bool = False  # the window counts the readings that came, passing over missing ones
-    period: str | None = None  # "10:00-22:00", local time: only the latest such period's readings
-
-
-class WtmmSettings(Sliding):
-    q: Moments | None = None
-    scales: Scales | None = None
-    integrate: bool = True
 
 
 class SeriesSettings(Section):
-    """The steps run in this order; all but `dimensions` see the signal after the filters."""
+    """The keys that every series has. Each registered stage and method adds its own."""
 
     derive: Literal["samples", "mean", "sbp", "dbp", "map", "ibi"] = "samples"
     rate: Positive | None = None  # a derived series is slowed to about this, by a whole factor
-    resolution: Annotated[float, Meta(ge=0, le=1e60)] | None = None
-    valid_above: Sample | None = None  # a sample that is not between these two is a gap
-    valid_below: Sample | None = None
-    hampel: HampelSettings | None = None
-    lowpass: LowpassSettings | None = None
-    bandpass: BandpassSettings | None = None
-    logarithm: bool = False
-    median: Length | None = None
-    mfdfa: MfdfaSettings | None = None
-    dimensions: DimensionsSettings | None = None
-    multiscale: Sliding | None = None
-    wtmm: WtmmSettings | None = None
-    series: Annotated[dict[SeriesName, "SeriesSettings"], Meta(max_length=16)] = {}
+    series: Annotated[dict[SeriesName, Any], Meta(max_length=16)] = {}
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, key: str) -> Any: ...
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its class is made from the registries, so pickle cannot find it by name."""
+        return _convert, (msgspec.to_builtins(self), "")
+
+
+def registered_keys() -> dict[str, Any]:
+    """The key of each stage and method, with its type."""
+    keys = {key: kind for stage in STAGES for key, kind in stage.keys().items()}
+    return keys | {method.name: method.Settings for method in METHODS}
+
+
+@lru_cache(maxsize=4)
+def _schema(keys: tuple[tuple[str, Any], ...]) -> type[SeriesSettings]:
+    fields = [(key, bool, False) if kind is bool else (key, kind | None, None) for key, kind in keys]
+    return msgspec.defstruct("SeriesSettings", fields, bases=(SeriesSettings,), kw_only=True)  # type: ignore[return-value]
 
 
 class ChannelRule(Section):
@@ -136,7 +89,7 @@ def settings_for(block: Block, rules: Sequence[ChannelRule]) -> SeriesSettings:
 
 def overridden(table: Table, rules: Sequence[ChannelRule]) -> SeriesSettings:
     for rule in rules:
-        table = _merged(table, rule.overrides)
+        table = _merged(table, rule.overrides, registered_keys())
     return _convert(table, "")
 
 
@@ -144,14 +97,19 @@ def _like(name: str, pattern: str) -> bool:
     return name == pattern or fnmatchcase(name, pattern)
 
 
-def _merged(base: Table, changes: Table) -> Table:
-    """`false` removes a step, and `true` keeps it or adds it with its defaults."""
+def _merged(base: Table, changes: Table, types: dict[str, Any]) -> Table:
+    """`false` removes a step, and `true` keeps it or adds it with its defaults. A boolean stays one."""
     table = dict(base)
     for key, change in changes.items():
         kept = table[key] if isinstance(table.get(key), dict) else {}
         if isinstance(change, dict):
-            table[key] = _merged(kept, change)
-        elif not isinstance(change, bool) or key in _SWITCHES:
+            section: Any = types.get(key)
+            is_section = hasattr(section, "__struct_fields__")
+            inner = (
+                {field.name: field.type for field in msgspec.structs.fields(section)} if is_section else types
+            )
+            table[key] = _merged(kept, change, inner)
+        elif not isinstance(change, bool) or types.get(key) in (bool, bool | None):
             table[key] = change
         elif change:
             table[key] = kept
@@ -162,14 +120,13 @@ def _merged(base: Table, changes: Table) -> Table:
 
 def _convert(table: Table, path: str) -> SeriesSettings:
     """Convert level by level, since msgspec's errors do not name the keys of a mapping."""
-    children = table.get("series", {})
-    if isinstance(children, dict):
-        for name, child in children.items():
-            if isinstance(child, dict):
-                _convert(child, f"{path}series.{name}.")
     try:
-        return msgspec.convert(table, SeriesSettings)
+        settings = msgspec.convert(table, _schema(tuple(registered_keys().items())))
     except msgspec.ValidationError as error:
         problem, _, key = str(error).partition(" - at `$.")
         where = f"{path}{key.rstrip('`')}".rstrip(".")
         raise InputError(f"{where}: {problem}" if where else problem) from None
+    settings.series = {
+        name: _convert(child, f"{path}series.{name}.") for name, child in settings.series.items()
+    }
+    return settings

@@ -90,12 +90,9 @@ class Bed:
         for channel in self.pipeline.channels.values():
             stale = self.feeds[channel.name].is_stale(now)
             for name, series in channel.series.items():
-                for method in series.methods:
-                    reading = None
-                    if method.has_read and (history := self.histories.get((name, method.name))):
+                for method, has_read, reading in series.standing_by(waiting):
+                    if has_read and (history := self.histories.get((name, method))):
                         reading = history.latest
-                    elif waiting and series.started:
-                        reading = method.waiting(series.track)
                     if reading is not None:
                         readings.append(_without_data(reading) if stale else reading)
         return readings

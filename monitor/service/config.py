@@ -1,7 +1,7 @@
 """The configuration file, checked whole before anything starts. docs/configuration.md describes it."""
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +9,9 @@ import msgspec
 from msgspec import Meta, Struct
 
 from monitor.alerts.config import Rule, Sink, check_alert_settings
-from monitor.pipeline.rules import read_rules
+from monitor.methods.method import all_indices
+from monitor.methods.plugins import find_plugins, load_plugins
+from monitor.pipeline.rules import read_rules, without_unknown_steps
 from monitor.pipeline.settings import ChannelRule
 from streams.errors import InputError
 
@@ -55,10 +57,21 @@ class AccessSettings(Struct, forbid_unknown_fields=True, kw_only=True):
 class _File(Struct, forbid_unknown_fields=True, kw_only=True):
     monitor: Places = msgspec.field(default_factory=Places)
     access: AccessSettings = msgspec.field(default_factory=AccessSettings)
+    plugins: list[str] = []
     default_rules: bool = True
     channel: Annotated[list[dict[str, Any]], Meta(max_length=MAX_CHANNEL_ENTRIES)] = []
     rule: list[Rule] = []
     sink: list[Sink] = []
+
+
+class _Plugins(Struct):
+    plugins: Annotated[list[str], Meta(max_length=64)] = []
+
+
+class _Entries(Struct):
+    channel: list[dict[str, Any]] = []
+    rule: list[dict[str, Any]] = []
+    sink: list[dict[str, Any]] = []
 
 
 @dataclass(frozen=True)
@@ -70,6 +83,8 @@ class Config:
     rule: list[Rule]
     sink: list[Sink]
     text: str
+    plugins: list[str] = field(default_factory=list)  # that were loaded, for other processes to load too
+    notes: list[str] = field(default_factory=list)  # what of a stored configuration was left out
 
 
 def load_config(path: Path | None) -> Config:
@@ -84,18 +99,27 @@ def load_config(path: Path | None) -> Config:
     if len(content) > MAX_CONFIG_BYTES:
         raise InputError(f"{path} is over {MAX_CONFIG_BYTES // 1024} kB, too long for a configuration")
     try:
-        return parse_config(
-            content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        )
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return parse_config(text, plugins_from=path.parent)
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text; save it so, as TOML requires") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def parse_config(text: str) -> Config:
+def parse_config(text: str, plugins_from: Path | None = None, stored: bool = False) -> Config:
+    """Code is loaded only with `plugins_from`, the folder of a file that the user has named.
+
+    A `stored` configuration, from a recording, goes on without what its plug-ins would have given.
+    """
     try:
-        file = msgspec.convert(tomllib.loads(text), _File)
+        tables = tomllib.loads(text)
+        plugins: list[str] = []
+        if plugins_from is not None:
+            plugins = find_plugins(msgspec.convert(tables, _Plugins).plugins, plugins_from)
+            load_plugins(plugins)
+        notes = _leave_out_unknown(tables) if stored else []
+        file = msgspec.convert(tables, _File)
         check_alert_settings(file.rule, file.sink)
         channels = read_rules(file.channel)
     except RecursionError:
@@ -104,4 +128,26 @@ def parse_config(text: str) -> Config:
         raise InputError(f"not valid TOML: {error}") from None
     except (msgspec.ValidationError, ValueError) as error:
         raise InputError(str(error).replace("`$.", "`")) from None
-    return Config(file.monitor, file.access, file.default_rules, channels, file.rule, file.sink, text)
+    return Config(
+        file.monitor, file.access, file.default_rules, channels, file.rule, file.sink, text, plugins, notes
+    )
+
+
+def _leave_out_unknown(tables: dict[str, Any]) -> list[str]:
+    entries, known = msgspec.convert(tables, _Entries), all_indices()
+    missing: set[str] = set()
+    tables["channel"] = [without_unknown_steps(table, missing) for table in entries.channel]
+    tables["rule"] = [rule for rule in entries.rule if str(rule.get("index")) in known]
+    missing |= {str(rule.get("index")) for rule in entries.rule} - known.keys()
+    tables["sink"] = [
+        {**sink, "indices": [index for index in sink["indices"] if str(index) in known]}
+        if isinstance(sink.get("indices"), list)
+        else sink
+        for sink in entries.sink
+    ]
+    if not missing and not tables.pop("plugins", None):
+        return []
+    return [
+        f"Going on without {', '.join(sorted(missing)) or 'its plug-ins'}: a configuration stored in a "
+        "recording never loads code. Name your own configuration with --config to have it."
+    ]

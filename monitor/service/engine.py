@@ -11,18 +11,17 @@ import numpy as np
 from monitor.alerts.centre import AlertCentre
 from monitor.pipeline.compiling import is_compiling
 from monitor.pipeline.pipeline import Pipeline
-from monitor.pipeline.track import Job
+from monitor.pipeline.readings import Job, Readings, Result
 from monitor.service.bed import Bed
 from monitor.service.broadcast import Broadcast
+from monitor.service.jobs import Jobs
 from monitor.service.worker import Task, Worker
-from streams.messages import Block, Reading
+from streams.messages import Block
 from streams.vocabulary import Kind
 from streams.wire.sequence import Placed
 
 MAX_WAITING_BYTES = 64 << 20
-MAX_WAITING_JOBS = 1024
 _WAITING_BYTES_IF_PATIENT = 2 << 20  # replayed and simulated senders wait, so need no long queue
-_GIVE_WAY_POLLS, _GIVE_WAY_SECONDS = 10, 0.005
 _BYTES_A_BLOCK = 800
 
 
@@ -31,7 +30,7 @@ class Engine:
         self._broadcast = broadcast
         self._alerts = alerts
         self._blocks = Worker("engine", _warm_up() if warm_up else None)
-        self._jobs = Worker("wtmm")
+        self._jobs = Jobs(self._blocks)
         self._encode = msgspec.json.Encoder().encode
         self.refilling: str | None = None
         self.analysed = 0  # samples
@@ -44,18 +43,17 @@ class Engine:
 
     @property
     def idle(self) -> bool:
-        return self._blocks.weight == 0 and self._jobs.weight == 0
+        return self._blocks.weight == 0 and self._jobs.idle
 
     def lag(self) -> float:
         return self._blocks.lag()
 
     def start(self) -> None:
         self._blocks.start()
-        self._jobs.start()
 
     def stop(self) -> None:
         self._blocks.stop(0.2)
-        self._jobs.stop(0.1)
+        self._jobs.stop()
 
     def has_room(self, live: bool, timeout: float) -> bool:
         most = MAX_WAITING_BYTES if live or self.refilling or is_compiling() else _WAITING_BYTES_IF_PATIENT
@@ -66,7 +64,7 @@ class Engine:
         block = message[0].block
         weight = len(message) * (_BYTES_A_BLOCK + block.values.nbytes * (1 if block.times is None else 2))
         since = time.monotonic() if block.source == "live" else None
-        self._blocks.add(partial(self._analyse_all, bed, message), weight, since, wake=False)
+        self._blocks.add(partial(self._analyse, bed, message), weight, since, wake=False)
 
     def wake(self) -> None:
         """Start on what was submitted. Two busy threads would hand over the interpreter at every kernel."""
@@ -76,58 +74,37 @@ class Engine:
         """On the engine's thread, after the blocks that are waiting now."""
         self._blocks.add(task)
 
-    def _analyse_all(self, bed: Bed, message: list[Placed]) -> None:
-        for placed in message:
-            self._analyse(bed, placed)
-
-    def _analyse(self, bed: Bed, placed: Placed) -> None:
-        block = placed.block
-        key, live = (block.bed, block.channel), block.source == "live"
+    def _analyse(self, bed: Bed, message: list[Placed]) -> None:
+        block = message[0].block
+        live = block.source == "live"
         try:
-            results = bed.pipeline.process(placed, postpone=live)
-            channel = bed.pipeline.channels.get(key)
-            kind = channel.kind if channel else block.kind
-            if placed.fresh:
+            results = bed.pipeline.process(message, postpone=live)
+            if any(placed.fresh for placed in message):
                 bed.revision += 1
             bed.advance(block)
-            self._deal_out(bed, results, kind, live)
-            if channel and channel.has_postponed:
-                self.run(lambda: self._deal_out(bed, bed.pipeline.catch_up(key), kind, live))
+            self._deal_out(bed, results, live)
+            if bed.pipeline.has_postponed:
+                self.run(lambda: self._deal_out(bed, bed.pipeline.catch_up(), live))
         finally:
-            self.analysed += len(block.values)
+            self.analysed += sum(len(placed.block.values) for placed in message)
 
-    def _deal_out(self, bed: Bed, results: list[Reading | Job], kind: Kind, live: bool) -> None:
+    def _deal_out(self, bed: Bed, results: list[Result], live: bool) -> None:
         for result in results:
-            if isinstance(result, Job):
-                self._defer(bed, result, kind, live)
-            else:
-                self._send_on(bed, result, kind)
+            if isinstance(result, Readings):
+                self._send_on(bed, result)
+            elif isinstance(result, Job):
+                self._jobs.add(result, partial(self._send_on, bed), live)
 
-    def _defer(self, bed: Bed, job: Job, kind: Kind, live: bool) -> None:
-        """Live samples do not wait for WTMM: it gives way, and says so."""
-        if self._jobs.wait_below(MAX_WAITING_JOBS, 0 if live and not is_compiling() else None):
-            self._jobs.add(partial(self._run_job, bed, job, kind, live))
-        elif self._jobs.wait_below(4 * MAX_WAITING_JOBS):
-            reading = job.abandon("the monitor is behind")
-            self._jobs.add(partial(self._send_on, bed, reading, kind))
-
-    def _run_job(self, bed: Bed, job: Job, kind: Kind, live: bool) -> None:
-        """While jobs are few, each lets a burst of live blocks finish first."""
-        for _ in range(_GIVE_WAY_POLLS if live and self._jobs.weight < MAX_WAITING_JOBS // 2 else 0):
-            if not self._blocks.weight:
-                break
-            time.sleep(_GIVE_WAY_SECONDS)
-        self._send_on(bed, job.run(), kind)
-
-    def _send_on(self, bed: Bed, reading: Reading, kind: Kind) -> None:
-        encoded = self._encode(reading)
-        self._broadcast.readings([reading])
-        bed.remember(reading)
-        if bed.log:
-            bed.log.add_reading(reading, encoded)
+    def _send_on(self, bed: Bed, found: Readings) -> None:
+        readings = list(found)
+        self._broadcast.readings(readings)
+        for reading in readings:
+            bed.remember(reading)
+            if bed.log:
+                bed.log.add_reading(reading, self._encode(reading))
         with bed.lock:
-            if not bed.retired:
-                self._alerts.observe(reading, kind)
+            for reading in () if bed.retired else readings:
+                self._alerts.observe(reading, found.kind)
 
 
 def _warm_up() -> Iterator[Task]:

@@ -6,12 +6,13 @@ from contextlib import ExitStack
 
 import numpy as np
 
+from monitor.methods.method import all_indices
 from monitor.service.bed import Bed
 from monitor.service.history import as_trend, rows_of
 from streams.api.series import Trace, Trend
 from streams.errors import InputError
 from streams.store import Recording
-from streams.vocabulary import INDICES, Method
+from streams.vocabulary import Method
 
 MAX_WAVEFORM_SECONDS = 600
 _MAX_POINTS_IN_ALL = 400_000
@@ -26,8 +27,8 @@ def trends(
     span: tuple[float | None, float | None],
     points: int,
 ) -> list[Trend]:
-    if unknown := set(indices) - set(INDICES):
-        raise InputError(f"there is no index {min(unknown)!r}; there are {', '.join(INDICES)}")
+    if unknown := set(indices) - set(all_indices()):
+        raise InputError(f"there is no index {min(unknown)!r}; there are {', '.join(all_indices())}")
     histories = [
         history
         for (name, its_method), history in list(bed.histories.items())

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import msgspec
 
-from monitor.pipeline.track import Job
-from monitor.pipeline.wtmm_method import WtmmMethod
+from monitor.pipeline.readings import Readings
 from monitor.service.bed import Bed
 from monitor.service.clock import BedClock
 from monitor.service.engine import Engine
@@ -71,21 +70,20 @@ def _refill(bed: Bed, recording: Recording, last: list[Placed], engine: Engine) 
 
 def _refill_channel(bed: Bed, recording: Recording, last: Placed) -> None:
     key = (bed.name, last.block.channel)
-    bed.pipeline.process(Placed(last.block.cut(0, 1), last.position, fresh=True))
+    bed.pipeline.process([Placed(last.block.cut(0, 1), last.position, fresh=True)])
     if key not in bed.pipeline.channels:
         return
     channel = bed.pipeline.channels[key]
     stored = {
-        (name, method.name): found[-1]
+        (name, method): found[-1]
         for name, series in channel.series.items()
-        for method in series.methods
-        if (found := recording.sampled_readings(name, method.name, None, None, 2))
+        for method in series.plan.methods
+        if (found := recording.sampled_readings(name, method, None, None, 2))
     }
     newest: dict[tuple[str, str], Reading] = dict(stored.items())
     for placed in joined_tail(recording.tail(last.block.channel, channel.memory_seconds())):
-        for result in bed.pipeline.process(placed):
-            if isinstance(result, Job):
-                continue
+        results = bed.pipeline.process([placed])
+        for result in (one for found in results if isinstance(found, Readings) for one in found):
             # What was recorded but not yet analysed when the monitor stopped.
             before = stored.get((result.series, result.method))
             if bed.log and (before is None or result.t > before.t + _SAME_CLOCK_SECONDS):
@@ -93,12 +91,4 @@ def _refill_channel(bed: Bed, recording: Recording, last: Placed) -> None:
             newest[result.series, result.method] = result
     for reading in newest.values():
         bed.remember(reading)
-        _restore_baseline(bed, reading)
-
-
-def _restore_baseline(bed: Bed, reading: Reading) -> None:
-    width, relative = reading.indices.get("wtmm_width"), reading.indices.get("wtmm_width_relative")
-    series = bed.pipeline.find(bed.name, reading.series) if width and relative else None
-    for method in series.methods if series else ():
-        if isinstance(method, WtmmMethod) and width and relative:
-            method.baseline = width / relative
+        channel.series[reading.series].go_on_from(reading)

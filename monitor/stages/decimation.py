@@ -23,20 +23,25 @@ class Decimator:
     `start` is the position of the first sample pushed.
     """
 
-    def __init__(self, factor: int, start: int = 0) -> None:
+    per_channel = ("_recent",)
+
+    def __init__(self, factor: int, start: int = 0, channels: int = 1) -> None:
         if not 1 <= factor <= MAX_FACTOR:
             raise InputError(f"the decimation factor must be 1 to {MAX_FACTOR:,}, not {factor}")
         self._factor = int(factor)
         self.delay = _DELAY_IN_OUTPUTS * self._factor if factor > 1 else 0
         self._wing, _ = fold(windowed_sinc(self.delay, (1 + PASS_FRACTION) / 4 / factor, 65))
-        self._recent = np.full(2 * self.delay, np.nan)
+        self._recent = np.full((channels, 2 * self.delay), np.nan)
         self._skip = -int(start) % self._factor
 
     def push(self, values: ArrayLike) -> Floats:
-        samples = as_samples(values)
-        kept = np.empty(len(range(self._skip, len(samples), self._factor)))
-        _decimate(samples, self._wing, self._recent, self._skip, self._factor, kept)
-        self._skip = (self._skip - len(samples)) % self._factor
+        return self.push_rows(as_samples(values)[None])[0]
+
+    def push_rows(self, values: Floats) -> Floats:
+        channels, count = values.shape
+        kept = np.empty((channels, len(range(self._skip, count, self._factor))))
+        _decimate(values, self._wing, self._recent, self._skip, self._factor, kept)
+        self._skip = (self._skip - count) % self._factor
         return kept
 
 
@@ -46,31 +51,37 @@ class BlockMean:
     It is NaN if over a fifth of the run is missing; so are the positions before `start`.
     """
 
-    def __init__(self, size: int, start: int = 0) -> None:
+    per_channel = ("_partial",)
+
+    def __init__(self, size: int, start: int = 0, channels: int = 1) -> None:
         if size < 1:
             raise InputError(f"a mean needs blocks of at least 1 sample, not {size}")
         self._size = int(size)
         self._filled = int(start) % self._size
-        self._partial = np.zeros(3)
+        self._partial = np.zeros((channels, 3))
 
     def push(self, values: ArrayLike) -> Floats:
-        samples = as_samples(values)
-        finished, filled = divmod(self._filled + len(samples), self._size)
-        means = np.empty(finished)
-        _average(samples, self._size, self._filled, self._partial, means)
+        return self.push_rows(as_samples(values)[None])[0]
+
+    def push_rows(self, values: Floats) -> Floats:
+        finished, filled = divmod(self._filled + values.shape[1], self._size)
+        means = np.empty((len(values), finished))
+        for row, samples in enumerate(values):
+            _average(samples, self._size, self._filled, self._partial[row], means[row])
         self._filled = filled
         return means
 
 
 @njit(cache=True, nogil=True)
 def _decimate(values: Floats, wing: Floats, recent: Floats, skip: int, factor: int, kept: Floats) -> None:
-    line = join_recent(recent, values)
-    for k in range(len(kept)):
-        centre = len(wing) + skip + k * factor
-        kept[k] = filter_at(line, centre, wing, 1.0)
-        for j in range(centre, centre + factor):
-            if np.isnan(line[j]):
-                kept[k] = np.nan
+    for row in range(len(values)):
+        line = join_recent(recent[row], values[row])
+        for k in range(kept.shape[1]):
+            centre = len(wing) + skip + k * factor
+            kept[row, k] = filter_at(line, centre, wing, 1.0)
+            for j in range(centre, centre + factor):
+                if np.isnan(line[j]):
+                    kept[row, k] = np.nan
 
 
 @njit(cache=True, nogil=True)

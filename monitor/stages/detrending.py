@@ -5,6 +5,8 @@ from numba import njit
 from numpy.typing import ArrayLike
 
 from monitor.stages.samples import as_samples, inner_kernel
+from monitor.stages.settings import Length, Signal
+from monitor.stages.stage import STAGES, Notes, Stage
 from streams.errors import InputError
 from streams.messages import Floats
 
@@ -33,6 +35,35 @@ class TrailingMedian:
         _slide_median(samples, self._ring, self._ranked, self._next, trend)
         self._next = (self._next + len(samples)) % len(self._ring)
         return trend
+
+
+@STAGES.register
+class MedianStage(Stage):
+    name = "median"
+    order = 220
+    role = "detrend"
+    Settings = Length
+
+    def __init__(self, settings: Length, signal: Signal) -> None:
+        self.memory = signal.samples(settings)
+        TrailingMedian(self.memory)  # has limits of its own
+        self.description = f"less the centred running median of {self.memory:,} points"
+
+    def start(self, channels: int) -> "_Detrending":
+        return _Detrending([TrailingMedian(self.memory) for _ in range(channels)])
+
+    def whole(self, values: Floats, steps: Floats) -> tuple[Floats, Floats]:
+        return remove_running_median(values, self.memory), steps
+
+
+class _Detrending:
+    per_channel = ("_medians",)
+
+    def __init__(self, medians: list[TrailingMedian]) -> None:
+        self._medians = medians
+
+    def push(self, values: Floats, steps: Floats, notes: Notes) -> tuple[Floats, Floats]:
+        return np.array([median.push(row) for median, row in zip(self._medians, values, strict=True)]), steps
 
 
 def remove_running_median(x: ArrayLike, window: int) -> Floats:

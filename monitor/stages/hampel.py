@@ -7,6 +7,8 @@ from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from monitor.stages.samples import as_samples, inner_kernel
+from monitor.stages.settings import Length, Positive, Section, Signal, setting
+from monitor.stages.stage import STAGES, Notes, Stage
 from streams.errors import InputError
 from streams.messages import Floats
 
@@ -23,7 +25,9 @@ class Hampel:
     samples stay missing and are left out of the window; a sample whose window is over half missing is kept.
     """
 
-    def __init__(self, half_width: int, threshold: float) -> None:
+    per_channel = ("_recent", "_ranked")
+
+    def __init__(self, half_width: int, threshold: float, channels: int = 1) -> None:
         if not 1 <= half_width <= MAX_HALF_WIDTH:
             raise InputError(f"the Hampel half-width must be 1 to {MAX_HALF_WIDTH} samples, not {half_width}")
         if not 0 < threshold < math.inf:
@@ -32,9 +36,9 @@ class Hampel:
         self._threshold = float(threshold)
         width = 2 * self.delay + 1
         # Missing samples are held as +inf, which sorts last.
-        self._recent = np.full(width, np.inf)
-        self._ranked = np.full(width + 2, np.inf)
-        self._ranked[0] = -np.inf
+        self._recent = np.full((channels, width), np.inf)
+        self._ranked = np.full((channels, width + 2), np.inf)
+        self._ranked[:, 0] = -np.inf
 
     def push(self, values: ArrayLike, steps: ArrayLike | None = None) -> tuple[Floats, NDArray[np.bool_]]:
         """The cleaned samples, `delay` late (NaN before the first), and which of them were replaced.
@@ -46,12 +50,61 @@ class Hampel:
         floors = np.zeros(count) if steps is None else as_samples(steps)
         if len(floors) != count:
             raise ValueError(f"{len(floors)} steps were given for {count} values")
-        cleaned, repaired = np.empty(count), np.zeros(count, np.bool_)
-        _clean(samples, floors, self._threshold, self._recent, self._ranked, cleaned, repaired)
+        cleaned, repaired = self.push_rows(samples[None], floors[None])
+        return cleaned[0], repaired[0]
+
+    def push_rows(self, values: Floats, steps: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+        """The same for a row of each channel."""
+        cleaned, repaired = np.empty(values.shape), np.zeros(values.shape, np.bool_)
+        _clean_rows(values, steps, self._threshold, self._recent, self._ranked, cleaned, repaired)
         return cleaned, repaired
 
 
+@STAGES.register
+class HampelStage(Stage):
+    name = "hampel"
+    order = 40
+    role = "clean"
+
+    class Settings(Section):
+        half_width: Length = 10
+        threshold: Positive = 5.0
+
+    def __init__(self, settings: Settings, signal: Signal) -> None:
+        self._threshold = settings.threshold
+        with setting("half_width"):
+            self.delay = Hampel(signal.samples(settings.half_width), self._threshold).delay
+        self.description = f"Hampel filter over {2 * self.delay + 1} points at {self._threshold:g} σ"
+
+    def start(self, channels: int) -> "_Repairing":
+        return _Repairing(Hampel(self.delay, self._threshold, channels))
+
+
+class _Repairing:
+    def __init__(self, hampel: Hampel) -> None:
+        self._hampel = hampel
+
+    def push(self, values: Floats, steps: Floats, notes: Notes) -> tuple[Floats, Floats]:
+        cleaned, repaired = self._hampel.push_rows(values, steps)
+        notes.repair(repaired)
+        return cleaned, steps
+
+
 @njit(cache=True, nogil=True)
+def _clean_rows(
+    values: Floats,
+    steps: Floats,
+    threshold: float,
+    recent: Floats,
+    ranked: Floats,
+    cleaned: Floats,
+    repaired: NDArray[np.bool_],
+) -> None:
+    for row in range(len(values)):
+        _clean(values[row], steps[row], threshold, recent[row], ranked[row], cleaned[row], repaired[row])
+
+
+@inner_kernel
 def _clean(
     values: Floats,
     steps: Floats,

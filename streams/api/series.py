@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from streams.api.alerts import Limit
 from streams.api.common import Numbers
-from streams.messages import Reading
+from streams.messages import Artefact, Reading
 from streams.vocabulary import Kind, Method, State
 
 
@@ -15,6 +15,11 @@ class MethodInfo(Struct, kw_only=True):
     indices: list[str]
     window: str  # as configured: "30 s", "1024 beats"
     hop: str
+    label: str = ""
+    labels: dict[str, str] = {}  # by index, like the next three
+    short_labels: dict[str, str] = {}
+    meanings: dict[str, str] = {}
+    units: dict[str, str] = {}  # of those that have one
 
 
 class SeriesInfo(Struct, kw_only=True):
@@ -28,6 +33,7 @@ class SeriesInfo(Struct, kw_only=True):
     monofractal: dict[str, tuple[float, float]] = {}  # index -> 5th and 95th percentile, once simulated
     baseline: dict[str, float] = {}
     limits: list[Limit] = []
+    note: str | None = None  # what a reader should know before trusting its indices
 
 
 class Trend(Struct, kw_only=True):
@@ -52,6 +58,7 @@ class Trace(Struct, kw_only=True):
     rate: float | None
     times: list[float] | None
     values: Numbers
+    artefacts: list[Artefact] = []  # on a cleaned trace; a long one goes on in the next
 
 
 class MfdfaDetail(Struct, kw_only=True):

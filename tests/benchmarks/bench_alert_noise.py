@@ -1,6 +1,6 @@
 """Measure each index's scatter between independent windows, and hold the noise model against it.
 
-With --fit, print the coefficients for monitor/alerts/rules/noise.py instead.
+With --fit, print the coefficients for each method's `Index` instead.
 """
 
 import sys
@@ -8,12 +8,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from monitor.alerts.rules.noise import RELATIVE_TO, noise_sd, terms
+from monitor.alerts.rules.noise import noise_sd, terms
 from monitor.fractal.dimensions.batch import corrected_katz, higuchi, katz
 from monitor.fractal.mfdfa.cascade import fit_cascade
 from monitor.fractal.mfdfa.sliding import SlidingMFDFA
 from monitor.fractal.multiscale.batch import multiscale_dfa
 from monitor.fractal.wtmm.batch import wtmm
+from monitor.methods.method import find_index
 from streams.noise import fgn
 from tests.benchmarks.measuring import show
 
@@ -77,7 +78,7 @@ def scatter(compute, points, scales, signal, windows, rng):
             values[index].append(value)
     return {
         index: np.nanstd(found, ddof=1)
-        / (abs(np.nanmedian(values[RELATIVE_TO[index]])) if index in RELATIVE_TO else 1)
+        / (abs(np.nanmedian(values[other])) if (other := find_index(index).noise_relative_to) else 1)
         for index, found in values.items()
     }
 

@@ -48,7 +48,7 @@ def latencies(heard, amplifier, first):
 
     pipeline = Pipeline()
     pipeline.push(block([0], kind="eeg", rate=RATE))
-    delay = pipeline.find("b", "X").delay
+    delay = pipeline.find("b", "X").plan.delay
     found = []
     for body, arrived in heard:
         reading = json.loads(body)

@@ -4,10 +4,10 @@ import math
 
 from monitor.alerts.rules.series_state import Learning, SeriesState, baseline_span
 from monitor.alerts.rules.watch import Watch
+from monitor.methods.method import all_indices
 from streams.messages import Reading
 
 # These get an automatic baseline for display even where no rule needs one.
-MAIN_INDICES = ("hurst", "width", "katz_corrected", "higuchi", "mf_index", "wtmm_width", "wtmm_holder")
 # A step in time counts for at most this many times the step before: a jump is not time observed.
 LONGEST_STEP = 3
 # A baseline passes over bursts for at most this many of its spans, so that a restless signal gets one too.
@@ -42,7 +42,10 @@ class Stream:
 
     def watch(self, watches: list[Watch]) -> None:
         self.watches = watches
-        wanted = {*MAIN_INDICES, *(watch.rule.index for watch in watches if watch.rule.shift is not None)}
+        wanted = {
+            *(name for name, (_, index) in all_indices().items() if index.main),
+            *(watch.rule.index for watch in watches if watch.rule.shift is not None),
+        }
         if "mean" in wanted:
             wanted.add("sd")  # the unit of its noise
         self.unlearnt = sorted((wanted & self.indices) - self.state.baselines.keys())

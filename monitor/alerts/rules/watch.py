@@ -7,10 +7,10 @@ from monitor.alerts.rules.noise import SHIFT_IN_SD, reading_noise
 from monitor.alerts.rules.rule import Rule
 from monitor.alerts.rules.series_state import SeriesState, Side
 from monitor.alerts.settings import seconds
+from monitor.methods.method import find_index
 from streams.api.alerts import Limit
 from streams.messages import Evidence, Reading
 from streams.times import format_duration
-from streams.vocabulary import INDICES
 
 LEVEL_HOLD = 10.0
 SHORTEST_SHIFT_HOLD = 15.0
@@ -103,7 +103,7 @@ class Watch:
         )
 
     def describe(self, evidence: Evidence) -> str:
-        text = f"{INDICES[self.rule.index][1]} of {self.state.series} reached {evidence.value:.3g}, "
+        text = f"{find_index(self.rule.index).label} of {self.state.series} reached {evidence.value:.3g}, "
         text += f"{evidence.direction} {evidence.limit:.3g}"
         if self.hold:
             text += f" for {format_duration(self.hold)}"

@@ -2,7 +2,6 @@
 
 from array import array
 from collections.abc import Iterable
-from typing import get_args
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from streams.vocabulary import INDICES, Method, State
 
 MOST_KEPT = 8192  # readings of one series and method; past it, every second one, then every fourth ...
 _RANK: dict[State, int] = {"invalid": 0, "warming": 1, "degraded": 2, "ok": 3}
-_METHODS: tuple[Method, ...] = get_args(Method)
+_METHODS = ("mfdfa", "dimensions", "multiscale", "wtmm")
 _COLUMNS = [
     *("file", "bed", "series", "kind", "seconds"),
     *(f"{index}{ending}" for index in INDICES for ending in ("", "_iqr")),

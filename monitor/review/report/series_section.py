@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from monitor.pipeline.track import MAX_REPAIRED
+from monitor.pipeline.faults import MAX_REPAIRED
 from monitor.review.report import tables
 from monitor.review.report.markup import METHOD_NAMES, Html, duration, join, tag
 from monitor.review.report.scaling_figures import compared_figures, whole_figures

@@ -1,14 +1,14 @@
 """One pass of a file through the live pipeline, keeping what a study needs of every series."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import takewhile
 
 import numpy as np
 
 from monitor.pipeline.pipeline import Pipeline
-from monitor.pipeline.plans import SeriesPlan, plan_channel
-from monitor.pipeline.settings import ChannelRule, kind_of, matching, settings_for
+from monitor.pipeline.plans import SeriesPlan
+from monitor.pipeline.settings import ChannelRule
 from monitor.review.study.results import Period
 from monitor.review.study.samples import Envelope, Flags, Keeper, TrendKeeper
 from streams.errors import InputError
@@ -29,15 +29,13 @@ class Collected:
     ) -> None:
         self.name, self.unit, self.kind, self.plan = name, unit, kind, plan
         extent = (periods[0].spans[0][0], periods[0].spans[-1][1])
-        margin = sum(len(taps) // 2 for taps in plan.filters) / (plan.rate or 1)
+        margin = sum(stage.delay for stage in plan.filtering) / (plan.rate or 1)
         self.keepers = [Keeper(period, limit, margin) for period in periods]
         self.envelope = Envelope(extent)
         self.trends: defaultdict[str, TrendKeeper] = defaultdict(lambda: TrendKeeper(extent))
         self._raw: list[tuple[Floats, Floats]] = []
         self._cleaned: list[tuple[Floats, Floats, Flags]] = []
         self._waiting = 0
-        self._delay = plan.hampel[0] if plan.hampel else 0
-        self._tail = np.empty((2, 0))
 
     def take(self, stage: str, times: Floats, values: Floats, repaired: Flags | None) -> None:
         if stage == "raw":
@@ -49,18 +47,12 @@ class Collected:
             self._fold()
 
     def finish(self) -> None:
-        """The Hampel filter still holds the last few samples; they count as they came."""
-        self._fold()
-        times, values = self._tail
-        self._cleaned.append((times, values, np.zeros(len(times), dtype=bool)))
         self._fold()
 
     def _fold(self) -> None:
         if self._raw:
             times, values = (np.concatenate(part) for part in zip(*self._raw, strict=True))
             self.envelope.add(times, values, None)
-            if self._delay:
-                self._tail = np.hstack([self._tail, [times, values]])[:, -self._delay :].copy()
         if self._cleaned:
             times, values, repaired = (np.concatenate(part) for part in zip(*self._cleaned, strict=True))
             self.envelope.add(times, values, repaired)
@@ -76,20 +68,22 @@ class Collection:
         self.channels: dict[str, list[Collected]] = {}
         self.errors: dict[str, str] = {}
         self.notes: dict[str, str] = {}
-        self._rules, self._periods, self._limit = rules, periods, limit
+        self._pipeline = Pipeline(rules, tap=self._tap)
+        self._periods, self._limit = periods, limit
         self._series: dict[str, Collected] = {}
         self._formats: dict[str, tuple[float | None, Kind, str]] = {}
 
     def run(self, file: SignalFile, channels: Sequence[str], progress: Callable[[float], None]) -> None:
         """`progress` gets the share of the period that has been read."""
         first, until = self._periods[0].spans[0][0], self._periods[0].spans[-1][1]
-        pipeline = Pipeline(self._rules, tap=self._tap)
+        pipeline = self._pipeline
         blocks = takewhile(lambda block: block.t <= until + _RUN_UP_SECONDS, file.blocks())
         for block in joined(block for block in blocks if block.channel in channels and len(block.values)):
             if block.last_time >= first - _RUN_UP_SECONDS and self._admits(block):
                 for reading in pipeline.push(_from(block, first - _RUN_UP_SECONDS)):
                     self._series[reading.series].trends[reading.method].add(reading)
                 progress(max(block.t - first, 0) / (until - first))
+        pipeline.finish()
         self.errors |= {channel: error for (_, channel), error in pipeline.errors().items()}
         for series in self._series.values():
             series.finish()
@@ -114,22 +108,15 @@ class Collection:
         return block.channel not in self.errors
 
     def _begin(self, block: Block) -> None:
-        kind = kind_of(block, matching(block, self._rules))
-        plan = plan_channel(settings_for(block, self._rules), block.rate)
+        plan = self._pipeline.plan(block)
         found = [
-            Collected(name, unit, kind, its_plan, self._periods, self._limit)
-            for name, unit, its_plan in _walk(block.channel, block.unit, plan)
+            Collected(name, its_plan.signal.unit, plan.signal.kind, its_plan, self._periods, self._limit)
+            for name, its_plan in plan.walk(block.channel)
         ]
         if any(series.name in self._series for series in found):
             raise InputError("its series' names clash with another channel's; choose one with --channel")
         self.channels[block.channel] = found
         self._series |= {series.name: series for series in found}
-
-
-def _walk(name: str, unit: str, plan: SeriesPlan) -> Iterator[tuple[str, str, SeriesPlan]]:
-    yield name, unit, plan
-    for suffix, child in plan.children.items():
-        yield from _walk(f"{name}.{suffix}", "s" if child.settings.derive == "ibi" else unit, child)
 
 
 def _from(block: Block, t: float) -> Block:

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 
 from monitor.fractal.dimensions.batch import corrected_katz, higuchi
+from monitor.methods.dimensions import Dimensions, period_day
 from monitor.pipeline.plans import SeriesPlan
-from monitor.pipeline.sparse_method import period_day
 from monitor.review.study.results import DayPart
 from streams.messages import Floats
 from streams.times import is_dated
@@ -21,20 +21,20 @@ _FEWEST = 10
 def day_parts(plan: SeriesPlan) -> dict[str, tuple[int, int]]:
     """The derived series that are only parts of the day, with their minutes after midnight."""
     return {
-        name: child.dimensions.period
+        name: dimensions.period
         for name, child in plan.children.items()
-        if child.dimensions and child.dimensions.period
+        if (dimensions := child.method(Dimensions)) and dimensions.period
     }
 
 
 def day_and_night(times: Floats, values: Floats, plan: SeriesPlan) -> list[DayPart]:
     """For each part of the day, a row for all the days together and one for each day."""
-    parts = day_parts(plan)
-    if plan.dimensions is None or not is_dated(times[0]):
+    parts, dimensions = day_parts(plan), plan.method(Dimensions)
+    if dimensions is None or not is_dated(times[0]):
         return []
     if not parts and times[-1] - times[0] < _SHORTEST_SECONDS:
         return []
-    if plan.dimensions.sparse:
+    if dimensions.sparse:
         times, values = times[np.isfinite(values)], values[np.isfinite(values)]
     minutes, minute_of = np.unique(times // 60, return_inverse=True)
     rows = []
@@ -47,7 +47,7 @@ def day_and_night(times: Floats, values: Floats, plan: SeriesPlan) -> list[DayPa
             day: values[(minute_of >= at[0]) & (minute_of <= at[-1])] for day, at in days.items() if day
         }
         daily = [
-            _row(part, hours, day.isoformat(), x, *_dimensions(x, plan.dimensions.kmax))
+            _row(part, hours, day.isoformat(), x, *_dimensions(x, dimensions.kmax))
             for day, x in chosen.items()
             if np.isfinite(x).any()
         ]

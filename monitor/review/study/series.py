@@ -9,11 +9,13 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from monitor.fractal.dimensions.batch import corrected_katz, higuchi, katz
 from monitor.fractal.multiscale.batch import multiscale_dfa
 from monitor.fractal.variogram import variogram
 from monitor.fractal.wtmm.batch import wtmm
-from monitor.pipeline.monofractal import Band, width_band, width_bands
+from monitor.methods.dimensions import Dimensions as DimensionsMethod
+from monitor.methods.multiscale import mean_of_known
+from monitor.methods.wtmm import Wtmm as WtmmMethod
+from monitor.pipeline.monofractal import Band, linear_stages, width_band, width_bands
 from monitor.pipeline.plans import SeriesPlan
 from monitor.review.study.chain import Prepared, detrend, prepare
 from monitor.review.study.collect import Collected
@@ -34,7 +36,6 @@ from monitor.review.study.welch import welch
 from streams.messages import Floats
 from streams.times import is_dated
 
-_FEWEST_FOR_DIMENSIONS = 10
 _MEDIANS_IN_A_SERIES, _LONGEST_TRIAL = 20, 4500  # as in De Santis et al.
 _EXCERPT_SECONDS, _EXCERPT_POINTS = 5, 1000
 
@@ -124,30 +125,29 @@ class Analyst:
         """`together` are the periods to be compared, which must share their scales."""
         plan, x = series.plan, period.detrended
         reference = partial(self._monofractal, period, plan)
-        sparse = plan.dimensions is not None and plan.dimensions.sparse
+        sparse = (dimensions := plan.method(DimensionsMethod)) is not None and dimensions.sparse
         interval = analysis.interval or math.nan
-        if plan.mfdfa:
+        if "mfdfa" in plan.methods:
             with _attempt(analysis, "mfdfa"):
                 if plan.settings.logarithm and np.isnan(x).all():
                     raise ValueError("values of zero or less have no logarithm")
                 scales = common_scales(plan, _long_enough(plan, period, together))
-                cascade = series.kind != "eeg" or plan.mfdfa.cascade
+                cascade = series.kind != "eeg" or plan.settings.mfdfa.cascade
                 analysis.mfdfa = study_spectrum(period, plan, scales, self._options, reference, cascade)
             with _attempt(analysis, "variogram"):
                 analysis.variogram = _variogram(period)
-        if plan.multiscale:
+        if "multiscale" in plan.methods:
             with _attempt(analysis, "multiscale"):
                 analysis.multiscale = _multiscale(period, interval)
-        if plan.wtmm:
+        if "wtmm" in plan.methods:
             with _attempt(analysis, "wtmm"):
                 analysis.wtmm = _wtmm(period, plan, reference, together)
-        if plan.dimensions:
+        if dimensions:
             with _attempt(analysis, "dimensions"):
-                readings = period.cleaned[np.isfinite(period.cleaned)] if sparse else period.cleaned
-                analysis.dimensions = _dimensions(readings, plan.dimensions.kmax)
+                analysis.dimensions = Dimensions(**dimensions.whole(period.cleaned, period.steps, interval))
         if not sparse and interval > 0:
             with _attempt(analysis, "welch"):
-                derived = plan.median or plan.settings.bandpass
+                derived = period.median or plan.settings.bandpass
                 analysis.welch = welch(x if derived else period.cleaned, interval)
 
     def _monofractal(
@@ -155,13 +155,13 @@ class Analyst:
     ) -> Band | None:
         """The widths of noise with this period's length, filters, detrending and gaps."""
         gaps = np.isnan(period.detrended)
-        filters = tuple(taps.tobytes() for taps in plan.filters)
+        filters = plan.fingerprints[method[0]]
         key = (method, len(gaps), hash(gaps.tobytes()), filters, period.median, period.fourier)
         if key not in self._bands:
             self._bands[key] = width_band(
                 len(gaps),
                 lambda noise: width_of(detrend(np.where(gaps, np.nan, noise), period.median, period.fourier)),
-                plan.filters,
+                linear_stages(plan),
             )
         return self._bands[key]
 
@@ -210,7 +210,7 @@ def _multiscale(period: Prepared, interval: float) -> Multiscale:
         alpha=result.alpha.tolist(),
         alpha_sd=result.alpha_sd.tolist(),
         mf_index=result.mf_index.tolist(),
-        mean_mf_index=_mean(result.mf_index),
+        mean_mf_index=mean_of_known(result.mf_index),
     )
 
 
@@ -218,18 +218,14 @@ def _average_alike(surfaces: Sequence[Multiscale]) -> None:
     """Periods that are compared average their index over the scales that they both have."""
     for surface in surfaces:
         shared = np.all([np.isin(surface.seconds, other.seconds) for other in surfaces], axis=0)
-        surface.mean_mf_index = _mean(np.array(surface.mf_index)[shared])
-
-
-def _mean(values: Floats) -> float:
-    known = values[np.isfinite(values)]
-    return float(known.mean()) if len(known) else math.nan
+        surface.mean_mf_index = mean_of_known(np.array(surface.mf_index)[shared])
 
 
 def _wtmm(period: Prepared, plan: SeriesPlan, reference: Reference, together: Sequence[Prepared]) -> Wtmm:
-    assert plan.wtmm is not None
-    scales: Any = plan.wtmm.scales
-    q, integrate = plan.wtmm.q, plan.wtmm.integrate
+    method = plan.method(WtmmMethod)
+    assert method is not None
+    scales: Any = method.scales
+    q, integrate = method.q, method.settings.integrate
     shortest = min(together, key=lambda one: len(one.detrended))
     if scales is None and shortest is not period:
         with suppress(ValueError):
@@ -241,12 +237,3 @@ def _wtmm(period: Prepared, plan: SeriesPlan, reference: Reference, together: Se
     )
     curves = {name: getattr(result, name).tolist() for name in ("q", "scales", "tau", "h", "d")}
     return Wtmm(holder=result.holder, width=result.width, r2=result.r2, monofractal_width=band, **curves)
-
-
-def _dimensions(x: Floats, kmax: int) -> Dimensions:
-    points, needed = int(np.isfinite(x).sum()), max(_FEWEST_FOR_DIMENSIONS, 2 * kmax)
-    if points < needed:
-        raise ValueError(f"too few points: the dimensions need {needed}, not {points}")
-    if np.nanmin(x) == np.nanmax(x):
-        raise ValueError("the signal is flat")
-    return Dimensions(katz=katz(x), katz_corrected=corrected_katz(x), higuchi=higuchi(x, kmax))

@@ -11,6 +11,7 @@ from monitor.fractal.mfdfa.settings import SEGMENTS_AT_LARGEST_SCALE, log_scales
 from monitor.fractal.mfdfa.spectrum import MFDFAResult
 from monitor.fractal.resolution import HELD
 from monitor.fractal.surrogates import phase_randomised, shuffled
+from monitor.methods.mfdfa import Mfdfa as MfdfaMethod
 from monitor.pipeline.monofractal import Band
 from monitor.pipeline.plans import SeriesPlan
 from monitor.review.study.chain import Prepared
@@ -30,8 +31,9 @@ Reference = Callable[[tuple[Any, ...], Callable[[Floats], float]], Band | None]
 
 def common_scales(plan: SeriesPlan, periods: Sequence[Prepared]) -> list[int]:
     """Scales that suit every one of these periods, so that their spectra can be compared."""
-    assert plan.mfdfa is not None and plan.settings.mfdfa is not None
-    settings, live = plan.settings.mfdfa, plan.mfdfa.scales
+    method = plan.method(MfdfaMethod)
+    assert method is not None
+    settings, live = method.settings, method.scales
     needed = min(2 * live[0], live[-1])
     limits = []
     for period in periods:
@@ -68,8 +70,9 @@ def study_spectrum(
     reference: Reference,
     with_cascade: bool,
 ) -> Mfdfa:
-    assert plan.mfdfa is not None
-    q, order = plan.mfdfa.q, plan.mfdfa.order
+    method = plan.method(MfdfaMethod)
+    assert method is not None
+    q, order = method.q, method.settings.order
     x = series.detrended
     result = mfdfa(x, scales, q, order, steps=series.steps)
     if result.state == "invalid":

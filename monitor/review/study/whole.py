@@ -125,7 +125,11 @@ def _study_channel(
         yield failed(info.name, collection.errors.get(info.name, "it has no samples in this period"))
         return
     for series in found:
-        if series is not found[0] and series.plan.dimensions and series.plan.dimensions.period:
+        if (
+            series is not found[0]
+            and series.plan.settings.dimensions
+            and series.plan.settings.dimensions.period
+        ):
             continue  # it is in its parent's day and night table
         progress(f"Studying {series.name}")
         try:

@@ -61,7 +61,7 @@ async def waveform(call: Call, query: WaveformQuery) -> TraceList:
     found = bed.pipeline.find(bed.name, query.series)
     if found is None and query.series not in bed.feeds:
         raise web.HTTPNotFound(text=f"bed {bed.name!r} has no series {query.series!r}")
-    traces = found.track.traces({}) if found and found.started else []
+    traces = found.traces({}) if found else []
     if query.start is None and query.end is None:
         return TraceList(traces)
     end = bed.t if query.end is None else query.end

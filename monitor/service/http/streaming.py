@@ -62,7 +62,7 @@ class _View:
                     owner, cursors = self._cursors.get((bed.name, name), (None, {}))
                     cursors = cursors if owner == id(series) else {}
                     self._cursors[bed.name, name] = (id(series), cursors)
-                    update.traces += series.track.traces(cursors)
+                    update.traces += series.traces(cursors)
         return update
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from monitor.stages.samples import as_samples
+from monitor.stages.samples import as_samples, inner_kernel
 from streams.errors import InputError
 from streams.messages import Floats
 
@@ -18,16 +18,21 @@ class Fir:
     so nothing rings at the start or beside a gap. A missing sample stays missing.
     """
 
-    def __init__(self, taps: ArrayLike) -> None:
+    per_channel = ("_recent",)
+
+    def __init__(self, taps: ArrayLike, channels: int = 1) -> None:
         self._wing, self._gain = fold(taps)
         self.delay = len(self._wing)
-        self._recent = np.full(2 * self.delay, np.nan)
+        self._recent = np.full((channels, 2 * self.delay), np.nan)
 
     def push(self, values: ArrayLike) -> Floats:
         """As many samples as were given, `delay` late (NaN before the first)."""
-        samples = as_samples(values)
-        filtered = np.empty(len(samples))
-        _filter(samples, self._wing, self._gain, self._recent, filtered)
+        return self.push_rows(as_samples(values)[None])[0]
+
+    def push_rows(self, values: Floats) -> Floats:
+        """The same for a row of each channel."""
+        filtered = np.empty(values.shape)
+        _filter_rows(values, self._wing, self._gain, self._recent, filtered)
         return filtered
 
 
@@ -78,6 +83,12 @@ def filter_at(line: Floats, centre: int, wing: Floats, gain: float) -> float:
 
 
 @njit(cache=True, nogil=True)
+def _filter_rows(values: Floats, wing: Floats, gain: float, recent: Floats, filtered: Floats) -> None:
+    for row in range(len(values)):
+        _filter(values[row], wing, gain, recent[row], filtered[row])
+
+
+@inner_kernel
 def _filter(values: Floats, wing: Floats, gain: float, recent: Floats, filtered: Floats) -> None:
     line = join_recent(recent, values)
     delay = len(wing)

@@ -8,8 +8,8 @@ from urllib.parse import quote
 
 from monitor.alerts.delivery.sinks.base import Delivery, Heartbeat, date_offset, iso_utc, marked_text, marking
 from monitor.alerts.ledger import RECOVERED, Stay
+from monitor.methods.method import find_index
 from streams.messages import Alert, Reading
-from streams.vocabulary import INDICES
 
 Json = dict[str, Any]
 
@@ -146,7 +146,8 @@ class Resources:
             "resourceType": "Observation",
             "identifier": [self._identifier("observation", name)],
             "status": "final",
-            "code": _concept(self._prefix + "index", index) | {"text": f"{INDICES[index][1]} of {series}"},
+            "code": _concept(self._prefix + "index", index)
+            | {"text": f"{find_index(index).label} of {series}"},
             "subject": self._bed(bed),
             "focus": [{"identifier": self._identifier("series", series), "display": series}],
             "effectivePeriod": {"start": iso_utc(t - (window or 0.0)), "end": iso_utc(t)},

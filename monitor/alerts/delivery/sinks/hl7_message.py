@@ -15,8 +15,8 @@ from monitor.alerts.delivery.sinks.base import (
     marking,
     utc,
 )
+from monitor.methods.method import find_index
 from streams.messages import Alert
-from streams.vocabulary import INDICES
 
 APPLICATION = "FRACMON"
 LOCAL_CODES = "99FRM"
@@ -152,7 +152,7 @@ def _flags(alert: Alert, *flags: str) -> str:
 def _signal_facets(alert: Alert) -> list[dict[int, str]]:
     evidence, index = alert.evidence, alert.index or ""
     event, flag = _EVENTS[evidence.direction or "above"]
-    name = f"{INDICES[index][1]} of {alert.series}"
+    name = f"{find_index(index).label} of {alert.series}"
     source = {
         2: "NM",
         3: f"{index}^{escape(name)}^{LOCAL_CODES}",

@@ -6,8 +6,8 @@ from msgspec import structs
 
 from monitor.alerts.config import Rule
 from monitor.alerts.offline import AlertPreview
-from monitor.alerts.rules.noise import MODEL, noise_sd
-from streams.vocabulary import INDICES
+from monitor.alerts.rules.noise import noise_sd
+from monitor.methods.method import all_indices, find_index
 from tests.monitor.alerts.making import T0, reading
 
 LEVEL = Rule(name="level", index="hurst", above=1.1, below=0.4, hold="3 s", hysteresis=0.1)
@@ -99,15 +99,15 @@ def test_a_baseline_passes_over_bursts_but_not_for_ever():
     assert 0.9 <= alert.evidence.baseline <= 1.4
 
 
-@pytest.mark.parametrize("index", INDICES)
+@pytest.mark.parametrize("index", [name for name in all_indices() if find_index(name).noise])
 def test_every_index_has_an_automatic_shift(index):
     def one(t, value):
-        return reading(t, None, method=INDICES[index][0], indices={"sd": 1.0, index: value})
+        return reading(t, None, method=all_indices()[index][0].name, indices={"sd": 1.0, index: value})
 
     walk_like = (1 / 0.9) ** 0.5 if index in ("hurst", "alpha_peak") else 1
     rule = Rule(name="auto", index=index, shift="auto", hold=0.0)
     (alert,) = run([one(t, 1.0 if t < 100 else 9.0) for t in range(110)], rule)
-    assert alert.evidence.limit == pytest.approx(1 + 3.5 * MODEL[index][0] * walk_like)
+    assert alert.evidence.limit == pytest.approx(1 + 3.5 * find_index(index).noise[0] * walk_like)
 
 
 def test_noise_falls_with_the_window_and_grows_as_the_scales_narrow():

@@ -10,11 +10,16 @@ from streams.messages import Floats
 Value = TypeVar("Value")
 
 
-class Ring:
-    """The last `size` samples, kept in place."""
+CHUNK = 4096  # the most samples that a series takes at once, which bounds its memories
 
-    def __init__(self, size: int) -> None:
-        self._samples = np.empty(size)
+
+class Ring:
+    """The last `size` samples of each channel, kept in place."""
+
+    per_channel: tuple[str, ...] = ("_samples",)
+
+    def __init__(self, size: int, channels: int) -> None:
+        self._samples = np.empty((channels, size))
         self._size = size
         self._began = self.stop = 0
 
@@ -26,51 +31,66 @@ class Ring:
         self._began = self.stop = position
 
     def write(self, values: Floats) -> None:
-        slot = self.stop % self._size
+        slot, count = self.stop % self._size, values.shape[1]
         room = self._size - slot
-        if len(values) <= room:
-            self._samples[slot : slot + len(values)] = values
+        if count <= room:
+            self._samples[:, slot : slot + count] = values
         else:
-            self._samples[slot:] = values[:room]
-            self._samples[: len(values) - room] = values[room:]
-        self.stop += len(values)
+            self._samples[:, slot:] = values[:, :room]
+            self._samples[:, : count - room] = values[:, room:]
+        self.stop += count
 
-    def at(self, position: int) -> float:
-        return self._samples.item(position % self._size)
+    def at(self, row: int, position: int) -> float:
+        return self._samples.item(row, position % self._size)
 
-    def read(self, start: int, stop: int) -> Floats:
-        return self._samples.take(np.arange(start, stop) % self._size)
+    def read(self, start: int, stop: int, rows: slice = slice(None)) -> Floats:
+        """A copy."""
+        slot = start % self._size
+        first = self._samples[rows, slot : slot + stop - start]
+        return np.concatenate((first, self._samples[rows, : stop - start - first.shape[1]]), axis=1)
 
 
 class Delay:
     """Holds values back by a fixed number of samples, so that they stay beside a delayed stage's output."""
 
-    def __init__(self, samples: int) -> None:
-        self._held = np.zeros(samples)
+    per_channel = ("_held",)
+
+    def __init__(self, samples: int, channels: int) -> None:
+        self._held = np.zeros((channels, samples))
 
     def push(self, values: Floats) -> Floats:
-        line = np.concatenate((self._held, values))
-        self._held = line[len(values) :]
-        return line[: len(values)]
+        line = np.concatenate((self._held, values), axis=1)
+        self._held = line[:, values.shape[1] :]
+        return np.ascontiguousarray(line[:, : values.shape[1]])
 
 
 class Held:
     """Samples and their steps, gathered for one call, since a call costs more than its samples do."""
 
-    def __init__(self) -> None:
-        self._values: list[Floats] = []
-        self._steps: list[Floats] = []
-        self.count = 0
+    per_channel = ("_values", "_steps")
+
+    def __init__(self, channels: int) -> None:
+        self._values = self._steps = np.empty((channels, 0))
+
+    @property
+    def count(self) -> int:
+        return self._values.shape[1]
 
     def add(self, values: Floats, steps: Floats) -> None:
-        self._values.append(values)
-        self._steps.append(steps)
-        self.count += len(values)
+        if self.count:
+            values = np.concatenate((self._values, values), axis=1)
+            steps = np.concatenate((self._steps, steps), axis=1)
+        self._values, self._steps = values, steps
 
     def take(self) -> tuple[Floats, Floats]:
         values, steps = self._values, self._steps
-        self._values, self._steps, self.count = [], [], 0
-        return (values[0], steps[0]) if len(values) == 1 else (np.concatenate(values), np.concatenate(steps))
+        self._values = self._steps = np.empty((len(values), 0))
+        return values, steps
+
+
+def after(count: int, *arrays: Floats) -> list[Floats]:
+    """Each array without its first `count` columns."""
+    return [np.ascontiguousarray(array[:, count:]) for array in arrays]
 
 
 class Log(Generic[Value]):
