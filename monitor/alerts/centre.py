@@ -4,12 +4,11 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import msgspec
-from msgspec import structs
 
 from monitor.alerts.config import Rule, Sink, check_alert_settings
 from monitor.alerts.delivery.courier import Courier
@@ -17,11 +16,11 @@ from monitor.alerts.delivery.outbox import Counts, Outbox, Receipt
 from monitor.alerts.delivery.outbox_file import Change, OutboxFile
 from monitor.alerts.delivery.sinks.base import Delivery, Heartbeat, named_sinks, open_senders
 from monitor.alerts.journal import Journal
-from monitor.alerts.ledger import Cause, Ledger, Stay
+from monitor.alerts.ledger import Cause, Ledger, Occupant
 from monitor.alerts.offline import AlertPreview
-from monitor.alerts.restoring import has_other_settings, recorded_alerts, recorded_states
 from monitor.alerts.rules.series_state import SeriesState
-from monitor.alerts.rules.signals import SETTINGS_CHANGED, SignalRules
+from monitor.alerts.rules.signals import SignalRules
+from monitor.alerts.stays import Stays, usable_states
 from monitor.alerts.technical.watch import TechnicalAlerts
 from streams.api.alerts import AlertDelivery, Limit, LimitRequest, Rejected, SinkStatus, SinkTest
 from streams.api.status import Status
@@ -33,15 +32,13 @@ log = logging.getLogger(__name__)
 
 DISK_WAIT = 0.1  # seconds that a transition waits for the disk before it is shown regardless
 _FAR_AHEAD = 86_400.0  # a reading this far past its bed's clock dates nothing else
-# Format 1 stored no settings, and these kinds' presets have changed since.
-_CHANGED_SINCE_FORMAT_1 = ("eeg", "abp", "icp", "flow")
 _ROW_TYPES: dict[str, type] = {
     "events": Alert,
     "alerts": Alert,
     "deliveries": Delivery,
     "sinks": Counts,
     "series": SeriesState,
-    "stays": Stay,
+    "stays": Occupant,
     "receipts": Receipt,
 }
 
@@ -68,7 +65,6 @@ class AlertCentre:
         named = named_sinks(sinks)
         senders = open_senders(named)
         self._deliver_replayed = deliver_replayed
-        self._configuration = configuration
         self._notify = notify
         self._lock = threading.RLock()
         self._late_ticket = 0
@@ -77,9 +73,9 @@ class AlertCentre:
         self._journal = Journal(loaded["events"], loaded["alerts"])
         active = [alert for alert in self._journal.alerts.values() if alert.ended is None]
         self._ledger = Ledger(active, loaded["stays"])
-        states = [s for s in loaded["series"].values() if s.stay == self._stay(s.bed).stay]
-        _forget_outdated(state for state in states if state.fingerprints is None)
+        states = usable_states(loaded["series"].values(), self._ledger)
         self._signals = SignalRules(rules, default_rules, self._ledger, states)
+        self._stays = Stays(self._ledger, self._journal, self._signals, configuration)
         self._technical = TechnicalAlerts(self._ledger)
         self._outbox = Outbox(named, self._file)
         self._courier = Courier(self._outbox, named, senders)
@@ -104,8 +100,8 @@ class AlertCentre:
     def review(self, status: Status, latest: list[Reading]) -> None:
         """`latest` must have been taken after `status`, which says whose the readings are."""
         with self._lock:
-            stays = dict(self._ledger.stays)
-            outdated = {b.bed for b in status.beds if b.stay not in (None, self._stay(b.bed).stay)}
+            stays = dict(self._ledger.occupants)
+            outdated = {b.bed for b in status.beds if b.stay not in (None, self._ledger.occupant(b.bed).stay)}
             self._technical.review(status, latest, self._file.fault, outdated)
             self._settle()
             healthy = not any(fault.rule == "thread-died" for fault in status.faults)
@@ -166,11 +162,10 @@ class AlertCentre:
     def revision(self, bed: str) -> int:
         return self._signals.revisions[bed]
 
-    def stays(self) -> dict[str, Stay]:
+    def stays(self) -> dict[str, Occupant]:
         """By bed, for all that anything is held of."""
         with self._lock:
-            beds = {s.bed for s in self._signals.states()} | {cause.bed for cause in self._ledger.active}
-            return {bed: self._stay(bed) for bed in (beds | self._ledger.stays.keys()) - {""}}
+            return self._stays.known()
 
     def enter_stay(
         self,
@@ -184,26 +179,25 @@ class AlertCentre:
     ) -> None:
         """End another stay's alerts and forget all of it. For the present stay, only the patient changes."""
         with self._acting(by):
-            if another := stay is None or stay != self._stay(bed).stay:
-                now = self._now(bed)
-                for cause, alert in list(self._ledger.active.items()):
-                    if cause.bed == bed:
-                        self._ledger.end(cause, max(alert.t, now), reason)
-                self._signals.clear_bed(bed, keep_limits)
+            if another := stay is None or stay != self._ledger.occupant(bed).stay:
+                self._stays.end(bed, self._now(bed), reason, keep_limits)
                 self._technical.clear_bed(bed)
-            self._settle(self._name_stay(bed, Stay(stay, patient)), forgotten=bed if another else None)
+            self._settle(self._stays.name(bed, Occupant(stay, patient)), forgotten=bed if another else None)
 
     def resume_stay(self, bed: str, stay: str, patient: str | None, recording: Recording) -> None:
         """Go on with an unfinished recording. What the outbox lacks of its stay is restored from it."""
         with self._lock:
-            known = self.stays().get(bed)
-            if known is not None and known.stay in (None, stay):
-                if known.stay is None:
-                    self._start_from(bed, self._signals.states(bed), recording, SETTINGS_CHANGED)
-                self._settle(self._name_stay(bed, Stay(stay, patient)))
-                return
-            self.enter_stay(bed, stay, patient)
-            self._restore(bed, recording)
+            known = self._stays.known().get(bed)
+            if known is None or known.stay not in (None, stay):
+                self.enter_stay(bed, stay, patient)
+                unsure, changes = self._stays.restore(bed, recording, monitor_too=self._file.began_empty)
+                # Whether these arrived is lost with the outbox, and a receiver drops a repeat by its id.
+                self._outbox.add(filter(self._is_for_sinks, unsure), changes)
+                if changes or self._signals.states(bed):
+                    self._file.report_missing()
+            elif known.stay is None:
+                self._stays.take_up_format_1(bed, recording)
+            self._settle(self._stays.name(bed, Occupant(stay, patient)))
 
     def adopt(self, bed: str, preview: AlertPreview, history: list[Alert]) -> None:
         """Go on with a cleared bed from where a preview has got to. Nothing is announced or delivered."""
@@ -212,7 +206,7 @@ class AlertCentre:
             self._ledger.active |= active
             self._signals.take_over(bed, preview.signals)
             changes = [c for alert in (*history, *active.values()) for c in self._journal.note(alert)]
-            self._settle(changes + self._name_stay(bed, self._stay(bed)))
+            self._settle(changes + self._stays.name(bed, self._ledger.occupant(bed)))
 
     def wait_stored(self, timeout: float = 5.0) -> str | None:
         """Wait until every change so far is on the disk; gives the cause if it is not."""
@@ -246,55 +240,6 @@ class AlertCentre:
     def unmatched_rules(self) -> list[str]:
         with self._lock:
             return list(self._signals.unmatched)
-
-    def _stay(self, bed: str) -> Stay:
-        return self._ledger.stays.get(bed) or Stay()
-
-    def _name_stay(self, bed: str, stay: Stay) -> list[Change]:
-        """Put the stay on all that is held of the bed, which must be that stay's already."""
-        self._ledger.stays[bed] = stay
-        changes: list[Change] = [("stays", bed, stay)]
-        for cause, alert in self._ledger.active.items():
-            if cause.bed == bed:
-                self._ledger.active[cause] = structs.replace(alert, stay=stay.stay, patient=stay.patient)
-                changes += self._journal.note(self._ledger.active[cause])
-        for state in self._signals.states(bed):
-            state.stay = stay.stay
-            self._signals.unsaved[bed, state.series] = state
-        return changes
-
-    def _restore(self, bed: str, recording: Recording) -> None:
-        stay = self._stay(bed)
-        # A fault of the whole monitor is in every bed's recording, and is taken from the first.
-        transitions = [
-            alert
-            for alert in recorded_alerts(recording)
-            if (alert.stay in (None, stay.stay) if alert.bed else self._file.began_empty)
-            and alert.id not in self._journal.alerts
-        ]
-        newest = {alert.id: alert for alert in transitions}
-        active = {Cause.of(alert): alert for alert in newest.values() if alert.ended is None}
-        active = {cause: alert for cause, alert in active.items() if cause not in self._ledger.active}
-        self._ledger.active |= active
-        kept = [alert for alert in newest.values() if alert.ended is not None] + list(active.values())
-        changes = [change for alert in kept for change in self._journal.note(alert)]
-        states = recorded_states(recording, list(self._signals.book.configured.values()), [*active.values()])
-        if any(alert.bed and alert.stay is None for alert in transitions):
-            _forget_outdated(states)
-        # Whether these arrived is lost with the outbox, and a receiver drops a repeat by its id.
-        ids = {alert.id for alert in active.values()}
-        self._outbox.add([a for a in transitions if a.id in ids and self._is_for_sinks(a)], changes)
-        self._start_from(bed, states, recording, "baseline lost")
-        self._settle(self._name_stay(bed, stay))
-        if transitions or states:
-            self._file.report_missing()
-
-    def _start_from(self, bed: str, states: list[SeriesState], recording: Recording, reason: str) -> None:
-        """These states have no fingerprint, so the recording must vouch for their settings."""
-        if self._configuration is not None and has_other_settings(recording, self._configuration):
-            for state in states:
-                state.forget(None)
-        self._signals.restore(bed, states, reason)
 
     def _is_for_sinks(self, message: Alert | Reading) -> bool:
         return self._deliver_replayed or message.source != "replay"
@@ -340,9 +285,3 @@ class AlertCentre:
                 self._notify(alert)
             except Exception:
                 log.exception("could not announce alert %s", alert.event_id)
-
-
-def _forget_outdated(states: Iterable[SeriesState]) -> None:
-    for state in states:
-        if state.kind in _CHANGED_SINCE_FORMAT_1:
-            state.forget(None)

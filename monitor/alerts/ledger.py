@@ -11,7 +11,7 @@ from streams.vocabulary import Priority, Source
 RECOVERED = "recovered"
 
 
-class Stay(Struct, frozen=True):
+class Occupant(Struct, frozen=True):
     """Whose a bed's alerts are."""
 
     stay: str | None = None  # None before the first, and for what format 1 of the outbox stored
@@ -37,14 +37,19 @@ class Cause(NamedTuple):
 class Ledger:
     """Holds the active alerts, and collects their transitions until they are taken."""
 
-    def __init__(self, active: list[Alert] | None = None, stays: dict[str, Stay] | None = None) -> None:
+    def __init__(
+        self, active: list[Alert] | None = None, occupants: dict[str, Occupant] | None = None
+    ) -> None:
         self.active = {Cause.of(alert): alert for alert in active or []}
-        self.stays = stays or {}  # by bed
+        self.occupants = occupants or {}  # by bed
         self.transitions: list[Alert] = []
         self.actor: str | None = None  # while a person's request is carried out
         # Random, so that ids stay unique across restarts even when nothing could be stored.
         self._prefix = secrets.token_hex(5)
         self._count = 0
+
+    def occupant(self, bed: str) -> Occupant:
+        return self.occupants.get(bed) or Occupant()
 
     def take(self) -> list[Alert]:
         taken, self.transitions = self.transitions, []
@@ -80,7 +85,7 @@ class Ledger:
             text=text,
             evidence=evidence,
             by=self.actor,
-            **structs.asdict(self.stays.get(cause.bed, Stay())),
+            **structs.asdict(self.occupant(cause.bed)),
         )
         self.transitions.append(alert)
 

@@ -1,4 +1,4 @@
-"""What a recording can give back when the outbox has lost a stay: limits, set baselines and alerts."""
+"""What a recording can give back when the outbox has lost a stay: limits, baselines and alerts."""
 
 import logging
 import tomllib
@@ -31,7 +31,7 @@ def recorded_states(recording: Recording, rules: Sequence[Rule], alerts: list[Al
     """The series as the recorded changes left them. `alerts` are those still active."""
     bed, scratch = recording.bed, SignalRules(rules, False, Ledger())
     with suppress(InputError):
-        for event in recording.events():
+        for event in recording.changes():
             with suppress(InputError, msgspec.DecodeError):  # a change that today's rules do not allow
                 if event.kind == "limit":
                     request = msgspec.json.decode(event.text, type=LimitRequest)
@@ -41,11 +41,15 @@ def recorded_states(recording: Recording, rules: Sequence[Rule], alerts: list[Al
                     for series, values in chosen.items():
                         scratch.set_baseline(bed, series, values, event.t)
     states = {state.series: state for state in scratch.states(bed)}
+    for info in recording.series():
+        state = states.setdefault(info.series, SeriesState(bed=bed, series=info.series, fingerprints={}))
+        state.kind = info.kind
+        state.baselines |= info.baseline
     kinds = {rule.name: rule.kind for rule in rules}
     for alert in alerts:
         if alert.category != "signal" or not alert.series or not alert.index:
             continue
-        # An automatic baseline is not recorded, but the alert says what its own series was judged by.
+        # Where no baseline is recorded, the alert says what its own series was judged by.
         state = states.setdefault(alert.series, SeriesState(bed=bed, series=alert.series, fingerprints={}))
         state.kind, state.source = state.kind or kinds.get(alert.rule), alert.source
         if alert.evidence.baseline is not None:

@@ -9,7 +9,7 @@ from monitor.alerts.delivery.line import Line
 from monitor.alerts.delivery.outbox import Outbox
 from monitor.alerts.delivery.probe import probe
 from monitor.alerts.delivery.sinks.base import Heartbeat, Outcome, Sender, Sink
-from monitor.alerts.ledger import Stay
+from monitor.alerts.ledger import Occupant
 from streams.messages import Alert, Reading
 from streams.threads import Supervised
 
@@ -36,7 +36,7 @@ class Courier:
     def hurry(self, name: str) -> None:
         self._call(self._lines[name].hurry.set)
 
-    def offer(self, heartbeat: Heartbeat, latest: list[Reading], stays: Mapping[str, Stay]) -> None:
+    def offer(self, heartbeat: Heartbeat, latest: list[Reading], stays: Mapping[str, Occupant]) -> None:
         """For the sinks that take a heartbeat, or indices, at an interval."""
 
         def hand_out() -> None:

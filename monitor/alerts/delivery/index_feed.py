@@ -5,12 +5,12 @@ from itertools import islice
 
 from msgspec import structs
 
-from monitor.alerts.ledger import Stay
+from monitor.alerts.ledger import Occupant
 from streams.messages import Reading
 
 BATCH = 50  # readings a request, so that an alert never waits behind a long one
 
-Owned = tuple[Reading, Stay]  # a reading, and whose it is
+Owned = tuple[Reading, Occupant]  # a reading, and whose it is
 
 
 def _key(reading: Reading) -> tuple[str, str, str]:
@@ -24,7 +24,7 @@ class IndexFeed:
         self._periods: dict[tuple[str, str, str], float] = {}
         self._unsent: dict[tuple[str, str, str], Owned] = {}
 
-    def offer(self, latest: list[Reading], stays: Mapping[str, Stay]) -> None:
+    def offer(self, latest: list[Reading], stays: Mapping[str, Occupant]) -> None:
         """Keep the first reading seen in each interval of the samples' own time."""
         before, self._periods = self._periods, {}
         for reading in latest:
@@ -35,7 +35,7 @@ class IndexFeed:
                 if self._periods[key] != before.get(key):
                     self._unsent[key] = (
                         structs.replace(reading, indices=wanted),
-                        stays.get(reading.bed, Stay()),
+                        stays.get(reading.bed, Occupant()),
                     )
         self._unsent = {key: owned for key, owned in self._unsent.items() if key in self._periods}
 

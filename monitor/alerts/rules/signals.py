@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from monitor.alerts.ledger import Cause, Ledger, Stay
+from monitor.alerts.ledger import Cause, Ledger
 from monitor.alerts.rules.groups import Crossing, Group, cause_of
 from monitor.alerts.rules.rule import Rule
 from monitor.alerts.rules.rulebook import Rulebook
@@ -235,7 +235,7 @@ class SignalRules:
         return self._add(bed, series)
 
     def _add(self, bed: str, series: str) -> SeriesState:
-        stay = self._ledger.stays.get(bed, Stay()).stay
+        stay = self._ledger.occupant(bed).stay
         state = self._states[bed, series] = SeriesState(bed=bed, series=series, stay=stay, fingerprints={})
         self._save(state)
         return state

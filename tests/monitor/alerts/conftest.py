@@ -4,7 +4,7 @@ from contextlib import ExitStack
 import pytest
 
 from monitor.alerts.centre import AlertCentre
-from tests.monitor.alerts.delivery.receivers import HttpReceiver
+from tests.monitor.alerts.delivery.receivers import HttpReceiver, MllpReceiver
 from tests.monitor.alerts.making import HIGH
 
 
@@ -29,6 +29,12 @@ def open_centre():
 @pytest.fixture
 def http():
     with HttpReceiver() as receiver:
+        yield receiver
+
+
+@pytest.fixture
+def mllp():
+    with MllpReceiver() as receiver:
         yield receiver
 
 

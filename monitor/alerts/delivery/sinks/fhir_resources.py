@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 from monitor.alerts.delivery.sinks.base import Delivery, Heartbeat, date_offset, iso_utc, marked_text, marking
-from monitor.alerts.ledger import RECOVERED, Stay
+from monitor.alerts.ledger import RECOVERED, Occupant
 from monitor.methods.method import find_index
 from streams.messages import Alert, Reading
 
@@ -44,7 +44,7 @@ class Resources:
         # A transition sent again out of turn must not reopen an alert that has ended since.
         return [*entries, self._entry(self._issue(delivery.newest or alert, offset, evidence), update=True)]
 
-    def for_reading(self, reading: Reading, stay: Stay, now: float) -> list[Json]:
+    def for_reading(self, reading: Reading, stay: Occupant, now: float) -> list[Json]:
         entries = []
         for index, value in reading.indices.items():
             what = (reading.bed, reading.series, index, reading.t, reading.state, reading.source, value)
@@ -129,7 +129,7 @@ class Resources:
             found.window,
             found.quality,
         )
-        observation |= self._whose(observation, Stay(alert.stay, alert.patient))
+        observation |= self._whose(observation, Occupant(alert.stay, alert.patient))
         observation["meta"] = self._meta(marking(alert))
         observation["valueQuantity"] = _quantity(found.value, index)
         if found.limit is not None:
@@ -161,7 +161,7 @@ class Resources:
     def _component(self, code: str, quantity: Json) -> Json:
         return {"code": _concept(self._prefix + "evidence", code), "valueQuantity": quantity}
 
-    def _whose(self, observation: Json, stay: Stay) -> Json:
+    def _whose(self, observation: Json, stay: Occupant) -> Json:
         """With a patient as the subject, the bed moves to the focus."""
         whose: Json = {"encounter": self._encounter(stay.stay)}
         if patient := self._patient(stay.patient):

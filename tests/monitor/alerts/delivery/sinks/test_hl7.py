@@ -13,17 +13,11 @@ from monitor.alerts.delivery.probe import probe_sinks
 from monitor.alerts.delivery.sinks.base import Delivery
 from monitor.alerts.delivery.sinks.hl7_message import Site, alert_message, parse_acknowledgement
 from streams.api.status import RecordingStatus
-from tests.monitor.alerts.delivery.receivers import HANG, MllpReceiver, ack
+from tests.monitor.alerts.delivery.receivers import HANG, ack
 from tests.monitor.alerts.making import HIGH, T0, reading, status, toggle
 from tests.running import until
 
 BED = "a|b^c\r\nd&e~f\\g\x0b\x1c"
-
-
-@pytest.fixture
-def mllp():
-    with MllpReceiver() as receiver:
-        yield receiver
 
 
 def parsed(alert):
