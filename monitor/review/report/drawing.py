@@ -1,7 +1,5 @@
-"""Matplotlib figures as images inside the page."""
+"""Matplotlib figures in the pages' style."""
 
-import base64
-import io
 import math
 import threading
 import warnings
@@ -14,8 +12,6 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
-
-from monitor.review.report.markup import Html, tag
 
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7"
@@ -109,13 +105,3 @@ def key(axes: Axes) -> None:
 
 def printable(text: str) -> str:
     return "".join(letter for letter in text if letter.isprintable())[:50]
-
-
-def picture(axes: Axes, title: str, caption: str = "", wide: bool = False) -> Html:
-    figure = axes.figure
-    assert isinstance(figure, Figure)
-    drawn = io.BytesIO()
-    figure.savefig(drawn, format="svg", metadata={"Date": None, "Creator": None})
-    source = "data:image/svg+xml;base64," + base64.b64encode(b" ".join(drawn.getvalue().split())).decode()
-    legend = tag("figcaption", tag("b", f"{title}."), caption)
-    return tag("figure", tag("img", src=source, alt=title), legend, class_="wide" if wide else "third")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from streams.times import format_duration, is_dated, local_datetime
+from streams.times import format_clock, format_duration, is_dated
 
 METHOD_NAMES = {
     "all": "all methods",
@@ -67,4 +67,4 @@ def duration(seconds: float) -> str:
 
 def moment(t: float, start: float) -> str:
     """The local time, or the time since `start` where there is no date."""
-    return local_datetime(t).strftime("%Y-%m-%d %H:%M:%S") if is_dated(t) else f"{t - start:,.1f} s"
+    return format_clock(t, date=True) if is_dated(t) else f"{t - start:,.1f} s"

@@ -1,9 +1,9 @@
 """The page as a whole: what the file is, the summary, the series, and the settings."""
 
 from collections.abc import Iterator
-from importlib import resources
 
 from monitor.review.report import tables
+from monitor.review.report.document import document
 from monitor.review.report.drawing import styled
 from monitor.review.report.markup import Html, duration, folded, join, moment, tag
 from monitor.review.report.series_section import period_label, series_section
@@ -12,7 +12,6 @@ from monitor.review.study.results import Period, SeriesStudy, Study
 from monitor.review.study.whole import Progress
 from streams.times import is_dated, local_datetime
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _SOURCES = {
     "replay": ("Replay", "Replayed from a file, not live."),
     "simulated": ("Synthetic", "This recording holds synthetic data from a simulator, not from a patient."),
@@ -60,16 +59,8 @@ def render_page(study: Study, figures: int, progress: Progress) -> str:
         for place, anchor in anchors.items():
             progress(f"Drawing {study.series[place].series}")
             sections.append(series_section(study.series[place], anchor, time))
-    head = tag(
-        "head",
-        tag("meta", charset="utf-8"),
-        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("meta", **{"http-equiv": "Content-Security-Policy", "content": _POLICY}),
-        tag("title", f"{study.file}: fracmon report"),
-        tag("style", Html((resources.files(__package__) / "style.css").read_text("utf-8"))),
-    )
-    body = tag("body", *_opening(study, limits), *_summary(study, anchors), *sections, *_closing(study))
-    return "<!DOCTYPE html>\n" + tag("html", head, body, lang="en")
+    body = [*_opening(study, limits), *_summary(study, anchors), *sections, *_closing(study)]
+    return document(f"{study.file}: fracmon report", body)
 
 
 def _worth_drawing(series: list[SeriesStudy]) -> list[int]:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from monitor.review.report.charts import Chart, chart
 from monitor.review.report.drawing import (
     BLUE,
     GREEN,
@@ -15,16 +16,15 @@ from monitor.review.report.drawing import (
     key,
     logarithmic,
     panel,
-    picture,
 )
-from monitor.review.report.markup import Html, duration, number, span_of
+from monitor.review.report.markup import duration, number, span_of
 from monitor.review.study.results import Analysis, Excerpt, Mfdfa, Multiscale, SeriesStudy, Variogram
 
 _LETTERS = "AB"
 _CURVES_OF_FQ = 5
 
 
-def whole_figures(series: SeriesStudy, analysis: Analysis) -> Iterator[Html]:
+def whole_figures(series: SeriesStudy, analysis: Analysis) -> Iterator[Chart]:
     if analysis.excerpt:
         yield _excerpt(series, analysis.excerpt)
     if analysis.welch:
@@ -41,13 +41,13 @@ def whole_figures(series: SeriesStudy, analysis: Analysis) -> Iterator[Html]:
         yield from _wtmm(series, [analysis])
 
 
-def compared_figures(series: SeriesStudy) -> Iterator[Html]:
+def compared_figures(series: SeriesStudy) -> Iterator[Chart]:
     periods = series.compared
     if any(period.welch for period in periods):
         yield _welch(series, periods)
     if any(period.mfdfa for period in periods):
-        yield picture(_overlay(periods, "mfdfa", ("q", "h"), ("q", "h(q)")), "Generalised Hurst exponent")
-        yield picture(_overlay(periods, "mfdfa", ("alpha", "f"), ("α", "f(α)")), "Singularity spectrum")
+        yield chart(_overlay(periods, "mfdfa", ("q", "h"), ("q", "h(q)")), "Generalised Hurst exponent")
+        yield chart(_overlay(periods, "mfdfa", ("alpha", "f"), ("α", "f(α)")), "Singularity spectrum")
     if surfaces := [period.multiscale for period in periods if period.multiscale]:
         for letter, period in zip(_LETTERS, periods, strict=True):
             if period.multiscale:
@@ -70,7 +70,7 @@ def _overlay(
     return axes
 
 
-def _welch(series: SeriesStudy, periods: Sequence[Analysis]) -> Html:
+def _welch(series: SeriesStudy, periods: Sequence[Analysis]) -> Chart:
     unit = "log" if series.settings.get("logarithm") else series.unit or "unit"
     axes = _overlay(periods, "welch", ("hz", "density"), ("Frequency (Hz)", f"Power ({unit}² / Hz)"))
     logarithmic(axes)
@@ -81,20 +81,20 @@ def _welch(series: SeriesStudy, periods: Sequence[Analysis]) -> Html:
         caption += ", taken as evenly spaced at their mean interval"
     if series.settings.get("bandpass") or series.settings.get("median"):
         caption += ", after this series' filters"
-    return picture(axes, "Welch spectrum", f"{caption}.")
+    return chart(axes, "Welch spectrum", f"{caption}.")
 
 
 def _in_time(points: Sequence[int], interval: float | None) -> str:
     return f" ({duration(points[0] * interval)} to {duration(points[-1] * interval)})" if interval else ""
 
 
-def _excerpt(series: SeriesStudy, excerpt: Excerpt) -> Html:
+def _excerpt(series: SeriesStudy, excerpt: Excerpt) -> Chart:
     axes = panel("Time (s)", series.unit or "Value")
     axes.plot(np.array(excerpt.t) - excerpt.t[0], excerpt.values, color=BLUE, linewidth=0.8)
-    return picture(axes, "Excerpt", "From the middle of the points studied, after any filter.")
+    return chart(axes, "Excerpt", "From the middle of the points studied, after any filter.")
 
 
-def _variogram(variogram: Variogram) -> Html:
+def _variogram(variogram: Variogram) -> Chart:
     axes = panel("Lag k (points)", "G(k)")
     axes.plot(variogram.lags, variogram.before, color=GREY, label="before")
     axes.plot(variogram.lags, variogram.after, color=BLUE, label="after filters and detrending")
@@ -105,10 +105,10 @@ def _variogram(variogram: Variogram) -> Html:
         caption += (
             f" The detrending, by a median of {variogram.trial_median:,} points, is for this figure alone."
         )
-    return picture(axes, "Variogram", caption)
+    return chart(axes, "Variogram", caption)
 
 
-def _fluctuations(result: Mfdfa, interval: float | None) -> Html:
+def _fluctuations(result: Mfdfa, interval: float | None) -> Chart:
     axes = panel("Scale s (points)", "Fq(s)")
     scales, fq = np.array(result.scales), np.array(result.fq)
     columns = np.unique(np.rint(np.linspace(0, len(result.q) - 1, _CURVES_OF_FQ)).astype(int))
@@ -123,10 +123,10 @@ def _fluctuations(result: Mfdfa, interval: float | None) -> Html:
         f"Order {result.order}, scales {scales[0]:,} to {scales[-1]:,}{_in_time(result.scales, interval)}; "
         f"R² = {number(result.r2, '.3f')} at q = 2."
     )
-    return picture(axes, "Fluctuation functions and fits", caption)
+    return chart(axes, "Fluctuation functions and fits", caption)
 
 
-def _spectra(result: Mfdfa) -> Iterator[Html]:
+def _spectra(result: Mfdfa) -> Iterator[Chart]:
     def curves(x: str, y: str, labels: tuple[str, str]) -> Axes:
         axes = panel(*labels)
         for spectrum, style, colour, label in (
@@ -152,19 +152,19 @@ def _spectra(result: Mfdfa) -> Iterator[Html]:
         )
     elif result.h[-1] >= result.h[0]:
         caption += " No cascade fits an h that rises with q."
-    yield picture(axes, "Generalised Hurst exponent", caption)
-    yield picture(curves("q", "tau", ("q", "τ(q)")), "Mass exponent", "Straight for a monofractal.")
+    yield chart(axes, "Generalised Hurst exponent", caption)
+    yield chart(curves("q", "tau", ("q", "τ(q)")), "Mass exponent", "Straight for a monofractal.")
     caption = "τ/(q − 1), which has a pole at q = 1 unless h(1) = 1."
-    yield picture(curves("q", "d", ("q", "D(q)")), "Generalised dimension", caption)
-    yield picture(curves("q", "alpha", ("q", "α(q)")), "Hölder exponent", "dτ/dq; flat for a monofractal.")
+    yield chart(curves("q", "d", ("q", "D(q)")), "Generalised dimension", caption)
+    yield chart(curves("q", "alpha", ("q", "α(q)")), "Hölder exponent", "dτ/dq; flat for a monofractal.")
     caption = (
         f"Width {number(result.width)} (monofractal {span_of(result.monofractal_width)}), "
         f"peak at {number(result.alpha_peak)}, asymmetry {number(result.asymmetry)}."
     )
-    yield picture(curves("alpha", "f", ("α", "f(α)")), "Singularity spectrum", caption)
+    yield chart(curves("alpha", "f", ("α", "f(α)")), "Singularity spectrum", caption)
 
 
-def _surface(result: Multiscale, together: Sequence[Multiscale], title: str) -> Html:
+def _surface(result: Multiscale, together: Sequence[Multiscale], title: str) -> Chart:
     """`together` are the surfaces that share the colour scale."""
     axes = panel("Scale τ (s)", "q", right=0.82)
     low, high = np.nanpercentile(np.concatenate([np.ravel(one.alpha) for one in together]), [1, 99])
@@ -174,23 +174,23 @@ def _surface(result: Multiscale, together: Sequence[Multiscale], title: str) -> 
     scale = axes.figure.add_axes((0.84, 0.16, 0.03, 0.75))
     axes.figure.colorbar(mesh, cax=scale, extend="both")
     scale.set_title("α", size=8.5)
-    return picture(axes, title, "0.5 is white noise, 1 is 1/f noise, 1.5 a random walk.")
+    return chart(axes, title, "0.5 is white noise, 1 is 1/f noise, 1.5 a random walk.")
 
 
-def _mf_index(periods: Sequence[Analysis]) -> Html:
+def _mf_index(periods: Sequence[Analysis]) -> Chart:
     axes = _overlay(periods, "multiscale", ("seconds", "mf_index"), ("Scale τ (s)", "MF index"))
     logarithmic(axes, y=False)
     axes.set_ylim(bottom=0)
-    return picture(axes, "Multifractality by scale", "The SD of α over q, divided by 10.")
+    return chart(axes, "Multifractality by scale", "The SD of α over q, divided by 10.")
 
 
-def _wtmm(series: SeriesStudy, periods: Sequence[Analysis]) -> Iterator[Html]:
+def _wtmm(series: SeriesStudy, periods: Sequence[Analysis]) -> Iterator[Chart]:
     results = [period.wtmm for period in periods if period.wtmm]
     caption = "; ".join(f"h(0) = {number(result.holder)}" for result in results)
     caption += f". Scales {results[0].scales[0]:.3g} to {results[0].scales[-1]:,.0f} points."
-    yield picture(_overlay(periods, "wtmm", ("q", "h"), ("q", "h(q)")), "WTMM Hölder exponent", caption)
+    yield chart(_overlay(periods, "wtmm", ("q", "h"), ("q", "h(q)")), "WTMM Hölder exponent", caption)
     widths = "; ".join(f"{number(r.width)} (monofractal {span_of(r.monofractal_width)})" for r in results)
     caption = f"Width {widths}."
     if series.settings.get("bandpass"):
         caption += " A narrow band is no fractal: its width says how uneven the rhythm is."
-    yield picture(_overlay(periods, "wtmm", ("h", "d"), ("h", "D(h)")), "WTMM spectrum", caption)
+    yield chart(_overlay(periods, "wtmm", ("h", "d"), ("h", "D(h)")), "WTMM spectrum", caption)

@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.pipeline.faults import MAX_REPAIRED
 from monitor.review.report import tables
+from monitor.review.report.charts import Chart
 from monitor.review.report.markup import METHOD_NAMES, Html, duration, join, tag
 from monitor.review.report.scaling_figures import compared_figures, whole_figures
 from monitor.review.report.time_figures import TimeAxis, signal_figure, trend_figure
@@ -45,13 +46,14 @@ def _body(series: SeriesStudy, time: TimeAxis) -> Iterator[Html | None]:
         return
     yield tag("p", _facts(whole), class_="quiet")
     if series.overview:
-        yield signal_figure(series, series.overview, time)
+        yield signal_figure(series, series.overview, time).html()
     yield tables.index_table(whole)
     yield from _findings(whole, "")
-    yield tag("div", *whole_figures(series, whole), class_="figures")
+    yield tag("div", *map(Chart.html, whole_figures(series, whole)), class_="figures")
     if series.day_and_night:
         yield join([tag("h3", "Day and night"), tables.day_tables(series.day_and_night)])
-    yield trend_figure(series, time)
+    if trends := trend_figure(series, time):
+        yield trends.html()
     if any(trend.reasons for trend in series.trends):
         yield tables.readings_table(series)
     if series.compared:
@@ -60,7 +62,7 @@ def _body(series: SeriesStudy, time: TimeAxis) -> Iterator[Html | None]:
         yield tables.comparison_table(series.compared)
         yield from _findings(a, "A: ")
         yield from _findings(b, "B: ")
-        yield tag("div", *compared_figures(series), class_="figures")
+        yield tag("div", *map(Chart.html, compared_figures(series)), class_="figures")
 
 
 def period_label(place: int) -> Html:

@@ -1,13 +1,13 @@
 """The figures against time: the signal, and the trends of its live indices."""
 
 from collections.abc import Sequence
-from datetime import UTC
 
 import numpy as np
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from monitor.review.report.charts import Chart, chart
 from monitor.review.report.drawing import (
     BLUE,
     GREEN,
@@ -18,14 +18,13 @@ from monitor.review.report.drawing import (
     PURPLE,
     VERMILION,
     key,
-    picture,
     printable,
     strips,
 )
-from monitor.review.report.markup import METHOD_NAMES, Html, duration
+from monitor.review.report.markup import METHOD_NAMES, duration
 from monitor.review.study.results import Overview, SeriesStudy, Study, Trend
 from streams.messages import Floats
-from streams.times import is_dated, local_datetime
+from streams.times import format_tick, is_dated, local_datetime
 
 _CLOCK_FROM_SECONDS = 3 * 3600
 _MOST_NUMBERED_MARKS = 40
@@ -87,11 +86,10 @@ class TimeAxis:
 
 
 def _clock(days: float, _: int) -> str:
-    moment = dates.num2date(days, tz=UTC)  # `place` has made the times local
-    return moment.strftime("%H:%M" if moment.hour or moment.minute else "%d %b")
+    return format_tick(dates.num2date(days).replace(tzinfo=None).timestamp(), 60)  # `place` made it local
 
 
-def signal_figure(series: SeriesStudy, overview: Overview, time: TimeAxis) -> Html:
+def signal_figure(series: SeriesStudy, overview: Overview, time: TimeAxis) -> Chart:
     (axes,) = strips(1, 1.35)
     x = time.place(overview.t)
     pauses = _pauses(overview.t, time.length)
@@ -120,9 +118,7 @@ def signal_figure(series: SeriesStudy, overview: Overview, time: TimeAxis) -> Ht
     caption = ""
     if series.whole and series.whole.points > len(x):
         caption = f"Its range in each {duration(time.length / 1000)}, after outliers were replaced."
-    return picture(
-        axes, "The signal, before its FIR filter" if _filtered(series) else "The signal", caption, True
-    )
+    return chart(axes, "The signal, before its FIR filter" if _filtered(series) else "The signal", caption)
 
 
 def _filtered(series: SeriesStudy) -> bool:
@@ -142,7 +138,7 @@ def _gaps(x: Floats, missing: np.ndarray, pauses: list[int]) -> list[tuple[float
     return [(first, last - first) for first, last in edges]
 
 
-def trend_figure(series: SeriesStudy, time: TimeAxis) -> Html | None:
+def trend_figure(series: SeriesStudy, time: TimeAxis) -> Chart | None:
     drawn = [
         (label, names, trend)
         for label, names in _STRIPS
@@ -168,7 +164,7 @@ def trend_figure(series: SeriesStudy, time: TimeAxis) -> Html | None:
     )
     if any(trend.monofractal for trend in series.trends):
         caption += " The purple band holds 90% of a monofractal's widths."
-    return picture(rows[0], "Trends", caption, wide=True)
+    return chart(rows[0], "Trends", caption)
 
 
 def _draw_index(axes: Axes, trend: Trend, name: str, legend: str, colour: str, time: TimeAxis) -> None:

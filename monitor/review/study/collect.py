@@ -10,7 +10,7 @@ from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.plans import SeriesPlan
 from monitor.pipeline.settings import ChannelRule
 from monitor.review.study.results import Period
-from monitor.review.study.samples import Envelope, Flags, Keeper, TrendKeeper
+from monitor.review.study.samples import Envelope, Flags, SampleKeeper, TrendKeeper
 from streams.errors import InputError
 from streams.files.base import SignalFile
 from streams.joining import joined
@@ -30,7 +30,7 @@ class Collected:
         self.name, self.unit, self.kind, self.plan = name, unit, kind, plan
         extent = (periods[0].spans[0][0], periods[0].spans[-1][1])
         margin = sum(stage.delay for stage in plan.filtering) / (plan.rate or 1)
-        self.keepers = [Keeper(period, limit, margin) for period in periods]
+        self.keepers = [SampleKeeper(period, limit, margin) for period in periods]
         self.envelope = Envelope(extent)
         self.trends: defaultdict[str, TrendKeeper] = defaultdict(lambda: TrendKeeper(extent))
         self._raw: list[tuple[Floats, Floats]] = []

@@ -69,17 +69,17 @@ def within(times: Floats, spans: list[tuple[float, float]]) -> NDArray[np.bool_]
 
 
 def _spans(text: str, file: SignalFile) -> list[tuple[float, float]]:
-    if marks := _marks(text, file, partly=False):
-        return _marked(marks, file)
+    if marks := find_marks(text, file, partly=False):
+        return marked_spans(marks, file)
     for separator in _SEPARATOR.finditer(text):
-        first = _moment(text[: separator.start()].strip() or "start", file, None)
-        until = None if first is None else _moment(text[separator.end() :].strip() or "end", file, first)
+        first = find_moment(text[: separator.start()].strip() or "start", file, None)
+        until = None if first is None else find_moment(text[separator.end() :].strip() or "end", file, first)
         if first is not None and until is not None:
             return [(first, until)]
-    return _marked(_marks(text, file, partly=True), file)
+    return marked_spans(find_marks(text, file, partly=True), file)
 
 
-def _marks(text: str, file: SignalFile, partly: bool) -> list[Mark]:
+def find_marks(text: str, file: SignalFile, partly: bool) -> list[Mark]:
     """The marks of this text, in any case; if `partly`, those of the one text that contains it."""
     wanted = text.casefold()
     found = [mark for mark in file.marks if mark.text.strip().casefold() == wanted]
@@ -90,13 +90,13 @@ def _marks(text: str, file: SignalFile, partly: bool) -> list[Mark]:
     return sorted(found, key=lambda mark: mark.t)
 
 
-def _marked(marks: list[Mark], file: SignalFile) -> list[tuple[float, float]]:
+def marked_spans(marks: list[Mark], file: SignalFile) -> list[tuple[float, float]]:
     """A mark with no duration lasts until the next one."""
     times = [*sorted(mark.t for mark in file.marks), math.inf]
     return [(m.t, m.t + m.duration if m.duration > 0 else times[bisect_right(times, m.t)]) for m in marks]
 
 
-def _moment(text: str, file: SignalFile, after: float | None) -> float | None:
+def find_moment(text: str, file: SignalFile, after: float | None) -> float | None:
     """A time of day or a mark is the first such one after `after`."""
     with suppress(InputError):
         return file.start + parse_duration(text)
@@ -108,7 +108,7 @@ def _moment(text: str, file: SignalFile, after: float | None) -> float | None:
     if is_dated(file.start):
         with suppress(ValueError, OverflowError, OSError):
             return datetime.fromisoformat(text).timestamp()
-    if marks := _marks(text, file, partly=text not in ("start", "end")):
+    if marks := find_marks(text, file, partly=text not in ("start", "end")):
         return next((mark.t for mark in marks if after is None or mark.t > after), marks[-1].t)
     return {"start": file.start, "end": math.inf}.get(text)
 

@@ -189,7 +189,7 @@ class Period(Struct, frozen=True, kw_only=True):
     spans: list[tuple[float, float]]  # from, until; rising and apart
 
 
-class Event(Struct, kw_only=True):
+class StudyMark(Struct, kw_only=True):
     t: float
     duration: float
     text: str
@@ -206,7 +206,7 @@ class Study(Struct, kw_only=True):
     end: float
     period: Period
     compared: list[Period]
-    marks: list[Event]
+    marks: list[StudyMark]
     notes: list[str]  # what the reader guessed
     limits: list[str]  # what was left out, and the flag that chooses
     settings: dict[str, Any]

@@ -15,8 +15,8 @@ from streams.vocabulary import State
 
 Flags = NDArray[np.bool_]
 
-_OVERVIEW_STEPS = 1000
-_TREND_STEPS = 400
+_OVERVIEW_BINS = 1000
+_TREND_BINS = 400
 _MOST_REASONS = 50
 _FIGURES = re.compile(r"\d[\d.]*%?")
 
@@ -32,7 +32,7 @@ class Samples:
     cut_short: bool
 
 
-class Keeper:
+class SampleKeeper:
     """Keeps the first `limit` samples of a period, and `margin` seconds around each of its spans."""
 
     def __init__(self, period: Period, limit: int, margin: float) -> None:
@@ -74,17 +74,17 @@ class Keeper:
         )
 
 
-def _steps(times: Floats, extent: tuple[float, float], count: int) -> NDArray[np.intp]:
+def _bins(times: Floats, extent: tuple[float, float], count: int) -> NDArray[np.intp]:
     return np.clip((times - extent[0]) / (extent[1] - extent[0]) * count, 0, count - 1).astype(np.intp)
 
 
 class Envelope:
-    """The range of a series in each step of time, before and after the Hampel filter."""
+    """The range of a series in each bin of time, before and after the Hampel filter."""
 
     def __init__(self, extent: tuple[float, float]) -> None:
         self._extent = extent
-        self._ranges = np.full((4, _OVERVIEW_STEPS), np.nan)
-        self._count, self._elapsed, self._missing, self._repaired = np.zeros((4, _OVERVIEW_STEPS))
+        self._ranges = np.full((4, _OVERVIEW_BINS), np.nan)
+        self._count, self._elapsed, self._missing, self._repaired = np.zeros((4, _OVERVIEW_BINS))
 
     def add(self, times: Floats, values: Floats, repaired: Flags | None) -> None:
         """`repaired` is None for raw samples."""
@@ -92,17 +92,17 @@ class Envelope:
         times, values = times[inside], values[inside]
         if len(times) == 0:
             return
-        steps = _steps(times, self._extent, _OVERVIEW_STEPS)
-        firsts = np.flatnonzero(np.diff(steps, prepend=-1))
+        bins = _bins(times, self._extent, _OVERVIEW_BINS)
+        firsts = np.flatnonzero(np.diff(bins, prepend=-1))
         low, high = self._ranges[:2] if repaired is None else self._ranges[2:]
-        np.fmin.at(low, steps[firsts], np.fmin.reduceat(values, firsts))
-        np.fmax.at(high, steps[firsts], np.fmax.reduceat(values, firsts))
+        np.fmin.at(low, bins[firsts], np.fmin.reduceat(values, firsts))
+        np.fmax.at(high, bins[firsts], np.fmax.reduceat(values, firsts))
         if repaired is None:
-            self._count += np.bincount(steps, minlength=_OVERVIEW_STEPS)
-            self._elapsed += np.bincount(steps, times - self._extent[0], _OVERVIEW_STEPS)
-            self._missing += np.bincount(steps, np.isnan(values), _OVERVIEW_STEPS)
+            self._count += np.bincount(bins, minlength=_OVERVIEW_BINS)
+            self._elapsed += np.bincount(bins, times - self._extent[0], _OVERVIEW_BINS)
+            self._missing += np.bincount(bins, np.isnan(values), _OVERVIEW_BINS)
         else:
-            self._repaired += np.bincount(steps, repaired[inside], _OVERVIEW_STEPS)
+            self._repaired += np.bincount(bins, repaired[inside], _OVERVIEW_BINS)
 
     def overview(self) -> Overview | None:
         used = self._count > 0
@@ -121,7 +121,7 @@ class Envelope:
 
 
 class TrendKeeper:
-    """The last reading of one method in each step of time."""
+    """The last reading of one method in each bin of time."""
 
     def __init__(self, extent: tuple[float, float]) -> None:
         self._first, self._until = extent
@@ -132,8 +132,8 @@ class TrendKeeper:
     def add(self, reading: Reading) -> None:
         if not self._first <= reading.t <= self._until:
             return
-        step = int((reading.t - self._first) / (self._until - self._first) * _TREND_STEPS)
-        self._latest[min(step, _TREND_STEPS - 1)] = reading
+        place = int((reading.t - self._first) / (self._until - self._first) * _TREND_BINS)
+        self._latest[min(place, _TREND_BINS - 1)] = reading
         self._states[reading.state] += 1
         if reading.reason and reading.state != "warming":
             reason = _FIGURES.sub(
@@ -143,7 +143,7 @@ class TrendKeeper:
                 self._reasons[reason] += 1
 
     def trend(self) -> Trend | None:
-        readings = [self._latest[step] for step in sorted(self._latest)]
+        readings = [self._latest[place] for place in sorted(self._latest)]
         if not readings:
             return None
         return Trend(

@@ -30,7 +30,7 @@ from monitor.review.study.results import (
     Variogram,
     Wtmm,
 )
-from monitor.review.study.samples import Keeper
+from monitor.review.study.samples import SampleKeeper
 from monitor.review.study.spectrum import WAVEFORM_RATE, Reference, common_scales, study_spectrum
 from monitor.review.study.welch import welch
 from streams.messages import Floats
@@ -91,7 +91,7 @@ class Analyst:
                 trend.monofractal = {name: band for name, band in bands.items() if name in trend.indices}
         return result
 
-    def _begin(self, keeper: Keeper, plan: SeriesPlan) -> tuple[Analysis, Prepared | None]:
+    def _begin(self, keeper: SampleKeeper, plan: SeriesPlan) -> tuple[Analysis, Prepared | None]:
         analysis = Analysis(period=keeper.period.name)
         samples = keeper.samples(plan.rate)
         if samples is None or not np.isfinite(samples.values[samples.inside]).any():

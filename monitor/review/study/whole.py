@@ -10,7 +10,7 @@ from monitor.pipeline.settings import ChannelRule
 from monitor.review.study.collect import Collection
 from monitor.review.study.options import StudyOptions
 from monitor.review.study.periods import overlap, parse_period, whole_file
-from monitor.review.study.results import Event, Period, SeriesStudy, Study
+from monitor.review.study.results import Period, SeriesStudy, Study, StudyMark
 from monitor.review.study.series import Analyst
 from streams.errors import InputError
 from streams.files.base import ChannelInfo, SignalFile
@@ -55,12 +55,12 @@ def study_file(
         file=file.path.name,
         format=file.format,
         bed=file.bed,
-        source="simulated" if _is_simulated(file) else "replay",
+        source="simulated" if is_simulated(file) else "replay",
         start=file.start,
         end=file.end,
         period=periods[0],
         compared=periods[1:],
-        marks=[Event(t=mark.t, duration=mark.duration, text=mark.text) for mark in marks[:_MOST_MARKS]],
+        marks=[StudyMark(t=mark.t, duration=mark.duration, text=mark.text) for mark in marks[:_MOST_MARKS]],
         notes=list(file.notes),
         limits=limits,
         settings=asdict(options) | {"monofractal_hurst": HURST},
@@ -159,7 +159,7 @@ def _listed(names: list[str]) -> str:
     return ", ".join(names[:_NAMES_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
-def _is_simulated(file: SignalFile) -> bool:
+def is_simulated(file: SignalFile) -> bool:
     """A file's blocks all say "replay", but a simulator leaves a mark, and a recording knows its senders."""
     if any(mark.text.startswith("Simulated: scenario") for mark in file.marks):
         return True
