@@ -13,7 +13,28 @@ Seed = int | np.random.Generator
 
 
 def fbm(n: int, hurst: float, seed: Seed = 0) -> Floats:
-    """Exact fractional Brownian motion with steps of unit variance; its fractal dimension is 2 - hurst."""
+    """Exact fractional Brownian motion: a curve whose fractal dimension is 2 - `hurst`.
+
+    Parameters
+    ----------
+    n : The number of points.
+    hurst : Between 0 and 1. At 0.5 it is a random walk; above, it is smoother.
+    seed : A whole number or a NumPy generator. The same seed gives the same series.
+
+    Returns
+    -------
+    The cumulative sum of `fgn` with the same arguments, so its steps have unit variance.
+
+    Source
+    ------
+    Circulant embedding, the method of Davies and Harte.
+
+    Examples
+    --------
+    >>> import fracmon
+    >>> round(fracmon.higuchi(fracmon.fbm(5000, 0.3)), 1)
+    1.7
+    """
     return np.cumsum(fgn(n, hurst, seed))
 
 
@@ -29,11 +50,31 @@ def pink_noise(n: int, seed: Seed = 0) -> Floats:
 def binomial_cascade(
     levels: int, a: float = 0.6576, b: float = 0.39, *, rescaled: bool = False, seed: Seed | None = None
 ) -> Floats:
-    """2**levels points: each level splits every value into `a` and `b` times itself.
+    """A binomial cascade: a multifractal whose spectrum is known exactly.
 
-    With a seed, each split puts the two in random order. With `rescaled`, the Fourier coefficients are
-    multiplied by f**log2(a + b), which gives h(q) = 1/q - ln(a**q + b**q) / (q ln 2) and zero mean;
-    the raw cascade's h(q) lies log2(a + b) above that. The defaults are those of De Santis et al. (2022).
+    Each level splits every value into `a` and `b` times itself. The spectrum's width is |log2(a / b)|.
+
+    Parameters
+    ----------
+    levels : From 1 to 26. The series has 2**levels points.
+    a, b : The two weights. The defaults are those fitted to a day of diastolic pressure in the source.
+    rescaled : Multiply the Fourier coefficients by f**log2(a + b), which gives zero mean and
+        h(q) = 1/q - ln(a**q + b**q) / (q ln 2). The raw cascade's h(q) lies log2(a + b) above that.
+    seed : With one, each split puts its two values in random order.
+
+    Returns
+    -------
+    The series.
+
+    Source
+    ------
+    De Santis et al., Algorithms 15(8):259, 2022.
+
+    Examples
+    --------
+    >>> import fracmon
+    >>> fracmon.cascade(2, 0.75, 0.25)
+    array([0.5625, 0.1875, 0.1875, 0.0625])
     """
     if not 1 <= levels <= 26:
         raise ValueError(f"levels must lie between 1 and 26, not {levels}")

@@ -8,7 +8,30 @@ from streams.messages import Floats
 
 
 def fgn(n: int, hurst: float, seed: int | np.random.Generator = 0) -> Floats:
-    """Unit-variance fractional Gaussian noise, by circulant embedding (Davies and Harte)."""
+    """Exact fractional Gaussian noise: a monofractal whose h(q) is `hurst` at every q.
+
+    Parameters
+    ----------
+    n : The number of points.
+    hurst : Between 0 and 1. At 0.5 the noise is white; above, it is persistent.
+    seed : A whole number or a NumPy generator. The same seed gives the same series.
+
+    Returns
+    -------
+    The series, from a process with zero mean and unit variance.
+
+    Source
+    ------
+    Circulant embedding, the method of Davies and Harte.
+
+    Examples
+    --------
+    >>> import fracmon
+    >>> round(fracmon.mfdfa(fracmon.fgn(20_000, 0.8)).hurst, 1)
+    0.8
+    """
+    if not isinstance(n, int | np.integer) or n < 0:
+        raise ValueError(f"n must be a whole number of points, not {n!r}")
     if not 0 < hurst < 1:
         raise ValueError(f"hurst must lie between 0 and 1, not {hurst}")
     size = 1 << max(n - 1, 1).bit_length()
