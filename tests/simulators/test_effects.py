@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import wilcoxon
 
 from monitor.alerts.offline import AlertPreview
 from monitor.pipeline.pipeline import Pipeline
@@ -85,13 +86,17 @@ def test_moving_a_hand_narrows_the_alpha_band_most_on_the_far_side():
 
 def test_cuff_readings_are_rougher_by_day_than_by_night():
     cuff = Analysed("cuff-day", 14 * 86_400)
+    roughness = {}
     for period, count, mean, dimension in [("daytime", 48, 90.2, 1.84), ("nighttime", 18, 73.7, 1.59)]:
         series = f"NBP_MAP.{period}"
         complete = cuff.trend(series, "count")[1] == count
         assert complete.sum() == 14
         assert cuff.trend(series, "mean")[1][complete].mean() == pytest.approx(mean, abs=0.2)
-        measured = shown(series, cuff.trend(series, "katz_corrected")[1][complete].mean())
-        assert measured == pytest.approx(dimension, abs=0.15)
+        roughness[period] = cuff.trend(series, "katz_corrected")[1][complete]
+        assert shown(series, roughness[period].mean()) == pytest.approx(dimension, abs=0.15)
+    day, night = roughness["daytime"], roughness["nighttime"]
+    assert shown("day less night", np.mean(day - night)) > 0.1
+    assert wilcoxon(day, night, alternative="greater").pvalue < 0.05
 
 
 def test_hypertension_widens_the_endothelial_band_alone():
