@@ -89,6 +89,9 @@ class AlertCentre:
     def close(self) -> None:
         """Active alerts stay active, and whatever is undelivered stays in the outbox."""
         self._courier.close(timeout=0.25)
+        with self._lock:
+            self._signals.save_all()
+            self._settle()
         self._file.close(timeout=0.4)
 
     def observe(self, reading: Reading, kind: Kind) -> None:

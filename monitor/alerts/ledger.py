@@ -9,6 +9,7 @@ from streams.messages import Alert, Evidence
 from streams.vocabulary import Priority, Source
 
 RECOVERED = "recovered"
+NEW_LEVEL = "new level"  # the limits have come to the index, which has not come back
 
 
 class Occupant(Struct, frozen=True):
@@ -89,14 +90,22 @@ class Ledger:
         )
         self.transitions.append(alert)
 
-    def recover(self, cause: Cause, t: float, evidence: Evidence, series: str | None, latching: bool) -> None:
+    def recover(
+        self,
+        cause: Cause,
+        t: float,
+        evidence: Evidence,
+        series: str | None,
+        latching: bool,
+        reason: str = RECOVERED,
+    ) -> None:
         """The cause has gone. A latching alert stays until someone has seen it."""
         if cause not in self.active:
             return
         if latching and self.active[cause].acknowledged is None:
             self._move(cause, "latched", t, evidence=evidence, series=series, latched=True)
         else:
-            self.end(cause, t, RECOVERED, evidence=evidence, series=series)
+            self.end(cause, t, reason, evidence=evidence, series=series)
 
     def end(self, cause: Cause, t: float, reason: str, **changes: Any) -> None:
         if cause in self.active:

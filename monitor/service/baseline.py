@@ -1,4 +1,4 @@
-"""Setting a baseline: from the present readings, or to a number that the user gives."""
+"""Setting a baseline: from the present readings, or to numbers that the user gives."""
 
 import math
 import statistics
@@ -9,22 +9,35 @@ import msgspec
 from monitor.alerts.centre import AlertCentre
 from monitor.methods.method import METHODS, find_index
 from monitor.service.bed import Bed
-from streams.api.alerts import BaselineRequest
+from streams.api.alerts import BaselineRequest, BaselineSet
 from streams.errors import InputError
+from streams.messages import Reading
 from streams.vocabulary import STATES
+
+Baselines = dict[str, dict[str, float]]  # by series and index
 
 
 def set_baseline(bed: Bed, request: BaselineRequest, alerts: AlertCentre) -> int:
-    """How many series got one."""
-    chosen = _present(bed, request) if request.value is None else _given(bed, request, request.value)
+    return take_baseline(bed, request, alerts).count
+
+
+def take_baseline(
+    bed: Bed, request: BaselineRequest, alerts: AlertCentre, by: str | None = None
+) -> BaselineSet:
+    present = request.value is None and request.values is None
+    chosen, skipped = _present(bed, request) if present else (_given(bed, request), 0)
+    count = sum(map(len, chosen.values()))
     for name, values in chosen.items():
         if series := bed.pipeline.find(bed.name, name):
             values |= series.set_baseline(values)
-        alerts.set_baseline(bed.name, name, values)
-        if request.value is None:
+        with bed.lock:
+            if bed.retired:
+                raise InputError(f"bed {bed.name!r} has a new patient, so the baseline was not set")
+            alerts.set_baseline(bed.name, name, values, by)
+        if present:
             bed.baseline_details[name] = bed.pipeline.detail(bed.name, name)
-    bed.add_event("baseline", msgspec.json.encode(chosen).decode())
-    return len(chosen)
+    bed.add_event("baseline", msgspec.json.encode(chosen).decode(), by=by)
+    return BaselineSet(count=len(chosen), values=count, skipped=skipped)
 
 
 def keep_baseline_curves(bed: Bed, alerts: AlertCentre) -> None:
@@ -38,31 +51,50 @@ def keep_baseline_curves(bed: Bed, alerts: AlertCentre) -> None:
                     bed.baseline_details[name] = detail
 
 
-def _given(bed: Bed, request: BaselineRequest, value: float) -> dict[str, dict[str, float]]:
-    if request.series is None or request.index is None or not math.isfinite(value):
+def _given(bed: Bed, request: BaselineRequest) -> Baselines:
+    """All are checked before any is set."""
+    if request.values is not None:
+        given = {series: dict(values) for series, values in request.values.items() if values}
+        if not given or (request.series, request.index, request.value) != (None, None, None):
+            raise InputError(
+                "`values` must hold at least one, and comes without `series`, `index` and `value`"
+            )
+    elif request.series is None or request.index is None or request.value is None:
         raise InputError("a baseline given as `value` needs a finite number, its `series` and its `index`")
-    series = bed.pipeline.find(bed.name, request.series)
-    if series is None or request.index not in series.indices:
-        raise InputError(
-            f"bed {bed.name!r} has no series {request.series!r} with the index {request.index!r}"
-        )
-    return {request.series: {request.index: value}}
+    else:
+        given = {request.series: {request.index: request.value}}
+    for name, values in given.items():
+        series = bed.pipeline.find(bed.name, name)
+        for index, value in values.items():
+            if series is None or index not in series.indices:
+                raise InputError(f"bed {bed.name!r} has no series {name!r} with the index {index!r}")
+            if not math.isfinite(value):
+                raise InputError(f"the baseline of {index} must be a finite number")
+    return given
 
 
-def _present(bed: Bed, request: BaselineRequest) -> dict[str, dict[str, float]]:
-    chosen: dict[str, dict[str, float]] = {}
+def _present(bed: Bed, request: BaselineRequest) -> tuple[Baselines, int]:
+    """Also how many of the values asked for have no trustworthy reading."""
+    chosen: Baselines = {}
+    skipped = 0
     for reading in bed.readings(time.monotonic()):
-        if reading.state != "ok" or request.series not in (None, reading.series):
-            continue
-        values = {name: value for name, value in reading.indices.items() if value is not None}
-        for index in values:
-            if (count := find_index(index).baseline_readings) > 1:
-                history = bed.histories[reading.series, reading.method]
-                rows = history.rows()
-                recent = rows[rows[:, 1] == STATES.index("ok"), 2 + history.names.index(index)]
-                values[index] = statistics.median(recent[-count:].tolist())
-        if values := {name: value for name, value in values.items() if request.index in (None, name)}:
-            chosen.setdefault(reading.series, {}).update(values)
+        for index, value in reading.indices.items():
+            if request.series not in (None, reading.series) or request.index not in (None, index):
+                continue
+            if reading.state != "ok" or value is None:
+                skipped += 1
+            else:
+                chosen.setdefault(reading.series, {})[index] = _typical(bed, reading, index, value)
     if not chosen:
         raise InputError("no reading is trustworthy yet, so there is nothing to take as the baseline")
-    return chosen
+    return chosen, skipped
+
+
+def _typical(bed: Bed, reading: Reading, index: str, value: float) -> float:
+    """An index of short windows is too noisy for one reading to measure the others by."""
+    if (count := find_index(index).baseline_readings) == 1:
+        return value
+    history = bed.histories[reading.series, reading.method]
+    rows = history.rows()
+    recent = rows[rows[:, 1] == STATES.index("ok"), 2 + history.names.index(index)]
+    return statistics.median(recent[-count:].tolist() or [value])

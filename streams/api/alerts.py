@@ -38,6 +38,7 @@ class Limit(Struct, kw_only=True):
     above: float | None = None
     below: float | None = None
     shift: float | None = None
+    reference: float | None = None  # what the shift is measured from: the baseline, or the patient's level
 
 
 class AlertList(Struct):
@@ -49,12 +50,19 @@ class RejectedList(Struct):
 
 
 class BaselineRequest(Request):
-    """Take the present readings as the baseline or, with `series`, `index` and `value`, set one by hand."""
+    """Take the present readings as the baseline, or give one `value`, or many `values` such as a period's."""
 
     bed: Name
     series: Name | None = None
     index: Name | None = None
     value: float | None = None
+    values: dict[Name, dict[Name, float]] | None = None  # by series and index
+
+
+class BaselineSet(Struct, kw_only=True):
+    count: int  # series that got any
+    values: int
+    skipped: int  # values that have no trustworthy reading now, and keep the baseline that they had
 
 
 class LimitRequest(Request):

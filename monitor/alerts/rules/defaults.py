@@ -6,26 +6,30 @@ from monitor.alerts.rules.rule import Rule
 from streams.vocabulary import Kind
 
 
-def _hurst_shift(kind: Kind, series: str = "*", min_shift: float = 0.0, group: bool = False) -> Rule:
+def _own_shift(
+    name: str, kind: Kind, min_shift: float, series: str = "*", index: str = "hurst", hold: str | None = None
+) -> Rule:
     return Rule(
-        name=f"default-{kind}",
+        name=f"default-{name}",
         kind=kind,
         series=series,
-        index="hurst",
-        shift="auto",
+        index=index,
+        shift="own",
         min_shift=min_shift,
-        group=group,
+        hold=hold,
+        group=True,
         text="Default rule, not clinically validated",
     )
 
 
-# EEG and pressures wander more than their estimator's noise, and EEG channels tend to move together.
+# docs/validation.md says how these were chosen, and how they do.
 DEFAULT_RULES = (
-    _hurst_shift("eeg", min_shift=0.4, group=True),
-    _hurst_shift("abp", "*.dbp", min_shift=0.3),
-    _hurst_shift("icp", "*.mean", min_shift=0.3),
-    _hurst_shift("beats"),
-    _hurst_shift("numeric"),
+    _own_shift("eeg", "eeg", 0.4),
+    _own_shift("eeg-dimension", "eeg", 0.2, index="katz_corrected", hold="45 s"),
+    _own_shift("abp", "abp", 0.25, "*.dbp"),
+    _own_shift("icp", "icp", 0.25, "*.mean"),
+    _own_shift("beats", "beats", 0.25),
+    _own_shift("numeric", "numeric", 0.25),
 )
 
 

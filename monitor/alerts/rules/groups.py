@@ -21,7 +21,7 @@ class Crossing(NamedTuple):
     rule: Rule
     side: Side | None  # None is a return within the limits
     evidence: Evidence
-    text: str
+    text: str  # the alert's; for a return, why it ends
 
 
 def cause_of(rule: Rule, state: SeriesState) -> Cause:
@@ -83,7 +83,9 @@ class Group:
         if not self.raised:
             last = crossings[0]
             evidence = structs.replace(last.evidence, channels=alert.evidence.channels if alert else [])
-            self.ledger.recover(self.cause, last.t, evidence, last.state.series, last.rule.latching)
+            self.ledger.recover(
+                self.cause, last.t, evidence, last.state.series, last.rule.latching, last.text
+            )
             return
         first = next((crossing for crossing in crossings if crossing.side is not None), None)
         # A spreading change is reported each time that it doubles, not for every channel.

@@ -27,7 +27,7 @@ class Rule(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     kind: Kind | None = None
     above: float | None = None
     below: float | None = None
-    shift: float | Literal["auto"] | None = None
+    shift: float | Literal["auto", "own"] | None = None
     min_shift: float = 0.0
     direction: Literal["above", "below"] | None = None
     hold: Duration | None = field(default=None, name="for")
@@ -61,11 +61,11 @@ class Rule(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
                 raise InputError(f"`{key}` must be a finite number")
         level = self.above is not None or self.below is not None
         if level == (self.shift is not None):
-            raise InputError('give either `above` and/or `below`, or `shift` (a number or "auto")')
+            raise InputError('give either `above` and/or `below`, or `shift` (a number, "auto" or "own")')
         if level and self.direction is not None:
             raise InputError("`direction` belongs to `shift`; remove it")
-        if self.min_shift and self.shift != "auto":
-            raise InputError('`min_shift` belongs to `shift = "auto"`; remove it')
+        if self.min_shift and not isinstance(self.shift, str):
+            raise InputError('`min_shift` belongs to `shift = "auto"` or `"own"`; remove it')
         if self.min_shift < 0 or (self.hysteresis or 0) < 0:
             raise InputError("`min_shift` and `hysteresis` cannot be negative")
         room = math.inf

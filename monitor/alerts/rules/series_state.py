@@ -6,6 +6,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+from monitor.alerts.rules.variation import Variation
 from streams.vocabulary import Kind, Priority, Source
 
 Side = Literal["above", "below"]
@@ -64,12 +65,18 @@ class SeriesState(Struct, kw_only=True):
     source: Source | None = None
     baselines: dict[str, float] = {}  # by index
     learning: dict[str, Learning] = {}  # by index
+    chosen: set[str] = set()  # the indices whose baseline a person set
+    variations: dict[str, Variation] = {}  # by index
     limits: dict[str, ChangedLimit] = {}  # by rule
     raised: dict[str, Side] = {}  # by rule
 
+    def has_reference(self, index: str) -> bool:
+        return index in self.baselines or self.variations.get(index, Variation()).level is not None
+
     def forget(self, indices: Collection[str] | None) -> None:
         """Drop what was learned of these indices, or of all. Changed limits stay."""
-        for learned in (self.baselines, self.learning):
+        for learned in (self.baselines, self.learning, self.variations):
             for index in list(learned):
                 if indices is None or index in indices:
                     del learned[index]
+        self.chosen &= self.baselines.keys()

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from monitor.alerts.ledger import Cause, Ledger
 from monitor.alerts.rules.groups import Crossing, Group, cause_of
+from monitor.alerts.rules.own_watch import OwnWatch
 from monitor.alerts.rules.rule import Rule
 from monitor.alerts.rules.rulebook import Rulebook
 from monitor.alerts.rules.series_state import SeriesState
@@ -19,6 +20,10 @@ from streams.vocabulary import Kind
 
 SETTINGS_CHANGED = "settings changed"
 MAX_UNSEEN_SERIES = 1000  # with a baseline or limit set before any reading
+
+
+def _watch(rule: Rule, state: SeriesState) -> Watch:
+    return OwnWatch(rule, state) if rule.shift == "own" else Watch(rule, state)
 
 
 class SignalRules:
@@ -72,7 +77,7 @@ class SignalRules:
             return []
         live = {watch.rule.name: watch for stream in self._streams_of(state) for watch in stream.watches}
         return [
-            (live.get(rule.name) or Watch(rule, state)).limit()
+            (live.get(rule.name) or _watch(rule, state)).limit()
             for rule in self.book.rules_for(state)
             if rule.name in live or rule.name in state.limits
         ]
@@ -86,6 +91,7 @@ class SignalRules:
         for index, value in values.items():
             state.baselines[index] = float(value)
             state.learning.pop(index, None)
+            state.chosen.add(index)
         moved = [
             rule for rule in self.book.rules_for(state) if rule.shift is not None and rule.index in values
         ]
@@ -97,6 +103,12 @@ class SignalRules:
 
     def states(self, bed: str | None = None) -> list[SeriesState]:
         return [state for state in self._states.values() if bed in (None, state.bed)]
+
+    def save_all(self) -> None:
+        """Variations are otherwise saved only now and then."""
+        for state in self._states.values():
+            if state.variations:
+                self._save(state)
 
     def clear_bed(self, bed: str, keep_limits: bool) -> None:
         self._streams = {key: stream for key, stream in self._streams.items() if key[0] != bed}
@@ -140,6 +152,12 @@ class SignalRules:
             if worth_saving:
                 self._save(stream.state)
                 self.revisions[reading.bed] += completed
+        if stream.varying:
+            worth_saving, moved = stream.follow(reading, elapsed)
+            if worth_saving:
+                self._save(stream.state)
+            if moved:
+                self.revisions[reading.bed] += 1
         for watch in stream.watches:
             value = reading.indices.get(watch.rule.index)
             before = watch.side
@@ -147,7 +165,7 @@ class SignalRules:
                 watch.interrupt()
             elif watch.step(value, elapsed, reading) and (side := watch.side or before):
                 evidence = watch.evidence(reading, side)
-                text = watch.describe(evidence) if watch.side else ""
+                text = watch.describe(evidence) if watch.side else watch.end_reason
                 group = self._group(watch.rule, stream.state)
                 group.waiting.append(
                     Crossing(reading.t, stream.state, watch.rule, watch.side, evidence, text)
@@ -189,7 +207,7 @@ class SignalRules:
     def _rebuild(self, stream: Stream, restarted: Sequence[Rule] = ()) -> None:
         kept = {watch.rule.name: watch for watch in stream.watches if watch.rule not in restarted}
         rules = [rule for rule in self.book.rules_for(stream.state) if rule.index in stream.indices]
-        stream.watch([kept.get(rule.name) or Watch(rule, stream.state) for rule in rules])
+        stream.watch([kept.get(rule.name) or _watch(rule, stream.state) for rule in rules])
         for rule in rules:
             self._group(rule, stream.state).members[stream.state.series] = stream
             self.unmatched.pop(rule.name, None)
@@ -213,7 +231,7 @@ class SignalRules:
                 cause = cause_of(rule, state)
                 alert = self._ledger.active.get(cause)
                 # Without a baseline a shift rule has no limits, and any value would pass for recovery.
-                judgeable = rule.shift is None or rule.index in state.baselines
+                judgeable = rule.shift is None or state.has_reference(rule.index)
                 if alert and alert.latched:
                     fates[cause] = None
                 elif alert and judgeable and rule.name in raised:
@@ -223,7 +241,7 @@ class SignalRules:
                 else:
                     fates.setdefault(cause, reason)
         for cause, alert in list(self._ledger.active.items()):
-            why = fates.get(cause, "rule removed")
+            why = fates.get(cause, "rule changed" if cause.rule in self.book.configured else "rule removed")
             if why and cause.category == "signal" and bed in (None, cause.bed):
                 self._ledger.end(cause, alert.t, why)
 

@@ -3,22 +3,23 @@
 import math
 
 from monitor.alerts.rules.series_state import Learning, SeriesState, baseline_span
+from monitor.alerts.rules.variation import Variation
 from monitor.alerts.rules.watch import Watch
 from monitor.methods.method import all_indices
 from streams.messages import Reading
 
-# These get an automatic baseline for display even where no rule needs one.
 # A step in time counts for at most this many times the step before: a jump is not time observed.
 LONGEST_STEP = 3
 # A baseline passes over bursts for at most this many of its spans, so that a restless signal gets one too.
 MOST_SKIPPED = 2.0
-# A baseline that takes longer than this is saved as it grows.
+# A baseline that takes longer than this is saved as it grows, and a variation this often.
 _WORTH_SAVING = 600.0
 
 
 class Stream:
     __slots__ = (
         "_interval",
+        "_saved_at",
         "_shape",
         "_trusted",
         "fingerprint",
@@ -26,6 +27,7 @@ class Stream:
         "state",
         "t",
         "unlearnt",
+        "varying",
         "watches",
     )
 
@@ -35,6 +37,8 @@ class Stream:
         self.indices = frozenset(reading.indices)
         self.watches: list[Watch] = []
         self.unlearnt: list[str] = []
+        self.varying: list[str] = []  # the indices whose variation a rule needs
+        self._saved_at = reading.t
         self.t = reading.t
         self._interval = reading.window or math.inf
         self._trusted = False
@@ -42,6 +46,7 @@ class Stream:
 
     def watch(self, watches: list[Watch]) -> None:
         self.watches = watches
+        self.varying = sorted({watch.rule.index for watch in watches if watch.needs_variation})
         wanted = {
             *(name for name, (_, index) in all_indices().items() if index.main),
             *(watch.rule.index for watch in watches if watch.rule.shift is not None),
@@ -98,6 +103,21 @@ class Stream:
             self._shape = reading
             self.watch(self.watches)
         return completed or (sampled and span > _WORTH_SAVING), completed
+
+    def follow(self, reading: Reading, elapsed: float) -> tuple[bool, bool]:
+        """Feed the variations: (is there something to save, have the limits moved)."""
+        variations, span, moved = self.state.variations, baseline_span(reading.window), False
+        for index in self.varying:
+            value = reading.indices.get(index)
+            if value is not None and math.isfinite(value):
+                variation = variations.get(index) or variations.setdefault(index, Variation())
+                moved |= variation.add(value, elapsed, reading.window, span)
+        if moved:
+            self._shape = reading
+            self._place()
+        if due := abs(reading.t - self._saved_at) >= _WORTH_SAVING:
+            self._saved_at = reading.t
+        return due, moved
 
     def _place(self) -> None:
         for watch in self.watches:

@@ -2,10 +2,12 @@
 
 import math
 
+from monitor.alerts.ledger import RECOVERED
 from monitor.alerts.rules.jumps import JUMP_IN_SD, Jumps
 from monitor.alerts.rules.noise import SHIFT_IN_SD, reading_noise
 from monitor.alerts.rules.rule import Rule
 from monitor.alerts.rules.series_state import SeriesState, Side
+from monitor.alerts.rules.variation import Variation
 from monitor.alerts.settings import seconds
 from monitor.methods.method import find_index
 from streams.api.alerts import Limit
@@ -16,14 +18,25 @@ LEVEL_HOLD = 10.0
 SHORTEST_SHIFT_HOLD = 15.0
 SHIFT_HOLD_IN_WINDOWS = 1 / 8
 # Sample times near 2e9 s are rounded to a fraction of a microsecond.
-_TIME_TOLERANCE = 1e-4
+TIME_TOLERANCE = 1e-4
+
+
+def least_spread(variation: Variation | None) -> float | None:
+    """Even an index that has not moved at all needs room for rounding."""
+    if variation is None or variation.spread is None:
+        return None
+    return max(variation.spread, 1e-3 * abs(variation.level or 0.0), 1e-9)
 
 
 class Watch:
+    end_reason = RECOVERED  # of its latest return within the limits
+
     def __init__(self, rule: Rule, state: SeriesState) -> None:
         self.rule = rule
         self.state = state
         self.side: Side | None = state.raised.get(rule.name)
+        no_model = rule.shift == "auto" and find_index(rule.index).noise is None
+        self.needs_variation = rule.shift == "own" or no_model
         # A hold that the user has written is taken at its word.
         self._jumps = Jumps() if rule.hold is None else None
         self.interrupt()
@@ -35,6 +48,8 @@ class Watch:
         noise = None if reading is None else reading_noise(rule.index, reading, self.state.baselines)
         if self._jumps is not None:
             self._jumps.size = JUMP_IN_SD * (noise or math.inf)
+        if rule.shift == "auto" and self.needs_variation:
+            noise = least_spread(self.state.variations.get(rule.index))
         self.baseline = self.state.baselines.get(rule.index)
         self.shift: float | None = None
         high, low, hold = rule.above, rule.below, LEVEL_HOLD
@@ -43,7 +58,7 @@ class Watch:
             room = math.inf if high is None or low is None else high - low
             margin = min(noise or 0.0, nearest / 10, room / 4)
         else:
-            if rule.shift != "auto":
+            if not isinstance(rule.shift, str):
                 self.shift = rule.shift
             elif noise is not None:
                 self.shift = max(SHIFT_IN_SD * noise, rule.min_shift)
@@ -68,24 +83,25 @@ class Watch:
         side, jumps = self.side, self._jumps
         if jumps is not None:
             jumps.step(value, elapsed, reading.window)
-        heading: Side | None
-        if side is None:
-            heading = "above" if value > self.high else "below" if value < self.low else None
-        elif side == "above":
-            heading = None if value <= self.high - self.margin else side
-        else:
-            heading = None if value >= self.low + self.margin else side
+        heading = self._heading_of(value)
         if heading == self._heading:
             self._held += elapsed
         else:
             self._heading, self._held = heading, 0.0
-        if heading == side or self._held < self.hold - _TIME_TOLERANCE:
+        if heading == side or self._held < self.hold - TIME_TOLERANCE:
             return False
         rising = heading == "above" or side == "below"
         if jumps is not None and not jumps.have_passed(rising, reading):
             return False
         self.side = heading
         return True
+
+    def _heading_of(self, value: float) -> Side | None:
+        if self.side is None:
+            return "above" if value > self.high else "below" if value < self.low else None
+        if self.side == "above":
+            return None if value <= self.high - self.margin and self.high < math.inf else "above"
+        return None if value >= self.low + self.margin and self.low > -math.inf else "below"
 
     def is_disturbed(self, reading: Reading) -> bool:
         """Whether a burst may be in the window."""
@@ -108,7 +124,8 @@ class Watch:
         if self.hold:
             text += f" for {format_duration(self.hold)}"
         if self.rule.shift is not None:
-            text += f" (baseline {evidence.baseline:.3g})"
+            follows = self.rule.shift == "own" and self.rule.index not in self.state.chosen
+            text += f" ({'usually' if follows else 'baseline'} {evidence.baseline:.3g})"
         return text
 
     def limit(self) -> Limit:
@@ -120,4 +137,5 @@ class Watch:
             above=self.high if math.isfinite(self.high) else None,
             below=self.low if math.isfinite(self.low) else None,
             shift=self.shift,
+            reference=None if self.rule.shift is None else self.baseline,
         )

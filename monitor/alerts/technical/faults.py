@@ -23,7 +23,7 @@ SIGNAL_RULES = ("flat-signal", "poor-signal")
 _SLOWEST_WAVEFORM = 25.0  # Hz
 _SHORTEST_LOSS, _LONGEST_HOLD = 2.0, 600.0  # seconds
 _LOSS_IN_SAMPLES = 60
-_HOLD_IN_WINDOWS, _HOLD_MARGIN = 1.5, 15.0
+_HOLD_IN_WINDOWS, _HOLD_MARGIN = 1.25, 20.0
 
 
 class Finding(NamedTuple):

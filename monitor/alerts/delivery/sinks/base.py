@@ -14,6 +14,7 @@ from msgspec import Struct
 from monitor.alerts.delivery.index_feed import IndexFeed, Owned
 from monitor.alerts.ledger import RECOVERED
 from monitor.alerts.settings import MAX_NAME, Duration, seconds
+from monitor.methods.method import find_index
 from streams.errors import InputError
 from streams.messages import Alert
 from streams.times import is_dated
@@ -21,6 +22,7 @@ from streams.vocabulary import Priority
 
 MAX_ANSWER_BYTES = 65_536
 _EXCERPT = 200
+_UCUM = {"": "1", "mmHg": "mm[Hg]", "bpm": "/min", "/min": "/min", "Hz": "Hz", "s": "s", "%": "%"}
 # OpenSSL's codes for a certificate that fails.
 _UNTRUSTED, _OTHER_HOST = (2, 18, 19, 20, 21), (62, 64)
 
@@ -139,6 +141,11 @@ def marked_text(alert: Alert) -> str:
         text = f"Ended without recovery ({alert.end_reason}): {text}"
     word = marking(alert)
     return f"[{word}] {text}" if word else text
+
+
+def ucum(index: str) -> str | None:
+    """The code of an index's unit; None if it is the signal's, which alerts and readings do not carry."""
+    return _UCUM.get(find_index(index).unit)
 
 
 def utc(t: float) -> datetime:

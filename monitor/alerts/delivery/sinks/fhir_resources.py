@@ -6,8 +6,16 @@ import uuid
 from typing import Any
 from urllib.parse import quote
 
-from monitor.alerts.delivery.sinks.base import Delivery, Heartbeat, date_offset, iso_utc, marked_text, marking
-from monitor.alerts.ledger import RECOVERED, Occupant
+from monitor.alerts.delivery.sinks.base import (
+    Delivery,
+    Heartbeat,
+    date_offset,
+    iso_utc,
+    marked_text,
+    marking,
+    ucum,
+)
+from monitor.alerts.ledger import NEW_LEVEL, RECOVERED, Occupant
 from monitor.methods.method import find_index
 from streams.messages import Alert, Reading
 
@@ -34,7 +42,7 @@ class Resources:
         entries = []
         evidence: list[Json] = []
         if alert.category == "signal":
-            if alert.phase in ("started", "updated", "latched") or alert.end_reason == RECOVERED:
+            if alert.phase in ("started", "updated", "latched") or alert.end_reason in (RECOVERED, NEW_LEVEL):
                 entries.append(self._entry(self._evidence(alert, offset), update=False))
                 evidence.append({"reference": entries[0]["fullUrl"]})
             if alert.phase != "started":
@@ -205,9 +213,8 @@ def _concept(system: str, code: str) -> Json:
 
 
 def _quantity(value: float | None, index: str = "") -> Json:
-    # A mean or SD is in the signal's unit, which a reading does not carry.
-    unit = {} if index in ("mean", "sd") else {"system": _UCUM, "code": "1"}
-    return {"value": value, **unit}
+    code = ucum(index)
+    return {"value": value, "system": code and _UCUM, "code": code}
 
 
 def tidy(value: Any) -> Any:

@@ -13,6 +13,7 @@ from monitor.alerts.delivery.sinks.base import (
     excerpt,
     marked_text,
     marking,
+    ucum,
     utc,
 )
 from monitor.methods.method import find_index
@@ -153,12 +154,12 @@ def _signal_facets(alert: Alert) -> list[dict[int, str]]:
     evidence, index = alert.evidence, alert.index or ""
     event, flag = _EVENTS[evidence.direction or "above"]
     name = f"{find_index(index).label} of {alert.series}"
+    unit = ucum(index)
     source = {
         2: "NM",
-        3: f"{index}^{escape(name)}^{LOCAL_CODES}",
+        3: f"{escape(index)}^{escape(name)}^{LOCAL_CODES}",
         5: "" if evidence.value is None else _number(evidence.value),
-        # A mean or SD is in the signal's unit, which an alert does not carry.
-        6: "" if index in ("mean", "sd") else "262656^MDC_DIM_DIMLESS^MDC",
+        6: "" if unit is None else "262656^MDC_DIM_DIMLESS^MDC" if unit == "1" else f"{unit}^{unit}^UCUM",
         7: "" if evidence.limit is None else ("<" if flag == "H" else ">") + _number(evidence.limit),
         8: _flags(alert),
     }

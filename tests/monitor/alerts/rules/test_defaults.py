@@ -33,7 +33,7 @@ def test_a_fall_is_caught_at_the_same_time_however_the_samples_are_cut():
     whole, cut = (starts(readings_of(numeric_blocks(values, size), ONE_HERTZ)) for size in (8192, 37))
     assert [alert.t for alert in whole] == [alert.t for alert in cut]
     (alert,) = whole
-    assert 4500 < alert.t <= 4500 + 1280
+    assert 4500 < alert.t <= 4500 + 3 * 1024
     assert (alert.priority, alert.evidence.direction) == ("low", "below")
     assert "not clinically validated" in alert.text
 

@@ -12,7 +12,7 @@ from streams.noise import fgn
 ONE_HERTZ = [{"mfdfa": {"window": 1024}, "dimensions": False, "series": {"day": False}}]
 # No default rule looks at these, and they take most of the time.
 LEAN = [
-    {"if_kind": "eeg", "dimensions": False, "series": {"alpha": False, "beta": False}},
+    {"if_kind": "eeg", "series": {"alpha": False, "beta": False}},
     {"if_kind": "beats", "dimensions": False, "multiscale": False, "wtmm": False},
 ]
 
@@ -48,7 +48,7 @@ def starts(readings, rules=(), default_rules=True):
     return [alert for alert in transitions(readings, rules, default_rules) if alert.phase == "started"]
 
 
-def falling_hurst(seed, before=4500, after=1400):
+def falling_hurst(seed, before=4500, after=3072):
     rng = np.random.default_rng(seed)
     return 80 + 5 * np.concatenate([fgn(before, 0.9, rng), fgn(after, 0.55, rng)])
 
