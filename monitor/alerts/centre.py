@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import msgspec
+from msgspec import structs
 
 from monitor.alerts.config import Rule, Sink, check_alert_settings
 from monitor.alerts.delivery.courier import Courier
@@ -161,6 +162,15 @@ class AlertCentre:
         with self._acting(by):
             self._signals.set_limit(request, self._now(request.bed))
             self._settle()
+
+    def changed_limits(self, bed: str) -> list[LimitRequest]:
+        """The requests that would set them again."""
+        with self._lock:
+            return [
+                LimitRequest(bed=bed, series=state.series, rule=rule, **structs.asdict(change))
+                for state in self._signals.states(bed)
+                for rule, change in state.limits.items()
+            ]
 
     def revision(self, bed: str) -> int:
         return self._signals.revisions[bed]

@@ -50,5 +50,8 @@ class AlertPreview:
         self.signals.set_limit(request, t)
         return self.ledger.take()
 
+    def revision(self, bed: str) -> int:
+        return self.signals.revisions[bed]
+
     def unmatched_rules(self) -> list[str]:
         return list(self.signals.unmatched)

@@ -108,6 +108,7 @@ def test_limits_are_changed_added_and_removed_for_one_series_only(open_centre):
         ("high", 1.6, 1.55),
         ("limit-hurst", None, 0.2),
     ]
+    assert centre.changed_limits("b")[1] == limit(rule="limit-hurst", below=0.2, priority="high")
     centre.set_limit(limit(rule="high"))
     feed(centre, range(1, 20), 0.1)
     feed(centre, [20], 1.5, series="Y")

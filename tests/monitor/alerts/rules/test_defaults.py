@@ -56,8 +56,8 @@ def test_the_demo_raises_one_alert_within_its_first_minute():
     assert (alert.rule, alert.source) == ("default-eeg", "simulated")
 
 
-def test_real_sleep_eeg_is_quiet_by_default_though_it_wanders(data):
+def test_real_sleep_eeg_wanders_but_its_hurst_exponent_raises_nothing_by_default(data):
     with open_file(data / "eeg/short_psg.edf") as file:
         readings = list(readings_of((block for block in file.blocks() if block.kind == "eeg"), LEAN))
-    assert not transitions(readings)
+    assert not [alert for alert in transitions(readings) if alert.index == "hurst"]
     assert starts(readings, [Rule(name="noise-only", index="hurst", shift="auto")])

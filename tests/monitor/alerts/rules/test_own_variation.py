@@ -15,7 +15,7 @@ OWN = Rule(name="own", index="hurst", shift="own", min_shift=0.3)
 
 
 def wandering(sd, count=900):
-    return list(0.9 + sd * np.random.default_rng(0).standard_normal(count))
+    return (0.9 + sd * np.random.default_rng(0).standard_normal(count)).tolist()
 
 
 def preview_after(values, rule=OWN):
