@@ -20,12 +20,11 @@ SETBACK = 3.0
 
 class OwnWatch(Watch):
     def __init__(self, rule: Rule, state: SeriesState) -> None:
-        self._heading = None
         self._held = 0.0
         self._crossed: float | None = None  # where the index must get back to, to have recovered
         self._last_t: float | None = None
         super().__init__(rule, state)
-        self._jumps = None
+        self._jumps, self._heading = None, self.side
 
     def place(self, reading: Reading | None) -> None:
         rule, state = self.rule, self.state
