@@ -21,7 +21,8 @@ def write_indices(path: Path, readings: Iterable[Reading], bed: str, start: floa
         out.write(HEADER)
         for count, reading in enumerate(readings, 1):  # noqa: B007
             t, errors, reason = reading.t, reading.errors, _cell(reading.reason or "")
-            begin = f"{iso_time(t) if is_dated(t) else ''},{round(t - start, 6)!r},{_cell(bed)},{_cell(reading.series)}"
+            when = f"{iso_time(t) if is_dated(t) else ''},{round(t - start, 6)!r}"
+            begin = f"{when},{_cell(bed)},{_cell(reading.series)}"
             out.writelines(
                 f"{begin},{_cell(index)},{_number(value)},{reading.state},{_number(errors.get(index))},{reason}\n"
                 for index, value in reading.indices.items()

@@ -1,5 +1,6 @@
 """A recording behind the interface of every other file."""
 
+import heapq
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,7 +13,7 @@ from streams.files.base import SignalFile
 from streams.files.names import select
 from streams.files.options import NoSignal, ReadOptions
 from streams.marks_file import with_edits
-from streams.messages import Block
+from streams.messages import Block, Reading
 from streams.store import naming
 from streams.store.filling import filled
 from streams.store.recording import Recording
@@ -68,6 +69,18 @@ class RecordedFile(SignalFile):
 
     def filled_blocks(self) -> Iterator[Block]:
         return filled(self.blocks())
+
+    def readings(self, start: float, end: float) -> Iterator[Reading]:
+        """What was seen live of the chosen channels and of the series derived from them."""
+        names = [info.name for info in self.recording.channels]
+        chosen = {info.name for info in self.channels}
+        streams = [
+            self.recording.readings(series, method, start, end)
+            for series, method in self.recording.reading_streams()
+            if max((name for name in names if f"{series}.".startswith(f"{name}.")), key=len, default="")
+            in chosen
+        ]
+        return heapq.merge(*streams, key=lambda reading: reading.t)
 
     def close(self) -> None:
         self.recording.close()

@@ -11,7 +11,7 @@ from msgspec import structs
 from streams.api.series import SeriesInfo
 from streams.messages import Alert, Artefact, Block, Mark, Reading
 from streams.store.notes import EncodedNote, Head, MarkEdit, encoded
-from streams.store.pending import PendingBlock, pending_block
+from streams.store.pending import PendingBlock, pending_blocks
 from streams.wire.sequence import Placed
 
 QUEUE_BYTES = 128 << 20
@@ -70,9 +70,7 @@ class BedLog:
         self.add_blocks([Placed(block, block.index if position is None else position, lost)])
 
     def add_blocks(self, blocks: Iterable[Placed]) -> None:
-        items = [
-            pending_block(each.block, each.position, each.lost) for each in blocks if len(each.block.values)
-        ]
+        items = pending_blocks(blocks)
         size = sum([len(item.values) * (1 if item.times is None else 2) for item in items])
         with self._budget.lock:
             if self._admit(len(items), size):

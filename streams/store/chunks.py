@@ -66,8 +66,8 @@ class Chunk(NamedTuple):
     values: Floats
 
     def pack(self) -> bytes:
-        starts, sizes = coding.pack_times(self.starts), coding.pack_integers(self.sizes, order=1)
-        times = None if self.times is None else coding.pack_times(self.times)
+        starts, sizes = coding.pack_shared(self.starts), coding.pack_shared(self.sizes)
+        times = None if self.times is None else coding.pack_shared(self.times)
         values = coding.pack_values(self.values)
         return pending.encode(_PackedChunk(self.outline, len(self.sizes), starts, sizes, times, values))
 
@@ -87,6 +87,8 @@ class Chunk(NamedTuple):
         if self.times is not None:
             return self.times
         assert self.outline.rate is not None
+        if (self.sizes == self.sizes[0]).all():
+            return (self.starts[:, None] + np.arange(self.sizes[0]) / self.outline.rate).reshape(-1)
         within = np.arange(len(self.values)) - np.repeat(self.sizes.cumsum() - self.sizes, self.sizes)
         return np.repeat(self.starts, self.sizes) + within / self.outline.rate
 
@@ -131,10 +133,18 @@ def last_times(starts: Floats, sizes: Integers, times: Floats | None, rate: floa
     return starts + (sizes - 1) / rate
 
 
-def chunks_of(blocks: list[PendingBlock]) -> Iterator[Chunk]:
-    """The blocks of one channel. A gap, a step of the clock or another description begins a new chunk."""
+def chunks_of(blocks: list[PendingBlock]) -> Iterator[tuple[str, Chunk]]:
+    """Each with its channel. A channel's chunks come in order."""
+    for names, own in pending.by_channels(blocks).items():
+        for unbroken in _unbroken(own):
+            yield from zip(names, _chunks(unbroken, len(names)), strict=True)
+
+
+def _unbroken(blocks: list[PendingBlock]) -> Iterator[list[PendingBlock]]:
+    """A gap, a step of the clock or another description begins a new chunk."""
     start = size = 0
     first, description, expected = blocks[0], _description(blocks[0]), 0.0
+    bytes_a_sample = 8 + 8 * len(first.others)
     for stop, block in enumerate(blocks):
         if size and (
             size >= CHUNK_SAMPLES
@@ -144,24 +154,26 @@ def chunks_of(blocks: list[PendingBlock]) -> Iterator[Chunk]:
             or _description(block) != description
             or (block.rate and block.t - expected > CLOCK_STEP)
         ):
-            yield _chunk(blocks[start:stop])
+            yield blocks[start:stop]
             start, size, first, description = stop, 0, block, _description(block)
-        count = len(block.values) >> 3
+        count = len(block.values) // bytes_a_sample
         size += count
         expected = block.t + count / (block.rate or 1.0)
-    yield _chunk(blocks[start:])
+    yield blocks[start:]
 
 
-def _chunk(blocks: list[PendingBlock]) -> Chunk:
+def _chunks(blocks: list[PendingBlock], channels: int) -> list[Chunk]:
     first = blocks[0]
     starts = np.array([block.t for block in blocks])
-    sizes = np.array([len(block.values) for block in blocks], np.int64) // 8
-    values = np.frombuffer(bytearray().join([block.values for block in blocks]), "<f8")
+    parts = [block.values for block in blocks]
+    sizes = np.fromiter(map(len, parts), np.int64, len(parts)) // (8 * channels)
+    if channels == 1:
+        rows = np.frombuffer(bytearray().join(parts), "<f8")[None]
+    else:
+        rows = np.concatenate([np.frombuffer(part, "<f8").reshape(channels, -1) for part in parts], axis=1)
     times = None
     if first.times is not None:
         times = np.frombuffer(bytearray().join([block.times or b"" for block in blocks]), "<f8")
-    t_min, t_max = float(starts.min()), float(last_times(starts, sizes, times, first.rate).max())
-    outline = Outline(
-        *_description(first), first.index, first.position, first.lost, len(values), t_min, t_max
-    )
-    return Chunk(outline, starts, sizes, times, values)
+    span = float(starts.min()), float(last_times(starts, sizes, times, first.rate).max())
+    outline = Outline(*_description(first), first.index, first.position, first.lost, rows.shape[1], *span)
+    return [Chunk(outline, starts, sizes, times, values) for values in rows]

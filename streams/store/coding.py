@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from msgspec import Struct
@@ -13,15 +14,20 @@ Integers = NDArray[np.int64]
 
 _PROBE = 256  # values from which the order of differences, or the number of decimals, is chosen
 _POWERS_OF_TEN = np.array([float(10**digits) for digits in range(10)])
+_ZEROS = bytes([0, 0]) + zlib.compress(b"", wbits=-15)
 _LARGEST_COUNT = 2.0**52
 
 
 def pack_integers(values: Integers, order: int | None = None) -> bytes:
     """Differences along the last axis, deflated a byte plane at a time. Overflow wraps, and wraps back."""
+    if not values.any():
+        return _ZEROS
     order = _best_order(values) if order is None else order
     for _ in range(order):
         values = _differences(values)
-    folded = ((values << 1) ^ (values >> 63)).astype("<u8").reshape(-1)  # 0, -1, 1, -2 become 0, 1, 2, 3
+    folded = (
+        ((values << 1) ^ (values >> 63)).astype("<i8", copy=False).view("<u8").reshape(-1)
+    )  # 0, -1, 1, -2 become 0, 1, 2, 3
     width = (int(folded.max(initial=0)).bit_length() + 7) // 8
     packer = zlib.compressobj(1, zlib.DEFLATED, -15, 8, zlib.Z_RLE)
     parts = [bytes([order, width])]
@@ -41,8 +47,14 @@ def unpack_integers(data: bytes, *shape: int) -> Integers:
     return values
 
 
-def pack_times(times: Floats) -> bytes:
-    return pack_integers(np.ascontiguousarray(times).view(np.int64))
+def pack_shared(values: Floats | Integers) -> bytes:
+    """For times and lengths, which the channels of a bed mostly share. Floats go as their bits."""
+    return _pack_shared(values.tobytes())
+
+
+@lru_cache(maxsize=16)
+def _pack_shared(data: bytes) -> bytes:
+    return pack_integers(np.frombuffer(data, np.int64))
 
 
 def unpack_times(data: bytes, count: int) -> Floats:
@@ -89,7 +101,7 @@ class PackedValues(Struct, array_like=True, gc=False):
 
 
 def pack_values(values: Floats) -> PackedValues:
-    keys, ranks = np.unique(_in_order(np.ascontiguousarray(values).view(np.int64)), return_inverse=True)
+    keys, ranks = _ranked(_in_order(np.ascontiguousarray(values).view(np.int64)))
     levels = _in_order(keys).view(np.float64)
     with np.errstate(all="ignore"):
         single = levels.astype(np.float32).astype(np.float64).tobytes() == levels.tobytes()
@@ -104,8 +116,22 @@ def pack_values(values: Floats) -> PackedValues:
             if len(packed.counts) + len(packed.corrections) < len(values) / 50 + 20:
                 break
     best = min(choices, key=lambda choice: len(choice.counts) + len(choice.corrections))
-    best.ranks = pack_integers(ranks.astype(np.int64, copy=False))
+    best.ranks = pack_integers(ranks)
     return best
+
+
+def _ranked(keys: Integers) -> tuple[Integers, Integers]:
+    """As np.unique with its inverse. Sorting the keys with their places in the lowest bits is far quicker."""
+    lowest = (1 << len(keys).bit_length()) - 1
+    order = np.sort(keys & ~lowest | np.arange(len(keys))) & lowest
+    rising = keys[order]
+    if (rising[1:] < rising[:-1]).any():  # some differ only in those bits
+        order = keys.argsort()
+        rising = keys[order]
+    firsts = np.concatenate([[0], np.flatnonzero(rising[1:] != rising[:-1]) + 1, [len(keys)]])
+    ranks = np.empty(len(keys), np.int64)
+    ranks[order] = np.repeat(np.arange(len(firsts) - 1), firsts[1:] - firsts[:-1])
+    return rising[firsts[:-1]], ranks
 
 
 def _scales(levels: Floats, single: bool) -> Iterator[tuple[float, float, float, Floats]]:

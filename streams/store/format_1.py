@@ -194,7 +194,9 @@ def _checked(block: PendingBlock) -> PendingBlock:
     times = len(block.values) if block.rate is None else 0
     if not block.values or len(block.values) % 8 or len(block.times or b"") != times:
         raise ValueError("wrong length")
-    if not block.t <= block.last_time <= limits.MAX_TIME:
+    if block.others or not all(
+        block.t <= t <= limits.MAX_TIME for t in np.frombuffer(block.times or b"", "<f8")
+    ):
         raise ValueError("out of range")
     return block
 

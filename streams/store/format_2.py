@@ -60,12 +60,12 @@ class Format2(Part):
     def commits(self) -> list[Commit]:
         return [commit for _, commit in self._decoded(self._pending_rows, pending.decode_commit, "pending")]
 
-    def kept(self) -> dict[str, str]:
+    def kept(self, before: float) -> dict[str, str]:
         found = {}
         for (key,) in self.db.query("SELECT DISTINCT name FROM entries WHERE kind = 'kept'"):
-            rows = self._rows(Stream("kept", key), 0, EVER, backwards=True)
+            rows = self._rows(Stream("kept", key), 0, (EVER[0], before), backwards=True)
             if newest := next(self._decoded(rows, partial(unpack_notes, "kept")), None):
-                found[key] = newest[1][-1].body
+                found[key] = [note.body for note in newest[1] if note.t <= before][-1]
         return found
 
     def overviews(self, stream: Stream, width: float, span: Span) -> Iterator[Overview]:

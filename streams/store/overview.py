@@ -125,18 +125,19 @@ def of_samples(chunk: Chunk, width: float) -> Overview:
     times, values = chunk.sample_times(), chunk.values
     starts = _starts(bins := np.floor(times / width))
     sizes = np.diff(starts, append=len(values))
-    present = np.isfinite(values)
-    values = np.where(present, values, np.nan)
+    counts, zeroed = sizes, values
+    if not (present := np.isfinite(values)).all():
+        counts = np.add.reduceat(present, starts, dtype=np.int64)
+        values, zeroed = np.where(present, values, np.nan), np.where(present, values, 0.0)
     figures = np.full((len(_FIGURES), 1, len(starts)), np.nan)
     figures[_LOW], figures[_HIGH] = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
-    figures[_COUNT] = counts = np.add.reduceat(present, starts, dtype=np.int64)
     with np.errstate(all="ignore"):
-        figures[_MEAN] = np.add.reduceat(np.where(present, values, 0.0), starts) / counts
+        figures[_COUNT], figures[_MEAN] = counts, np.add.reduceat(zeroed, starts) / counts
     states = np.zeros((len(starts), len(STATES)))
     states[:, _OK], states[:, _INVALID] = counts, sizes - counts
     first, last = np.minimum.reduceat(times, starts), np.maximum.reduceat(times, starts)
     runs = Overview(width, bins[starts] * width, first, last, states, ["value"], figures)
-    return merged([runs], width)  # jitter can bring a bin round again
+    return runs if (runs.t[1:] > runs.t[:-1]).all() else merged([runs], width)  # jitter repeats a bin
 
 
 def merged(parts: Sequence[Overview], width: float) -> Overview:

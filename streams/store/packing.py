@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from streams.store import overview, pending
+from streams.store import overview
 from streams.store.chunks import chunks_of
 from streams.store.format_2 import Format2
 from streams.store.notes import Contents, EncodedNote, encoded, pack_notes
-from streams.store.overview import WIDTHS
+from streams.store.overview import WIDTHS, Overview
 from streams.store.part import EVER, Stream
 from streams.store.pending import Commit
 from streams.store.reading_table import ROW_READINGS, tables_of
@@ -27,32 +27,31 @@ def note_entries(notes: Iterable[EncodedNote]) -> Iterator[Entry]:
         yield from [Entry(kind, name, "", 0, *span, pack_notes(some))] * (2 if kind == "head" else 1)
 
 
-def packed_entries(commits: list[Commit], contents: Contents, exact_readings: bool) -> Iterator[Entry]:
-    """The rows that take the place of these commits. `contents` is brought up to date, and comes last."""
+def packed_entries(
+    commits: list[Commit], contents: Contents, exact_readings: bool
+) -> Iterator[tuple[Entry, Overview | None]]:
+    """The rows that take the place of these commits.
+
+    Samples and readings come with their overview. `contents` is brought up to date, and comes last.
+    """
     notes = []
-    for name, blocks in pending.by_channel(block for commit in commits for block in commit.blocks).items():
-        for chunk in chunks_of(blocks):
-            if gap := contents.add(name, chunk.outline):
-                notes.append(encoded("break", gap.resumed, gap))
-            yield Entry("samples", name, "", 0, chunk.outline.t_min, chunk.outline.t_max, chunk.pack())
+    for name, chunk in chunks_of([block for commit in commits for block in commit.blocks]):
+        if gap := contents.add(name, chunk.outline):
+            notes.append(encoded("break", gap.resumed, gap))
+        entry = Entry("samples", name, "", 0, chunk.outline.t_min, chunk.outline.t_max, chunk.pack())
+        yield entry, overview.of_samples(chunk, WIDTHS[1])
     streams = dict.fromkeys(contents.streams)
     for method, table in tables_of(commit.readings for commit in commits):
         streams[table.series, method] = None
         for start in range(0, len(table), ROW_READINGS):
             some = table if len(table) <= ROW_READINGS else table[start : start + ROW_READINGS]
-            yield Entry(
-                "readings",
-                table.series,
-                method,
-                0,
-                float(some.t.min()),
-                float(some.t.max()),
-                some.pack(exact_readings),
-            )
+            span = float(some.t.min()), float(some.t.max())
+            entry = Entry("readings", table.series, method, 0, *span, some.pack(exact_readings))
+            yield entry, overview.of_readings(some, WIDTHS[1])
     contents.streams = list(streams)
     contents.written = next((commit.time for commit in reversed(commits) if commit.blocks), contents.written)
     notes += [encoded("artefact", a.t, a, lasts=a.duration) for commit in commits for a in commit.artefacts]
-    yield from note_entries([*notes, encoded("contents", 0.0, contents)])
+    yield from ((entry, None) for entry in note_entries([*notes, encoded("contents", 0.0, contents)]))
 
 
 class Coverage:
@@ -60,13 +59,19 @@ class Coverage:
 
     def __init__(self) -> None:
         self._uncovered: Counter[tuple[Stream, int]] = Counter()  # by stream and level
+        self._pieces: dict[Stream, list[Overview]] = {}  # of rows of level 0, which saves reading them back
 
-    def count(self, kind: str, name: str, method: str, level: int) -> None:
-        if kind in ("samples", "readings"):
-            stream = Stream(kind, name, method)
-            self._uncovered[stream, level] += 1
-            if level:
-                self._uncovered[stream, level - 1] = 0
+    def count(self, kind: str, name: str, method: str, level: int, piece: Overview | None = None) -> None:
+        if kind not in ("samples", "readings"):
+            return
+        stream = Stream(kind, name, method)
+        self._uncovered[stream, level] += 1
+        if level:
+            self._uncovered[stream, level - 1] = 0
+        if level == 1:
+            self._pieces.pop(stream, None)
+        elif piece is not None:
+            self._pieces.setdefault(stream, []).append(piece)
 
     def due(self, level: int, closing: bool) -> list[Stream]:
         """The streams that should get an overview of this level."""
@@ -81,12 +86,12 @@ class Coverage:
             return _ROWS_AN_OVERVIEW
         return 1 if (stream, level) in self._uncovered else _FEWEST_ROWS
 
-
-def overview_entry(part: Format2, stream: Stream, level: int) -> Entry | None:
-    """It covers the rows of the level below that were written since the stream's last one."""
-    width = WIDTHS[level]
-    pieces = part.level_overviews(stream, level - 1, width, EVER, after=part.newest_id(stream, level))
-    whole = overview.merged(list(pieces), width)
-    if not len(whole.t):
-        return None
-    return Entry(*stream, level, float(whole.t[0]), float(whole.last[-1]), whole.pack())
+    def entry(self, part: Format2, stream: Stream, level: int) -> Entry | None:
+        """An overview of the rows of the level below that were written since the stream's last one."""
+        width, pieces = WIDTHS[level], self._pieces.get(stream, [])
+        if level > 1 or len(pieces) != self._uncovered[stream, 0]:
+            pieces = list(part.level_overviews(stream, level - 1, width, EVER, part.newest_id(stream, level)))
+        whole = overview.merged(pieces, width)
+        if not len(whole.t):
+            return None
+        return Entry(*stream, level, float(whole.t[0]), float(whole.last[-1]), whole.pack())

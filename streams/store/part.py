@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
 
-from streams.store import naming, overview, pending
+from streams.store import naming, overview
 from streams.store.chunks import Chunk, chunks_of
 from streams.store.notes import Break, Contents, Head, Note
 from streams.store.overview import WIDTHS, Overview
@@ -146,7 +146,7 @@ class Part(ABC):
             found += [Note(each.resumed, None, each) for each in self._with_pending[1]]
         return found
 
-    def kept(self) -> dict[str, str]:
+    def kept(self, before: float) -> dict[str, str]:
         return {}
 
     def overviews(self, stream: Stream, width: float, span: Span) -> Iterator[Overview]:
@@ -176,8 +176,10 @@ class Part(ABC):
 
     @cached_property
     def _pending_chunks(self) -> dict[str, list[Chunk]]:
-        channels = pending.by_channel(block for commit in self._pending for block in commit.blocks)
-        return {name: list(chunks_of(blocks)) for name, blocks in channels.items()}
+        channels: dict[str, list[Chunk]] = {}
+        for name, chunk in chunks_of([block for commit in self._pending for block in commit.blocks]):
+            channels.setdefault(name, []).append(chunk)
+        return channels
 
     @cached_property
     def _pending_tables(self) -> dict[tuple[str, str], ReadingTable]:

@@ -1,13 +1,23 @@
 """Blocks, readings and artefacts in arrival order: how they wait in memory, and in the table `pending`."""
 
+from collections import Counter
 from collections.abc import Iterable
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import msgspec
 import numpy as np
+from msgspec import structs
 
-from streams.messages import Artefact, Block
+from streams.messages import Artefact
 from streams.vocabulary import Kind, Source, Species
+from streams.wire.sequence import Placed
+
+_DESCRIPTION = ("kind", "unit", "rate", "resolution", "species", "source", "run")
+_shared = attrgetter(
+    *(f"block.{name}" for name in (*_DESCRIPTION, "index", "t")), "position", "lost", "block.values.size"
+)
 
 
 class PendingBlock(msgspec.Struct, array_like=True, gc=False):
@@ -28,12 +38,20 @@ class PendingBlock(msgspec.Struct, array_like=True, gc=False):
     t: float
     times: bytes | None
     values: bytes
+    others: tuple[str, ...] = ()  # channels that share all the above; their values follow, each in turn
 
     @property
-    def last_time(self) -> float:
-        if self.rate is None:
-            return float(np.frombuffer(self.times or b"", "<f8")[-1])
-        return self.t + (len(self.values) // 8 - 1) / self.rate
+    def size(self) -> int:
+        """Samples of each channel."""
+        return len(self.values) // (8 + 8 * len(self.others))
+
+    def split(self) -> list["PendingBlock"]:
+        """One for each channel."""
+        step = 8 * self.size
+        return [
+            structs.replace(self, channel=name, values=self.values[n * step : (n + 1) * step], others=())
+            for n, name in enumerate((self.channel, *self.others))
+        ]
 
 
 class PendingReadings(msgspec.Struct, array_like=True, gc=False):
@@ -51,25 +69,18 @@ class Commit(msgspec.Struct, array_like=True, gc=False):
     artefacts: list[Artefact]
 
 
-def pending_block(block: Block, position: int, lost: int) -> PendingBlock:
-    """A copy of the block, so that its sender may reuse the arrays. The writer sets the era."""
-    return PendingBlock(
-        block.channel,
-        block.kind,
-        block.unit,
-        block.rate,
-        block.resolution,
-        block.species,
-        block.source,
-        block.run,
-        0,
-        int(block.index),
-        int(position),
-        int(lost),
-        float(block.t),
-        None if block.times is None else np.asarray(block.times, "<f8").tobytes(),
-        np.asarray(block.values, "<f8").tobytes(),
-    )
+def pending_blocks(blocks: Iterable[Placed]) -> list[PendingBlock]:
+    """Copies, so that a sender may reuse its arrays. The channels of one message become one item."""
+    items = []
+    for (*description, index, t, position, lost, size), alike in groupby(blocks, _shared):
+        some = [placed.block for placed in alike]
+        for group in [] if not size else [some] if some[0].times is None else [[block] for block in some]:
+            first, values = group[0], np.concatenate([block.values for block in group], dtype="<f8").tobytes()
+            times = None if first.times is None else np.asarray(first.times, "<f8").tobytes()
+            place = 0, int(index), int(position), int(lost), float(t)  # the writer sets the era
+            others = tuple([block.channel for block in group[1:]])
+            items.append(PendingBlock(first.channel, *description, *place, times, values, others))  # type: ignore[call-arg]
+    return items
 
 
 def plain_number(value: Any) -> Any:
@@ -82,8 +93,16 @@ encode = msgspec.msgpack.Encoder(enc_hook=plain_number).encode
 decode_commit = msgspec.msgpack.Decoder(Commit).decode
 
 
-def by_channel(blocks: Iterable[PendingBlock]) -> dict[str, list[PendingBlock]]:
-    groups: dict[str, list[PendingBlock]] = {}
-    for block in blocks:
-        groups.setdefault(block.channel, []).append(block)
+def by_channels(blocks: list[PendingBlock]) -> dict[tuple[str, ...], list[PendingBlock]]:
+    """Each channel is in one key only: those that did not always come together are taken apart."""
+    keys = [(block.channel, *block.others) for block in blocks]
+    uses = Counter(name for key in set(keys) for name in key)
+    mixed = {key for key in set(keys) if len(key) > 1 and any(uses[name] > 1 for name in key)}
+    groups: dict[tuple[str, ...], list[PendingBlock]] = {}
+    for key, block in zip(keys, blocks, strict=True):
+        if mixed and key in mixed:
+            for single in block.split():
+                groups.setdefault((single.channel,), []).append(single)
+        else:
+            groups.setdefault(key, []).append(block)
     return groups

@@ -1,6 +1,7 @@
 """Readings as columns of numbers. What they share, such as names, state and reason, is their form."""
 
 import math
+import struct
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -119,10 +120,10 @@ class ReadingTable:
         return pending.encode(
             _PackedTable(
                 len(self),
-                zlib.compress(b"\n".join(self.forms)),
+                _deflated(b"\n".join(self.forms)),
                 dropped,
-                coding.pack_integers(self.codes, order=1),
-                coding.pack_times(self.t),
+                coding.pack_shared(self.codes),
+                coding.pack_shared(self.t),
                 coding.pack_rounded(self.values, dropped),
             )
         )
@@ -165,11 +166,21 @@ def pending_readings(readings: Iterable[Reading]) -> list[PendingReadings]:
         key = _shared(reading), tuple(indices), tuple(quality), tuple(errors)
         series, numbers = groups.get(key) or groups.setdefault(key, ([], []))
         series.append(reading.series)
-        numbers += place, reading.t, reading.ready_in, *indices.values(), *quality.values(), *errors.values()
+        numbers += place, reading.t, math.nan if reading.ready_in is None else reading.ready_in
+        numbers += indices.values()
+        numbers += quality.values()
+        numbers += errors.values()
     return [
-        PendingReadings(_form_text(*key), series, np.array(numbers, "<f8").tobytes())
+        PendingReadings(_form_text(*key), series, _as_bytes(numbers))
         for key, (series, numbers) in groups.items()
     ]
+
+
+def _as_bytes(numbers: list[float | None]) -> bytes:
+    try:
+        return struct.pack(f"<{len(numbers)}d", *numbers)  # several times quicker, but knows no None
+    except struct.error:
+        return np.array(numbers, "<f8").tobytes()
 
 
 def tables_of(commits: Iterable[list[PendingReadings]]) -> Iterator[tuple[str, ReadingTable]]:
@@ -211,6 +222,9 @@ def _form(text: bytes) -> _Form:
     fields = {name: tuple(value) if isinstance(value, list) else value for name, value in fields.items()}
     columns = [(group, name) for group in _GROUPS for name in stored[group]]
     return _Form(fields, tuple(stored[group] for group in _GROUPS), columns)
+
+
+_deflated = lru_cache(maxsize=16)(zlib.compress)
 
 
 def _columns(forms: Iterable[bytes]) -> list[Column]:

@@ -330,9 +330,9 @@ class Recording:
                 found[info.series] = info
         return list(found.values())
 
-    def kept(self) -> dict[str, str]:
-        """The newest text of each key given to `BedLog.keep`."""
-        return {key: text for part in self._each() for key, text in part.kept().items()}
+    def kept(self, before: float = math.inf) -> dict[str, str]:
+        """The newest text of each key given to `BedLog.keep`, of those at or before that time."""
+        return {key: text for part in self._each() for key, text in part.kept(before).items()}
 
     def configurations(self) -> list[Configuration]:
         """One for each start of a monitor that wrote here."""

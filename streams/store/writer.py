@@ -24,7 +24,7 @@ from streams.store.bed_log import Batch
 from streams.store.chunks import CLOCK_STEP
 from streams.store.format_2 import SELECT_ENTRIES, Format2, is_sound
 from streams.store.notes import Configuration, Contents, EncodedNote, Head, encoded
-from streams.store.overview import WIDTHS
+from streams.store.overview import WIDTHS, Overview
 from streams.store.part import DECODING_ERRORS
 from streams.store.read_only import ReadOnlyDatabase
 from streams.store.reading_table import pending_readings
@@ -190,11 +190,11 @@ class FileWriter:
                 entries = []
                 with self._reader() as part:
                     for stream in streams:
-                        entries.append(packing.overview_entry(part, stream, level))
+                        entries.append(self._coverage.entry(part, stream, level))
                         yield
                 if None in entries:
                     raise FileLost("is damaged")
-                self._store(list(filter(None, entries)))
+                self._store([(entry, None) for entry in entries if entry])
 
     def _pack_commits(self) -> Iterator[None]:
         until, size, self._packed_at = self._last_commit, self._unpacked, time.monotonic()
@@ -213,16 +213,16 @@ class FileWriter:
         self._store(entries, replacing=until)
         self._contents, self._unpacked = contents, self._unpacked - size
 
-    def _store(self, entries: list[Entry], replacing: int = 0) -> None:
+    def _store(self, entries: list[tuple[Entry, Overview | None]], replacing: int = 0) -> None:
         """Add the entries, in the place of the commits up to `replacing` and of their contents."""
         with self._transaction():
             if replacing:
                 self._db.execute("DELETE FROM pending WHERE id <= ?", (replacing,))
-            before = append(self._db, entries)
+            before = append(self._db, [entry for entry, _ in entries])
             if replacing:
                 self._db.execute("DELETE FROM entries WHERE kind = 'contents' AND id <= ?", (before,))
-        for entry in entries:
-            self._coverage.count(*entry[:4])
+        for entry, piece in entries:
+            self._coverage.count(*entry[:4], piece)
         # SQLite's own checkpoints give way to readers; this one waits a moment for them.
         with suppress(OSError, sqlite3.OperationalError):
             if os.path.getsize(f"{self.path}-wal") > 2 * WAL_BYTES:
@@ -274,6 +274,8 @@ class FileWriter:
                 self._era += 1
             block.era = self._era
             clocks[block.channel] = self._era, block.t
+            if block.others:
+                clocks |= dict.fromkeys(block.others, clocks[block.channel])
 
 
 def append(db: sqlite3.Connection, entries: Sequence[Entry]) -> int:
@@ -311,7 +313,7 @@ def _encode(batch: Batch) -> tuple[bytes, int]:
 
     with suppress(*DECODING_ERRORS):
         return commit(batch), 0
-    unfit = 0
+    unfit, batch.blocks = 0, [single for block in batch.blocks for single in block.split()]
     for name in ("blocks", "readings", "artefacts"):
         items = getattr(batch, name)
         setattr(batch, name, [item for item in items if fits(**{name: [item]})])

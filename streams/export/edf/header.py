@@ -138,8 +138,8 @@ def date_notes(start: datetime | None) -> list[str]:
     notes = []
     if start and _is_repeated(start):
         notes.append(
-            f"The start, {start:%H:%M:%S}, comes twice that night, and EDF has no time zone: other programs may "
-            f"be an hour off. It is the one at UTC{start:%z}, as the header's recording field says."
+            f"The start, {start:%H:%M:%S}, comes twice that night, and EDF has no time zone: other programs "
+            f"may be an hour off. It is the one at UTC{start:%z}, as the header's recording field says."
         )
     if start and not _FIRST_YEAR <= start.year <= _LAST_YEAR:
         notes.append(

@@ -1,11 +1,14 @@
 import csv
 import os
+import time
+from datetime import UTC, datetime
 
 import edfio
 import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
+from msgspec import structs
 from typer.testing import CliRunner
 
 from fracmon.cli import app
@@ -14,8 +17,10 @@ from streams.export import export
 from streams.export.cells import text_cell
 from streams.export.edf import writing as edf
 from streams.files import open_file, read
+from streams.marks_file import edit_mark
 from streams.messages import Mark
-from tests.streams.store.making import T0, block, irregular, record
+from streams.store import change_mark
+from tests.streams.store.making import T0, block, irregular, reading, record
 
 formats = pytest.mark.parametrize("format", ["csv", "edf"])
 NOISE = np.random.default_rng(0).normal(80, 10, 5000)
@@ -105,7 +110,7 @@ def test_edf_holds_any_rate_and_range(tmp_path_factory, rate, level, spread):
     values = level + spread * NOISE[:50]
     column = edf.RegularColumn("x", made := block(rate=rate, values=values), folder / "scratch")
     column.add(made), column.flush()
-    edf.write_edf(folder / "out.edf", [column], [], T0)
+    edf.write_edf(folder / "out.edf", [column], [], T0, [])
     (back,) = read(folder / "out.edf", kind="signal")
     assert back.rate == pytest.approx(rate, rel=1e-6)
     np.testing.assert_allclose(back.values, values, rtol=1e-14, atol=0.5001 * back.resolution)
@@ -174,3 +179,101 @@ def test_the_command_picks_name_and_format(tmp_path, monkeypatch):
     assert "exists" in str(run().exception)
     assert "does not suit" in str(run("--out", "x.csv", "--format", "edf").exception)
     assert "cannot export as 'xlsx'" in str(run("--out", "x.xlsx").exception)
+
+
+def command(*arguments):
+    result = CliRunner().invoke(app, ["export", *map(str, arguments)])
+    assert result.exit_code == 0, result.exception
+    return result
+
+
+def table(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture
+def berlin(monkeypatch):
+    if not hasattr(time, "tzset"):
+        pytest.skip("the time zone cannot be set")
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", "CET-1CEST,M3.5.0,M10.5.0/3")
+        time.tzset()
+        yield
+    time.tzset()
+
+
+@pytest.mark.parametrize(
+    ("utc", "start", "note"),
+    [
+        ((2026, 10, 25, 0, 30), b"25.10.2602.30.00", "UTC+0200"),
+        ((2026, 10, 25, 1, 30), b"25.10.2602.30.00", "UTC+0100"),
+        ((2026, 10, 25, 2, 30), b"25.10.2603.30.00", None),
+        ((2090, 1, 2, 3, 4), b"02.01.yy04.04.00", "2090"),
+    ],
+)
+def test_an_edf_start_that_is_not_plain_is_noted_and_read_back(tmp_path, berlin, utc, start, note):
+    t = datetime(*utc, tzinfo=UTC).timestamp()
+    (path,), notes = exported(record(tmp_path, block(size=250, t=t)), tmp_path / "out.edf")
+    assert path.read_bytes()[168:184] == start
+    assert [note in each for each in notes] == ([True] if note else [])
+    assert read(path).start == t
+
+
+@formats
+def test_a_period_has_its_samples_and_its_marks_as_edited(tmp_path, format):
+    marks = [Mark(bed="b", t=T0 + t, text=text) for t, text in [(1, "before"), (12, "typo"), (15, "gone")]]
+    source = record(tmp_path / "data", *(block(i, 500) for i in range(0, 5000, 500)), *marks)
+    change_mark(source, marks[1], structs.replace(marks[1], text="mended"))
+    change_mark(source, marks[2], None)
+    command(source, "--from", "10 s", "--to", "19.992 s", "--out", out := tmp_path / f"out.{format}")
+    back = read(out)
+    np.testing.assert_allclose(back["ABP"].values, np.arange(1250, 2500), atol=0.02)
+    assert (back.start, [(mark.t, mark.text) for mark in back.marks]) == (T0 + 10, [(T0 + 12, "mended")])
+
+
+def test_a_foreign_file_is_exported_with_the_marks_kept_beside_it(tmp_path):
+    source = tmp_path / "signal.csv"
+    source.write_text("time,ABP\n" + "".join(f"{n / 10},{80 + n % 7}\n" for n in range(100)))
+    edit_mark(source, 0.0, None, Mark(bed="b", t=2.5, text="added"))
+    command(source, "--out", tmp_path / "out.csv")
+    assert [row["text"] for row in table(tmp_path / "out.marks.csv")] == ["added"]
+
+
+def test_indices_of_a_recording_are_those_seen_live_with_their_errors(tmp_path):
+    sent = [
+        reading(T0 + n / 4, series, hurst=0.7 + n / 1000) for n in range(80) for series in ("ABP.sbp", "ICP")
+    ]
+    sent = [structs.replace(each, errors={"hurst": 0.03125}, reason="=why") for each in sent]
+    source = record(tmp_path, block(size=2500), block(size=2500, channel="ICP"), *sent)
+    command(
+        source, "--what", "indices", "--channel", "ABP", "--from", "5 s", "--to", "6 s", "--out", tmp_path
+    )
+    rows = table(tmp_path / f"{source.stem}.indices.csv")
+    assert [float(row["elapsed"]) for row in rows] == [5, 5.25, 5.5, 5.75, 6]
+    assert [float(row["value"]) for row in rows] == pytest.approx(
+        [0.72, 0.721, 0.722, 0.723, 0.724], rel=1e-5
+    )
+    assert {(row["series"], row["error"], row["reason"]) for row in rows} == {("ABP.sbp", "0.03125", "'=why")}
+
+
+def test_beats_and_indices_of_a_foreign_file_are_computed(tmp_path):
+    t = np.arange(125 * 100) / 125
+    phase = t / 0.8 % 1
+    pressure = 70 + 50 * phase / 0.15 * np.exp(1 - phase / 0.15) + NOISE.repeat(3)[: len(t)] / 200 - 0.4
+    source = tmp_path / "pulse.csv"
+    np.savetxt(source, np.column_stack([t, pressure]), "%.3f", ",", header="time,ABP [mmHg]", comments="")
+    command(source, "--what", "beats", "--from", "40 s", "--to", "80 s", "--out", tmp_path / "beats.csv")
+    beats = read_back(sorted(tmp_path.glob("beats*.csv")))
+    assert len(beats["ABP.sbp"].values) == pytest.approx(50, abs=1)
+    np.testing.assert_allclose(beats["ABP.sbp"].values, 120, atol=2)
+    assert 40 <= beats["ABP.sbp"].times.min() < beats["ABP.sbp"].times.max() <= 80
+
+    command(source, "--what", "indices", "--from", "60 s", "--out", tmp_path / "indices.csv")
+    analysed = csv.DictReader(CliRunner().invoke(app, ["analyze", str(source)]).stdout.splitlines())
+    expected = [row for row in analysed if float(row["elapsed"]) >= 60]
+
+    def values(rows):
+        return {(row["elapsed"], row["series"], row["index"]): float(row["value"] or 0) for row in rows}
+
+    assert expected and values(table(tmp_path / "indices.csv")) == pytest.approx(values(expected), abs=1e-9)
