@@ -124,4 +124,6 @@ def _rules(file: "SignalFile", config: Path | None) -> "Sequence[ChannelRule]":
     from streams.store.as_file import RecordedFile
 
     recorded = file.recording.configurations() if isinstance(file, RecordedFile) and not config else []
-    return (parse_config(recorded[-1].text, stored=True) if recorded else load_config(config)).channel
+    settings = parse_config(recorded[-1].text, stored=True) if recorded else load_config(config)
+    file.notes += settings.notes
+    return settings.channel

@@ -44,10 +44,11 @@ class Beats(SignalFile):
                 parts.setdefault(series, []).append((times.copy(), values.copy()))
 
         known: set[str] = set()
-        pipeline = Pipeline(rules, tap)
+        pipeline = Pipeline(rules, tap, methods=False)
         for block in _until(file, end):
             if block.channel in waveforms:
                 pipeline.push(block)
+        pipeline.finish()
         if not parts:
             raise InputError(f"{file.path} has no beats: they are found in channels of the kind abp or icp")
         self._blocks = [self._block(name, units[name], np.hstack(some)) for name, some in parts.items()]

@@ -31,11 +31,8 @@ def write_indices(path: Path, readings: Iterable[Reading], bed: str, start: floa
 
 
 def _number(value: float | None) -> str:
-    """Without the idle digits of a number that a recording has rounded: it then has at most 17 bits."""
+    """Without the idle digits of a number that a recording has rounded to few bits."""
     if value is None:
         return ""
-    return f"{value:.6g}" if _has_few_bits(float(value)) and abs(value) < 1e5 else repr(float(value))
-
-
-def _has_few_bits(value: float) -> bool:
-    return (math.frexp(value)[0] * 2**17).is_integer()
+    is_rounded = (math.frexp(value)[0] * 2**25).is_integer() and abs(value) < 1e6
+    return f"{value:.9g}" if is_rounded else repr(float(value))

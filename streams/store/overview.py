@@ -11,13 +11,14 @@ from streams.messages import Floats
 from streams.store import coding, pending
 from streams.store.chunks import Chunk
 from streams.store.coding import Integers
-from streams.store.reading_table import DROPPED_BITS, ReadingTable
+from streams.store.reading_table import ReadingTable
 from streams.vocabulary import STATES
 
 # Seconds in a bin of each stored level; level 0 is the readings or samples themselves.
 WIDTHS = (0.0, 16.0, 256.0, 4096.0)
 _NARROWEST = 2.0**-12
 _DROPPED_BITS = 32  # of 52: a figure is right to 5e-7 of its value
+_DROPPED_OF_ERRORS = 45
 _OK, _INVALID = STATES.index("ok"), STATES.index("invalid")
 _LOW, _DOUBTFUL_LOW, _HIGH, _DOUBTFUL_HIGH, _MEAN, _ERROR, _COUNT = _FIGURES = range(7)
 
@@ -82,9 +83,12 @@ class Overview:
 
     def pack(self) -> bytes:
         rows = np.vstack([self.first - self.t, self.last - self.t, self.states.T, *self.figures])
-        fine, coarse = _DROPPED_BITS, DROPPED_BITS["errors"]
-        dropped = [fine] * (2 + len(STATES))
-        dropped += [coarse if figure == _ERROR else fine for figure in _FIGURES for _ in self.names]
+        dropped = [_DROPPED_BITS] * (2 + len(STATES))
+        dropped += [
+            _DROPPED_OF_ERRORS if figure == _ERROR else _DROPPED_BITS
+            for figure in _FIGURES
+            for _ in self.names
+        ]
         bins = coding.pack_integers((self.t / self.width).astype(np.int64), order=1)
         values = coding.pack_rounded(rows, dropped)
         return pending.encode(_PackedOverview(len(self.t), self.names, dropped, bins, values))

@@ -3,14 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from streams.store import overview
+from streams.store import overview, precision
 from streams.store.chunks import chunks_of
 from streams.store.format_2 import Format2
 from streams.store.notes import Contents, EncodedNote, encoded, pack_notes
 from streams.store.overview import WIDTHS, Overview
 from streams.store.part import EVER, Stream
 from streams.store.pending import Commit
-from streams.store.reading_table import ROW_READINGS, tables_of
+from streams.store.precision import Precision
+from streams.store.reading_table import ROW_READINGS, ReadingTable, tables_of
 from streams.store.schema import Entry
 
 _ROWS_AN_OVERVIEW = 16
@@ -34,24 +35,40 @@ def packed_entries(
 
     Samples and readings come with their overview. `contents` is brought up to date, and comes last.
     """
-    notes = []
+    notes, samples, spent, first = [], 0, 0, not contents.channels
     for name, chunk in chunks_of([block for commit in commits for block in commit.blocks]):
         if gap := contents.add(name, chunk.outline):
             notes.append(encoded("break", gap.resumed, gap))
         entry = Entry("samples", name, "", 0, chunk.outline.t_min, chunk.outline.t_max, chunk.pack())
+        samples, spent = samples + len(chunk.values), spent + len(entry.data)
         yield entry, overview.of_samples(chunk, WIDTHS[1])
-    streams = dict.fromkeys(contents.streams)
+    streams, fast = dict.fromkeys(contents.streams), []
     for method, table in tables_of(commit.readings for commit in commits):
         streams[table.series, method] = None
-        for start in range(0, len(table), ROW_READINGS):
-            some = table if len(table) <= ROW_READINGS else table[start : start + ROW_READINGS]
-            span = float(some.t.min()), float(some.t.max())
-            entry = Entry("readings", table.series, method, 0, *span, some.pack(exact_readings))
-            yield entry, overview.of_readings(some, WIDTHS[1])
+        if precision.is_fast(table) and not exact_readings:
+            fast.append((method, table))
+            continue
+        for entry, piece in _reading_entries(method, table, precision.EXACT):
+            spent += len(entry.data)
+            yield entry, piece
+    chosen = precision.choose(fast, samples, spent, first)
+    for method, table in fast:
+        yield from _reading_entries(method, table, chosen)
     contents.streams = list(streams)
     contents.written = next((commit.time for commit in reversed(commits) if commit.blocks), contents.written)
     notes += [encoded("artefact", a.t, a, lasts=a.duration) for commit in commits for a in commit.artefacts]
     yield from ((entry, None) for entry in note_entries([*notes, encoded("contents", 0.0, contents)]))
+
+
+def _reading_entries(method: str, table: ReadingTable, chosen: Precision) -> Iterator[tuple[Entry, Overview]]:
+    rows = -(-len(table) // ROW_READINGS)
+    for row in range(rows):
+        some = table if rows == 1 else table[row * len(table) // rows : (row + 1) * len(table) // rows]
+        span = float(some.t.min()), float(some.t.max())
+        yield (
+            Entry("readings", table.series, method, 0, *span, some.pack(chosen)),
+            overview.of_readings(some, WIDTHS[1]),
+        )
 
 
 class Coverage:

@@ -3,7 +3,7 @@
 import math
 import struct
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from operator import attrgetter
@@ -20,9 +20,6 @@ from streams.store.pending import PendingReadings
 from streams.vocabulary import STATES
 
 ROW_READINGS = 2048
-EXACT_UP_TO = 1.5  # readings a second
-# Of a number's 52 bits, those that faster readings give up: 8e-6, 6e-5 and 4e-3 of the value at most.
-DROPPED_BITS = {"ready_in": 36, "indices": 36, "quality": 39, "errors": 45}
 
 Column = tuple[str, str]  # a group and a name in it
 
@@ -114,9 +111,9 @@ class ReadingTable:
                 **forms[code].fields,
             )
 
-    def pack(self, exact: bool) -> bytes:
-        exact = exact or len(self) - 1 <= EXACT_UP_TO * np.ptp(self.t)
-        dropped = [0 if exact else DROPPED_BITS[group] for group, _ in self.columns]
+    def pack(self, dropped_bits: Mapping[str, int]) -> bytes:
+        """Each group of columns is rounded by that many bits."""
+        dropped = [dropped_bits[group] for group, _ in self.columns]
         return pending.encode(
             _PackedTable(
                 len(self),

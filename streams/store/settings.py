@@ -22,7 +22,7 @@ class RecordingSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields
     keep_for: str | None = None  # since a stay was last written
     keep_at_most: str | None = None  # for all recordings in the folder
 
-    exact_readings: bool = False  # also those that come fast, at about twice the room
+    exact_readings: bool = False  # never round them to save room
 
     def __post_init__(self) -> None:
         self.limits()

@@ -258,9 +258,9 @@ def test_indices_of_a_recording_are_those_seen_live_with_their_errors(tmp_path):
 
 
 def test_beats_and_indices_of_a_foreign_file_are_computed(tmp_path):
-    t = np.arange(125 * 100) / 125
+    t = np.arange(125 * 300) / 125
     phase = t / 0.8 % 1
-    pressure = 70 + 50 * phase / 0.15 * np.exp(1 - phase / 0.15) + NOISE.repeat(3)[: len(t)] / 200 - 0.4
+    pressure = 70 + 50 * phase / 0.15 * np.exp(1 - phase / 0.15) + NOISE.repeat(8)[: len(t)] / 200 - 0.4
     source = tmp_path / "pulse.csv"
     np.savetxt(source, np.column_stack([t, pressure]), "%.3f", ",", header="time,ABP [mmHg]", comments="")
     command(source, "--what", "beats", "--from", "40 s", "--to", "80 s", "--out", tmp_path / "beats.csv")
@@ -269,9 +269,9 @@ def test_beats_and_indices_of_a_foreign_file_are_computed(tmp_path):
     np.testing.assert_allclose(beats["ABP.sbp"].values, 120, atol=2)
     assert 40 <= beats["ABP.sbp"].times.min() < beats["ABP.sbp"].times.max() <= 80
 
-    command(source, "--what", "indices", "--from", "60 s", "--out", tmp_path / "indices.csv")
+    command(source, "--what", "indices", "--from", "250 s", "--out", tmp_path / "indices.csv")
     analysed = csv.DictReader(CliRunner().invoke(app, ["analyze", str(source)]).stdout.splitlines())
-    expected = [row for row in analysed if float(row["elapsed"]) >= 60]
+    expected = [row for row in analysed if float(row["elapsed"]) >= 250]
 
     def values(rows):
         return {(row["elapsed"], row["series"], row["index"]): float(row["value"] or 0) for row in rows}

@@ -34,7 +34,7 @@ def add(log, *items):
         if isinstance(item, Block):
             log.add_block(item, item.index, 0)
         elif isinstance(item, Reading):
-            log.add_reading(item, msgspec.json.encode(item))
+            log.add_readings([item])
         else:
             log.add_mark(item)
 

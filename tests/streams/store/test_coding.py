@@ -78,7 +78,7 @@ def test_channels_come_back_however_messages_group_them(tmp_path_factory, messag
 
 def varied(hop):
     rng = np.random.default_rng(1)
-    for n in range(300):
+    for n in range(4000):
         value = float(rng.normal() * 10.0 ** rng.integers(-12, 12))
         yield Reading(
             bed="icu-3",
@@ -95,22 +95,38 @@ def varied(hop):
         )
 
 
-@pytest.mark.parametrize(("hop", "asked"), [(1.0, False), (0.25, True), (0.25, False)])
-def test_readings_are_exact_if_slow_or_asked_for_and_else_as_close_as_stated(tmp_path, hop, asked):
+@pytest.mark.parametrize(
+    ("hop", "samples", "asked", "error"),
+    [
+        (1.0, 0, False, 0),
+        (0.25, 0, True, 0),
+        (0.25, 130_000, False, 0),
+        (0.25, 80_000, False, 3e-8),
+        (0.25, 9000, False, 8e-6),
+    ],
+)
+def test_readings_are_as_exact_as_there_is_room_for(tmp_path, hop, samples, asked, error):
     sent = list(varied(hop))
     with Recorder(tmp_path, "", RecordingSettings(exact_readings=asked)) as recorder:
         log = recorder.open("icu-3")
+        log.add_block(block(values=np.resize(COUNTS, samples)))
         log.add_readings(sent)
     with Recording(log.path) as recording:
         stored = list(recording.readings())
         assert recording.readings_at(T0 + 100.5 * hop) == [stored[100]]
-    assert (stored == sent) == (hop == 1 or asked)
-    for ours, theirs in zip(stored, sent, strict=True):
-        assert ours.indices == pytest.approx(theirs.indices, rel=8e-6, abs=0)
-        assert ours.quality == pytest.approx(theirs.quality, rel=6.2e-5, abs=0)
-        assert ours.errors == pytest.approx(theirs.errors, rel=4e-3, abs=0)
-        numbers = {"indices": {}, "quality": {}, "errors": {}}
-        assert structs.replace(ours, **numbers) == structs.replace(theirs, **numbers)
+    assert (stored == sent) == (error == 0)
+    for group, bound in [("indices", error), ("quality", 8 * error), ("errors", 4e-3)]:
+        ours, theirs = (
+            [value or 0 for each in some for value in getattr(each, group).values()]
+            for some in (stored, sent)
+        )
+        np.testing.assert_allclose(ours, theirs, rtol=bound)
+
+    def without_numbers(each):
+        return structs.replace(each, indices=[*each.indices], quality=[*each.quality], errors=[*each.errors])
+
+    assert list(map(without_numbers, stored)) == list(map(without_numbers, sent))
+    assert samples < 50_000 or log.path.stat().st_size <= 2.3 * samples
 
 
 def test_a_method_of_any_name_is_kept(tmp_path):

@@ -166,7 +166,7 @@ def test_what_was_seen_live_is_kept_as_it_changed(tmp_path):
         with Recording(log.path) as recording:
             assert recording.series_history() == [(T0, INFO), (T0 + 20, later)]
             assert (recording.series(T0 + 19), recording.series()) == ([INFO], [later])
-            assert (recording.kept(T0 + 19), recording.kept()) == ({"k": "0.0"}, {"k": "20.0"})
+            assert (recording.kept(T0 + 19), recording.kept()) == ({"k": "10.0"}, {"k": "20.0"})
             assert (recording.artefacts(T0 + 14, T0 + 30), recording.artefacts(T0 + 16)) == ([artefact], [])
             assert recording.marks() == [structs.replace(second, text="other drug")]
             assert [(c.kind, c.by) for c in recording.changes()] == [

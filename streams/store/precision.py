@@ -1,0 +1,52 @@
+"""How exactly readings are stored: as exactly as the room beside their samples allows."""
+
+from collections.abc import Sequence
+
+from streams.store.reading_table import ReadingTable
+
+# Of a number's 52 bits, those that each group gives up. Without n bits it is right to 2^(n - 53) of its value.
+Precision = dict[str, int]
+
+EXACT: Precision = {"indices": 0, "quality": 0, "errors": 0, "ready_in": 0}
+PRECISIONS: list[Precision] = [
+    EXACT,
+    {"indices": 20, "quality": 20, "errors": 20, "ready_in": 20},  # 1.2e-10
+    {"indices": 20, "quality": 20, "errors": 45, "ready_in": 20},  # errors 4e-3
+    {"indices": 28, "quality": 28, "errors": 45, "ready_in": 28},  # 3e-8
+    {"indices": 36, "quality": 39, "errors": 45, "ready_in": 36},  # 8e-6; quality 6e-5
+]
+
+BYTES_A_SAMPLE = 2.3  # that a recording of a converter's steps may take, all included
+_FOR_ROWS = 0.85  # of that; the rest goes to overviews, the index and the unused ends of pages
+_FIRST_PAGES = 24_000  # bytes of an empty file
+_NO_CONVERTER = 4.0  # bytes a sample, beyond which values are not steps, and readings hardly matter
+_NOT_WORTH_ROUNDING = 50_000  # bytes
+_FAST = 1.5  # readings a second
+_PROBE = 512  # readings
+
+
+def is_fast(table: ReadingTable) -> bool:
+    """Only these are ever rounded."""
+    return bool(len(table) - 1 > _FAST * (table.t.max() - table.t.min()))
+
+
+def choose(fast: Sequence[tuple[str, ReadingTable]], samples: int, spent: int, first: bool) -> Precision:
+    """For these tables, each with its method, where so many bytes are `spent` on so many samples."""
+    if samples and spent > _NO_CONVERTER * samples:
+        return EXACT
+    room = _FOR_ROWS * BYTES_A_SAMPLE * samples - spent - _FIRST_PAGES * first
+    by_method: dict[str, list[ReadingTable]] = {}
+    for method, table in fast:
+        by_method.setdefault(method, []).append(table)
+    # A few tables stand for all, and the end of each for the whole of it.
+    probes = [
+        (table[-_PROBE:], sum(map(len, tables)) / len(some))
+        for tables in by_method.values()
+        for some in [tables[:: len(tables) // 3 + 1]]
+        for table in some
+    ]
+    for precision in PRECISIONS[:-1]:
+        size = sum(len(probe.pack(precision)) / len(probe) * count for probe, count in probes)
+        if size <= (max(room, _NOT_WORTH_ROUNDING) if precision is EXACT else room):
+            return precision
+    return PRECISIONS[-1]
