@@ -15,6 +15,7 @@ Integers = NDArray[np.int64]
 _PROBE = 256  # values from which the order of differences, or the number of decimals, is chosen
 _POWERS_OF_TEN = np.array([float(10**digits) for digits in range(10)])
 _ZEROS = bytes([0, 0]) + zlib.compress(b"", wbits=-15)
+_LONGEST_LAG = 128  # samples; mains hum at the usual rates repeats sooner
 _LARGEST_COUNT = 2.0**52
 
 
@@ -77,6 +78,7 @@ class PackedValues(Struct, array_like=True, gc=False):
 
     A level is (origin + count * step) / divisor, give or take a correction to its bits. So whatever
     arithmetic made the values from a converter's counts, its rounding is paid for once a level.
+    Where few values repeat, as with 24 bits, there are no ranks, and `counts` has each sample's own.
     """
 
     single: bool  # the levels are float32
@@ -86,14 +88,22 @@ class PackedValues(Struct, array_like=True, gc=False):
     levels: int
     counts: bytes
     corrections: bytes
-    ranks: bytes = b""
+    ranks: bytes | None = None
+    lag: int = 0  # with no ranks: each count is less that so many samples before, which cancels mains hum
 
     def unpack(self, size: int) -> Floats:
-        counts = unpack_integers(self.counts, self.levels)
+        if self.ranks is None:
+            counts = unpack_integers(self.counts, size)
+            if self.lag:
+                periods = np.append(counts, np.zeros(-size % self.lag, np.int64)).reshape(-1, self.lag)
+                counts = periods.cumsum(axis=0).reshape(-1)[:size]
+            counts, ranks = np.unique(counts, return_inverse=True)
+        else:
+            counts, ranks = unpack_integers(self.counts, self.levels), unpack_integers(self.ranks, size)
         bits = self.predicted_bits(counts) + unpack_integers(self.corrections, self.levels)
         with np.errstate(invalid="ignore"):
             levels = bits.astype(np.int32).view(np.float32) if self.single else bits.view(np.float64)
-            return levels.astype(np.float64)[unpack_integers(self.ranks, size)]
+            return levels.astype(np.float64)[ranks]
 
     def predicted_bits(self, counts: Integers) -> Integers:
         with np.errstate(all="ignore"):
@@ -112,12 +122,26 @@ def pack_values(values: Floats) -> PackedValues:
             counts[finite] = some
             packed = PackedValues(single, origin, step, divisor, len(levels), pack_integers(counts, 1), b"")
             packed.corrections = pack_integers(bits - packed.predicted_bits(counts))
-            choices.append(packed)
-            if len(packed.counts) + len(packed.corrections) < len(values) / 50 + 20:
+            choices.append((len(packed.counts) + len(packed.corrections), packed, counts))
+            if choices[-1][0] < len(values) / 50 + 20:
                 break
-    best = min(choices, key=lambda choice: len(choice.counts) + len(choice.corrections))
+    _, best, counts = min(choices, key=lambda choice: choice[0])
     best.ranks = pack_integers(ranks)
+    sparse = len(values) > 8 * _LONGEST_LAG and len(best.corrections) < len(levels) > len(values) / 4
+    if sparse and (counts[1:] > counts[:-1]).all():
+        own = counts[ranks]
+        for lag in (0, _period(own)):
+            data = pack_integers(np.concatenate([own[:lag], own[lag:] - own[:-lag]]) if lag else own)
+            if len(data) < len(best.counts) + len(best.ranks or b""):
+                best.counts, best.ranks, best.lag = data, None, lag
     return best
+
+
+def _period(counts: Integers) -> int:
+    """The lag at which the signal's steps are most alike."""
+    steps = np.diff(counts[: 8 * _LONGEST_LAG]).astype(np.float64)
+    places = np.arange(2, _LONGEST_LAG)[:, None] + np.arange(_PROBE)
+    return int(np.abs(steps[places] - steps[:_PROBE]).sum(axis=1).argmin()) + 2
 
 
 def _ranked(keys: Integers) -> tuple[Integers, Integers]:

@@ -40,7 +40,7 @@ def packed_entries(
         if gap := contents.add(name, chunk.outline):
             notes.append(encoded("break", gap.resumed, gap))
         entry = Entry("samples", name, "", 0, chunk.outline.t_min, chunk.outline.t_max, chunk.pack())
-        samples, spent = samples + len(chunk.values), spent + len(entry.data)
+        samples, spent = samples + len(chunk.values), spent + precision.room_of(entry.data)
         yield entry, overview.of_samples(chunk, WIDTHS[1])
     streams, fast = dict.fromkeys(contents.streams), []
     for method, table in tables_of(commit.readings for commit in commits):
@@ -49,7 +49,7 @@ def packed_entries(
             fast.append((method, table))
             continue
         for entry, piece in _reading_entries(method, table, precision.EXACT):
-            spent += len(entry.data)
+            spent += precision.room_of(entry.data)
             yield entry, piece
     chosen = precision.choose(fast, samples, spent, first)
     for method, table in fast:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from streams.store.reading_table import ReadingTable
 
-# Of a number's 52 bits, those that each group gives up. Without n bits it is right to 2^(n - 53) of its value.
+# Of a number's 52 bits, those that each group gives up. Less n bits, it is right to 2^(n - 53) of itself.
 Precision = dict[str, int]
 
 EXACT: Precision = {"indices": 0, "quality": 0, "errors": 0, "ready_in": 0}
@@ -17,12 +17,17 @@ PRECISIONS: list[Precision] = [
 ]
 
 BYTES_A_SAMPLE = 2.3  # that a recording of a converter's steps may take, all included
-_FOR_ROWS = 0.85  # of that; the rest goes to overviews, the index and the unused ends of pages
+_FOR_ROWS = 0.92  # of that; the rest goes to overviews and notes
+_BYTES_A_ROW = 1100  # beside its data: its place in the index, and the unused end of its page
 _FIRST_PAGES = 24_000  # bytes of an empty file
 _NO_CONVERTER = 4.0  # bytes a sample, beyond which values are not steps, and readings hardly matter
 _NOT_WORTH_ROUNDING = 50_000  # bytes
 _FAST = 1.5  # readings a second
 _PROBE = 512  # readings
+
+
+def room_of(row: bytes) -> int:
+    return len(row) + min(_BYTES_A_ROW, 100 + len(row) // 2)
 
 
 def is_fast(table: ReadingTable) -> bool:
@@ -35,6 +40,7 @@ def choose(fast: Sequence[tuple[str, ReadingTable]], samples: int, spent: int, f
     if samples and spent > _NO_CONVERTER * samples:
         return EXACT
     room = _FOR_ROWS * BYTES_A_SAMPLE * samples - spent - _FIRST_PAGES * first
+    room -= _BYTES_A_ROW * len(fast)
     by_method: dict[str, list[ReadingTable]] = {}
     for method, table in fast:
         by_method.setdefault(method, []).append(table)

@@ -28,6 +28,7 @@ DAY = 86_400
 BYTES_A_SAMPLE = 2.3
 SAMPLES_A_FILE = 1_500_000  # of as many channels as that allows
 EEG = [
+    (DATA / "eeg/S001R01.edf", {}),
     (DATA / "eeg/S001R03.edf", {}),
     (DATA / "eeg/short_psg.edf", {"channels": ("EEG*",)}),
     (DATA / "eeg/test_bdf_stim_channel.bdf", {"channels": ("C*",)}),

@@ -46,6 +46,17 @@ def test_steps_of_a_converter_take_little_more_than_their_counts(convert):
     assert packed_size(convert(COUNTS)) < packed_size(COUNTS) + 0.3 < 1.1
 
 
+@pytest.mark.parametrize("hum", [0, 8000])
+def test_24_bits_take_little_more_than_their_noise_even_under_mains_hum(hum):
+    n = np.arange(16_001)
+    counts = np.rint(
+        np.random.default_rng(0).normal(0, 60, len(n)).cumsum()
+        + 20 * n
+        + hum * np.sin(2 * np.pi * 60 / 250 * n)
+    )
+    assert packed_size((counts + 0.5) * 0.022351744455) < 1.5  # the steps alone hold one byte
+
+
 def test_real_eeg_takes_less_than_half_of_its_edf(data):
     assert packed_size(read(data / "eeg/S001R03.edf", channels=("Cz",))[0].values) < 1
 
