@@ -17,7 +17,7 @@ class _StandardError(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.waiting: deque[str] = deque()
-        self.writer = Supervised("log", self._write_waiting)
+        self.writer: Supervised | None = None
         self._wake = threading.Event()
         self._lost = 0
 
@@ -25,7 +25,7 @@ class _StandardError(logging.Handler):
         self.say(self.format(record))
 
     def say(self, text: str) -> None:
-        if not self.writer.is_alive():
+        if self.writer is None:
             self._write(text)
         elif len(self.waiting) < _WAITING_LINES:
             self.waiting.append(text)
@@ -33,7 +33,7 @@ class _StandardError(logging.Handler):
         else:
             self._lost += 1
 
-    def _write_waiting(self) -> None:
+    def write_waiting(self) -> None:
         while self._wake.wait():
             self._wake.clear()
             while self.waiting:
@@ -64,8 +64,9 @@ def start_logging() -> None:
 
 def in_background() -> None:
     """From now on nobody waits for the log, so that a pipe that is not read holds up no other thread."""
-    if not _handler.writer.is_alive():
+    if _handler.writer is None:
         logging.captureWarnings(True)
+        _handler.writer = Supervised("log", _handler.write_waiting)
         _handler.writer.start()
         atexit.register(drain)
 

@@ -90,8 +90,10 @@ def running_monitor(tmp_path, config_text="", connect=(), **settings):
     """A monitor in this process, recording under `tmp_path` unless that is None."""
     addresses = Addresses(bind=ANY, publish=ANY, http="127.0.0.1:0", connect=tuple(connect))
     folder = tmp_path and tmp_path / "data"
+    # Stored readings are otherwise rounded, and could not be compared with computed ones to 1e-9.
+    exact = "" if "[recording]" in config_text else "\n[recording]\nexact_readings = true"
     service = Service(
-        parse_config(config_text), addresses, folder, Documents(COMMAND), warm_up=False, **settings
+        parse_config(config_text + exact), addresses, folder, Documents(COMMAND), warm_up=False, **settings
     )
     try:
         yield Running(service)

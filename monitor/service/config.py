@@ -13,7 +13,9 @@ from monitor.methods.method import all_indices
 from monitor.methods.plugins import find_plugins, load_plugins
 from monitor.pipeline.rules import read_rules, without_unknown_steps
 from monitor.pipeline.settings import ChannelRule
+from monitor.service.stay import StaySettings
 from streams.errors import InputError
+from streams.store.settings import RecordingSettings
 
 MAX_CONFIG_BYTES = 256 * 1024
 MAX_CHANNEL_ENTRIES = 256
@@ -57,6 +59,8 @@ class AccessSettings(Struct, forbid_unknown_fields=True, kw_only=True):
 class _File(Struct, forbid_unknown_fields=True, kw_only=True):
     monitor: Places = msgspec.field(default_factory=Places)
     access: AccessSettings = msgspec.field(default_factory=AccessSettings)
+    stays: StaySettings = msgspec.field(default_factory=StaySettings)
+    recording: RecordingSettings = msgspec.field(default_factory=RecordingSettings)
     plugins: list[str] = []
     default_rules: bool = True
     channel: Annotated[list[dict[str, Any]], Meta(max_length=MAX_CHANNEL_ENTRIES)] = []
@@ -83,6 +87,8 @@ class Config:
     rule: list[Rule]
     sink: list[Sink]
     text: str
+    stays: StaySettings
+    recording: RecordingSettings
     plugins: list[str] = field(default_factory=list)  # that were loaded, for other processes to load too
     notes: list[str] = field(default_factory=list)  # what of a stored configuration was left out
 
@@ -129,7 +135,17 @@ def parse_config(text: str, plugins_from: Path | None = None, stored: bool = Fal
     except (msgspec.ValidationError, ValueError) as error:
         raise InputError(str(error).replace("`$.", "`")) from None
     return Config(
-        file.monitor, file.access, file.default_rules, channels, file.rule, file.sink, text, plugins, notes
+        file.monitor,
+        file.access,
+        file.default_rules,
+        channels,
+        file.rule,
+        file.sink,
+        text,
+        file.stays,
+        file.recording,
+        plugins,
+        notes,
     )
 
 

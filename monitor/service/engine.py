@@ -2,10 +2,9 @@
 
 import gc
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
-import msgspec
 import numpy as np
 
 from monitor.alerts.centre import AlertCentre
@@ -16,7 +15,7 @@ from monitor.service.bed import Bed
 from monitor.service.broadcast import Broadcast
 from monitor.service.jobs import Jobs
 from monitor.service.worker import Task, Worker
-from streams.messages import Block
+from streams.messages import Block, Reading
 from streams.vocabulary import Kind
 from streams.wire.sequence import Placed
 
@@ -29,9 +28,9 @@ class Engine:
     def __init__(self, broadcast: Broadcast, alerts: AlertCentre, warm_up: bool) -> None:
         self._broadcast = broadcast
         self._alerts = alerts
-        self._blocks = Worker("engine", _warm_up() if warm_up else None)
+        self._blocks = Worker("engine", warm_up_tasks() if warm_up else None)
         self._jobs = Jobs(self._blocks)
-        self._encode = msgspec.json.Encoder().encode
+        self._awaiting_refill = 0  # bytes
         self.refilling: str | None = None
         self.analysed = 0  # samples
 
@@ -57,14 +56,12 @@ class Engine:
 
     def has_room(self, live: bool, timeout: float) -> bool:
         most = MAX_WAITING_BYTES if live or self.refilling or is_compiling() else _WAITING_BYTES_IF_PATIENT
-        return self._blocks.wait_below(most, timeout)
+        return self._blocks.wait_below(most - self._awaiting_refill, timeout)
 
     def submit(self, bed: Bed, message: list[Placed]) -> None:
         """The placed blocks of one message."""
-        block = message[0].block
-        weight = len(message) * (_BYTES_A_BLOCK + block.values.nbytes * (1 if block.times is None else 2))
-        since = time.monotonic() if block.source == "live" else None
-        self._blocks.add(partial(self._analyse, bed, message), weight, since, wake=False)
+        since = time.monotonic() if message[0].block.source == "live" else None
+        self._blocks.add(partial(self._take, bed, message), _weight(message), since, wake=False)
 
     def wake(self) -> None:
         """Start on what was submitted. Two busy threads would hand over the interpreter at every kernel."""
@@ -73,6 +70,37 @@ class Engine:
     def run(self, task: Task) -> None:
         """On the engine's thread, after the blocks that are waiting now."""
         self._blocks.add(task)
+
+    def analyse_waiting(self, bed: Bed, message: list[Placed]) -> None:
+        """For a refill that is done: one of the messages that waited for it."""
+        self._awaiting_refill -= _weight(message)
+        self._analyse(bed, message)
+
+    def defer(self, job: Job, send: Callable[[Readings], None]) -> None:
+        self._jobs.add(job, send, live=True)
+
+    def send_on(self, bed: Bed, readings: list[Reading], kind: Kind) -> None:
+        self._broadcast.readings(readings)
+        for reading in readings:
+            bed.remember(reading)
+        # The rules first: after a crash, a reading that was not recorded is made and judged again.
+        with bed.lock:
+            for reading in () if bed.retired else readings:
+                self._alerts.observe(reading, kind)
+        if bed.log:
+            bed.log.add_readings(readings)
+
+    def _take(self, bed: Bed, message: list[Placed]) -> None:
+        if bed.refilling:
+            parts: dict[int, list[Placed]] = {}
+            for placed in message:
+                parts.setdefault(id(bed.refilling.get(placed.block.channel)), []).append(placed)
+            message = parts.pop(id(None), [])
+            for part in parts.values():
+                bed.refilling[part[0].block.channel].append((part, time.monotonic()))
+                self._awaiting_refill += _weight(part)
+        if message:
+            self._analyse(bed, message)
 
     def _analyse(self, bed: Bed, message: list[Placed]) -> None:
         block = message[0].block
@@ -94,20 +122,19 @@ class Engine:
                 self._send_on(bed, result)
             elif isinstance(result, Job):
                 self._jobs.add(result, partial(self._send_on, bed), live)
+            elif bed.log:
+                bed.log.add_artefacts([result])
 
     def _send_on(self, bed: Bed, found: Readings) -> None:
-        readings = list(found)
-        self._broadcast.readings(readings)
-        for reading in readings:
-            bed.remember(reading)
-            if bed.log:
-                bed.log.add_reading(reading, self._encode(reading))
-        with bed.lock:
-            for reading in () if bed.retired else readings:
-                self._alerts.observe(reading, found.kind)
+        self.send_on(bed, list(found), found.kind)
 
 
-def _warm_up() -> Iterator[Task]:
+def _weight(message: list[Placed]) -> int:
+    block = message[0].block
+    return len(message) * (_BYTES_A_BLOCK + block.values.nbytes * (1 if block.times is None else 2))
+
+
+def warm_up_tasks() -> Iterator[Task]:
     """Load or compile every kernel while no samples wait, so that the first real reading is on time."""
 
     def analyse(kind: Kind, rate: float, samples: int) -> None:

@@ -31,7 +31,7 @@ class Feed:
         self.ignored = 0  # samples of another sender
         self._usual_pause = 0.0
         self._interval = 0.0  # between the last two blocks' times
-        self._former_runs: tuple[str, ...] = ()
+        self._former_runs: tuple[tuple[str, int], ...] = ()  # each with the index at which it would go on
         self._contradicted_at = -math.inf
 
     @property
@@ -41,6 +41,7 @@ class Feed:
 
     def place(self, block: Block, now: float, held_back: bool = False) -> Placed | None:
         before = self.sequencer.last
+        restarts = self.sequencer.restarts
         placed = self.sequencer.place(block)
         if before is not None:
             old = before.block
@@ -48,8 +49,9 @@ class Feed:
                 if block.index == old.index and block.run == old.run and _differ(block, old):
                     self._contradicted_at = now
                 return None
-            if block.run != old.run:
-                self._former_runs = (*self._former_runs[1 - _FORMER_RUNS :], old.run)
+            if self.sequencer.restarts != restarts:
+                former = old.run, old.index + len(old.values)
+                self._former_runs = (*self._former_runs[1 - _FORMER_RUNS :], former)
             self._interval = block.t - old.t
             pause = now - self.heard
             if pause > self._usual_pause and not placed.lost and not placed.fresh:
@@ -87,12 +89,16 @@ class Feed:
         block = self.last
         if block.rate:
             return 1 / block.rate >= _SLOW_SECONDS
+        if not self._interval:  # as after a restart, when only one block is known
+            return block.kind != "beats"
         return block.kind == "cuff" or (
             block.kind != "beats" and self._interval >= _SLOW_SECONDS * len(block.values)
         )
 
-    def has_replaced(self, run: str) -> bool:
-        return run in self._former_runs and run != self.last.run
+    def has_replaced(self, block: Block) -> bool:
+        """Whether the block is from a sender that the present one was taken to have replaced."""
+        named = block.run != self.last.run and block.index > 0
+        return any(run == block.run and (named or index == block.index) for run, index in self._former_runs)
 
     def status(self, now: float, kind: Kind | None, error: str | None) -> ChannelStatus:
         block, counts = self.last, self.sequencer

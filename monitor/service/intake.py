@@ -109,7 +109,9 @@ class Intake:
             message = codec.decode(frames)
             if isinstance(message, Mark):
                 self._ward.mark(message, f"sender {self._subscriber.sender()}")
-            elif isinstance(message, list) and message:
+            elif isinstance(message, codec.Patient):
+                self._ward.state_patient(message.bed, message.patient, f"sender {self._subscriber.sender()}")
+            elif message:
                 self._ward.take(message, held_back=time.monotonic() < self._held_back_until)
                 self._wait_for_room(live=message[0].source == "live")
         except InputError as error:

@@ -16,13 +16,16 @@ from monitor.alerts.centre import AlertCentre
 from monitor.service.access import Access, Addresses
 from monitor.service.bands import Bands
 from monitor.service.baseline import keep_baseline_curves
+from monitor.service.bed import Bed
 from monitor.service.broadcast import Broadcast
 from monitor.service.config import Config
 from monitor.service.engine import Engine
 from monitor.service.intake import Intake
-from monitor.service.refill import resume_recordings
+from monitor.service.refill import Refills
+from monitor.service.resuming import resume_stays
 from monitor.service.ward import Ward
 from streams.api.review import ReplayRequest, ReplayStatus, Timeline
+from streams.api.series import SeriesInfo
 from streams.api.status import Fault, Listening, RecordingStatus, Status
 from streams.messages import Alert, Reading
 from streams.store import Recorder
@@ -62,7 +65,7 @@ class Monitor:
         self.timeline: Timeline | None = None  # of the file, where the player replays one
         self._version = version("fracmon")
         with ExitStack() as opened:
-            self._recorder = Recorder(folder, config.text) if folder else None
+            self._recorder = Recorder(folder, config.text, config.recording) if folder else None
             if self._recorder:
                 opened.callback(self._recorder.close)
             context = zmq.Context()
@@ -80,6 +83,7 @@ class Monitor:
                 folder,
                 default_rules=config.default_rules,
                 deliver_replayed=deliver_replayed,
+                configuration=config.text,
                 notify=self._announce,
             )
             opened.callback(self.alerts.close)
@@ -88,7 +92,7 @@ class Monitor:
             bind=subscriber.endpoint, connect=list(addresses.connect), publish=self._broadcast.endpoint
         )
         self.engine = Engine(self._broadcast, self.alerts, warm_up)
-        self.ward = Ward(config.channel, self._recorder, self.engine, self.alerts)
+        self.ward = Ward(config.channel, config.stays, self._recorder, self.engine, self.alerts)
         self._intake = Intake(subscriber, self.ward, self.engine, self._recorder)
         self.bands = Bands()
         self._stopping = threading.Event()
@@ -98,7 +102,7 @@ class Monitor:
     def start(self) -> None:
         sys.setswitchinterval(_SWITCH_SECONDS)
         if self._recorder:
-            resume_recordings(self._recorder.unfinished(), self.ward, self.engine)
+            resume_stays(self._recorder, self.ward, self.alerts, Refills(self.engine))
         self.alerts.start()
         self.engine.start()
         self.bands.worker.start()
@@ -112,6 +116,10 @@ class Monitor:
         self.engine.stop()
         self.bands.worker.stop(0)
         self._reviewer.finish(0.2)
+        for bed in self.ward.beds.values():
+            bed.update_notes(anchors=True)
+            bed.keep_notes()
+            self._record_series(bed)
         self._opened.close()
 
     @property
@@ -137,6 +145,13 @@ class Monitor:
         beds = [one for one in self.ward.beds.values() if bed in (None, one.name)]
         return [reading for one in beds for reading in one.readings(now, waiting)]
 
+    def series(self, bed: Bed) -> list[SeriesInfo]:
+        found = bed.pipeline.series()
+        for info in found:
+            info.baseline = self.alerts.baselines(bed.name, info.series)
+            info.limits = self.alerts.limits(bed.name, info.series)
+        return found
+
     def status(self) -> Status:
         now = time.monotonic()
         beds = list(self.ward.beds.values())
@@ -145,9 +160,7 @@ class Monitor:
             activity = activity or "filling the windows"
         if playing and (playing.paused or playing.finished or playing.seeking is not None or activity):
             for bed in beds:
-                bed.clock.heard = now
-                for feed in bed.feeds.values():
-                    feed.excuse(now)
+                bed.excuse(now)
         recording = self._recorder.status() if self._recorder else RecordingStatus(state="off")
         return Status(
             version=self._version,
@@ -183,15 +196,18 @@ class Monitor:
 
     def _announce(self, alert: Alert) -> None:
         self._broadcast.alert(alert)
-        for bed in self.ward.beds.values():
-            if bed.log and alert.bed in ("", bed.name):
-                bed.log.add_alert(alert)
+        self.ward.record(alert)
 
     def _review(self) -> None:
         while not self._stopping.wait(_REVIEW_SECONDS):
             self._reviewer.busy_since = time.monotonic()
             # Each step by itself, so that the one that raises alerts can report another's failure.
-            for step in (self._review_alerts, self._send_heartbeat, self._review_beds):
+            for step in (
+                self._review_alerts,
+                self._send_heartbeat,
+                self.ward.review_stays,
+                self._review_beds,
+            ):
                 try:
                     step()
                 except Exception as error:
@@ -217,3 +233,13 @@ class Monitor:
     def _review_beds(self) -> None:
         for bed in self.ward.beds.values():
             keep_baseline_curves(bed, self.alerts)
+            self._record_series(bed)
+
+    def _record_series(self, bed: Bed) -> None:
+        """Their descriptions, baselines and limits, for a later review of the recording."""
+        revision = bed.revision + self.alerts.revision(bed.name)
+        if bed.log and revision != bed.described:
+            series = self.series(bed)
+            if not bed.retired:  # or the limits may be the next patient's
+                bed.described = revision
+                bed.log.describe(bed.t, series)

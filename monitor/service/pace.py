@@ -62,8 +62,10 @@ class Pace:
         self.earliest, self.latest = math.inf, -math.inf  # or whose `t` is outside these
         self.offset = 0.0  # of the newest sample's time from the wall clock
         self.steady = False  # its time has kept step with the wall clock for a while
+        self.kept_time = False  # it has done so at some time
         self._anchor: tuple[float, float] | None = None
         self._wrong: tuple[float, float] | None = None  # the offset, and until when to report it
+        self._on_time = 0.0  # the offset of samples that are not late
         self._block: Block | None = None
         self._by_stamps: list[_Rate] = []
         self._by_arrival: list[_Rate] = []
@@ -82,6 +84,7 @@ class Pace:
             or block.index < before.index
         ):
             self._by_stamps, self._by_arrival = _rates(block), _rates(block)
+            self._on_time = max(self.offset, 0.0) if is_dated(block.t) else self.offset
         elif held_back:
             self._by_arrival = _rates(block)
         for rate in self._by_stamps:
@@ -95,7 +98,7 @@ class Pace:
             return None
         found = [rate.found for rate in self._by_stamps if rate.found]
         # A spool that is catching up comes faster than its rate, and is right to.
-        catching_up = self.offset < -_STEADY_SECONDS or not is_dated(block.t)
+        catching_up = self.offset < self._on_time + 2
         found += [r.found for r in self._by_arrival if r.found and not (r.found > block.rate and catching_up)]
         return found[0] if found else None
 
@@ -108,7 +111,8 @@ class Pace:
         anchor = self._anchor
         if anchor is None or held_back or abs(offset - anchor[1]) > 1.5 + 0.1 * min(now - anchor[0], 600):
             anchor = self._anchor = (now, offset)
-        self.steady = now - anchor[0] >= _STEADY_SECONDS
+        self.steady = now - anchor[0] >= _STEADY_SECONDS and block.source != "replay"
+        self.kept_time |= self.steady
         if block.source != "live" or not is_dated(block.t):
             return
         slow = block.rate is None or block.rate < 0.1

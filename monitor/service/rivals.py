@@ -31,7 +31,7 @@ class _Newcomer:
         self.held: deque[Message] = deque()
         self.size = 0
         # A slow sender is not heard within the hold, so it shows itself by coming back.
-        self.is_rival = feeds[0].has_replaced(self.first.run) and self.first.t > feeds[0].sequencer.run_began
+        self.is_rival = feeds[0].has_replaced(self.first) and self.first.t > feeds[0].sequencer.run_began
 
     def hold(self, blocks: list[Block], now: float) -> None:
         self.last, self.last_at = blocks[0], now

@@ -22,7 +22,33 @@ _REMEMBERED_REFUSALS = 16
 
 @dataclass(frozen=True)
 class Curve:
-    """Our own key pair and the public keys of the peers that we trust."""
+    """Our own CURVE key pair, and the public keys of the peers that we trust.
+
+    Make one with `Curve.load`, from the files of `fracmon keys`, and give it to a `Publisher`.
+
+    Parameters
+    ----------
+    public, secret : our keys, as 40 characters of Z85
+    peers : the public keys that may connect to us, or the one of the end that we connect to
+    readers : public keys that may subscribe, but not send
+    names : the name under which each key is logged and recorded
+
+    Returns
+    -------
+    A set of keys. `load(key_file, peers)` reads one from files.
+
+    Source
+    ------
+    CurveZMQ, ZeroMQ's RFC 26.
+
+    Examples
+    --------
+    >>> import fracmon, zmq.auth
+    >>> for name in ("sender", "monitor"):
+    ...     _ = zmq.auth.create_certificates(".", name)
+    >>> len(fracmon.Curve.load("sender.key_secret", "monitor.key").peers)
+    1
+    """
 
     public: bytes
     secret: bytes = field(repr=False)

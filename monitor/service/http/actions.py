@@ -1,14 +1,19 @@
 """Routes that do something to a bed or to the replay."""
 
+import asyncio
+
 from aiohttp import web
 
 from monitor.service.baseline import set_baseline
 from monitor.service.http.routing import Call, Routes
 from monitor.service.monitor import Player
 from streams.api.alerts import BaselineRequest
-from streams.api.common import BedRequest, Done
+from streams.api.common import Done
 from streams.api.review import MarkRequest, ReplayRequest, ReplayStatus, Timeline
+from streams.api.stays import NewPatientRequest, NewStay, SamePatientRequest
+from streams.limits import MAX_NAME_LENGTH
 from streams.messages import Mark
+from streams.store.recorder import NotStored
 
 routes = Routes()
 
@@ -29,11 +34,25 @@ def baseline(call: Call, body: BaselineRequest) -> Done:
 
 
 @routes.add("POST", "new-patient")
-def new_patient(call: Call, body: BedRequest) -> Done:
-    """Close the bed's recording, and clear its windows, baseline and alerts."""
-    if not (body.bed and call.monitor.alerts.active(body.bed)):  # an alert can outlive its bed's recording
+async def new_patient(call: Call, body: NewPatientRequest) -> NewStay:
+    """Begin a new stay, with its own recording, windows, baseline and alerts. 507 if it cannot be stored."""
+    ward, patient = call.monitor.ward, (body.patient or "").strip() or None
+    if not (ward.knows(body.bed) or (patient and 0 < len(body.bed) <= MAX_NAME_LENGTH)):
         call.bed(body.bed)
-    call.monitor.ward.clear(body.bed, "new patient")
+    try:
+        stay = await asyncio.to_thread(ward.new_patient, body.bed, patient, call.actor)
+    except NotStored as error:
+        raise web.HTTPInsufficientStorage(text=f"the present stay goes on, since {error}") from None
+    return NewStay(stay=stay.id, patient=stay.patient)
+
+
+@routes.add("POST", "same-patient")
+async def same_patient(call: Call, body: SamePatientRequest) -> Done:
+    """Say that the patient is the same after a silence, which is then counted again from now."""
+    bed = call.bed(body.bed)
+    if body.stay not in (None, bed.stay.id):
+        raise web.HTTPConflict(text=f"a new stay has begun on bed {bed.name!r} since then")
+    await asyncio.to_thread(call.monitor.ward.same_patient, bed, call.actor)
     return Done(1)
 
 

@@ -27,12 +27,10 @@ def series(call: Call, query: AnyBed) -> SeriesList:
     monitor = call.monitor
     found = []
     for bed in monitor.ward.beds.values() if query.bed is None else [call.bed(query.bed)]:
-        for channel in bed.pipeline.channels.values():
-            for info in channel.describe():
-                info.monofractal = monitor.bands.of(bed, channel.series[info.series])
-                info.baseline = monitor.alerts.baselines(bed.name, info.series)
-                info.limits = monitor.alerts.limits(bed.name, info.series)
-                found.append(info)
+        for info in monitor.series(bed):
+            if view := bed.pipeline.find(bed.name, info.series):
+                info.monofractal = monitor.bands.of(bed, view)
+            found.append(info)
     return SeriesList(found)
 
 

@@ -1,0 +1,233 @@
+"""Patients coming and going while a real monitor meets faults, and an audit of what it kept.
+
+A sample's value tells whose it is: that of patient n lies near 1000 n.
+"""
+
+import json
+import random
+import threading
+import time
+from collections import Counter, defaultdict
+from contextlib import suppress
+from http.client import HTTPException
+
+import msgspec
+import numpy as np
+
+from streams.store import Recording, list_stays
+from streams.wire import codec
+from streams.wire.publisher import Interrupted, Publisher
+from tests.blocks import block
+from tests.forking import Forked
+from tests.monitor.alerts.delivery.receivers import HttpReceiver
+from tests.running import until
+
+RATE, SIZE = 1000.0, 50
+EMPTY_SECONDS = 0.3  # for which a bed is empty before "New patient" is pressed
+SETTLE_SECONDS = 6.5  # for the monitor to see that the sender keeps time
+FAULTS = ("kill", "full disk", "full disk, then kill", "closed log", "receiver outage")
+PRESSED, STATED, BYSTANDER = BEDS = ("pressed", "stated", "bystander")
+CONFIG = """
+default_rules = false
+[[channel]]
+mfdfa = false
+dimensions = {{ window = 256, hop = 50, sparse = true }}
+[[rule]]
+name = "occupied"
+index = "mean"
+above = 500
+for = 0
+[[sink]]
+type = "webhook"
+url = "{url}"
+secret_env = "SECRET"
+max_backoff = "0.25 s"
+"""
+_ENVIRONMENT = {"SECRET": "whsec_" + "A" * 32}
+_DOWN = (OSError, HTTPException, AssertionError)
+
+
+def whose(value):
+    return f"P{round(value / 1000)}"
+
+
+class Device(threading.Thread):
+    """Samples three beds without pause. What the monitor cannot take waits, and keeps its true time."""
+
+    def __init__(self, endpoint):
+        super().__init__()
+        self.publisher = Publisher(endpoint)
+        self.origin, self.index = time.time(), 0
+        self.occupants = {bed: [(0.0, 1 if bed == BYSTANDER else None)] for bed in BEDS}
+        self.stopping = threading.Event()
+
+    def put(self, bed, patient):
+        self.occupants[bed].append((time.time(), patient))
+
+    def run(self):
+        noise = np.random.default_rng(0)
+        with suppress(Interrupted):
+            while not self.stopping.wait(self.origin + (self.index + SIZE) / RATE - time.time()):
+                t = self.origin + self.index / RATE
+                for bed in BEDS:
+                    patient = next(who for since, who in reversed(self.occupants[bed]) if since <= t)
+                    if patient and bed == STATED:
+                        self.publisher._send(codec.encode_patient(bed, f"P{patient}"))
+                    values = 1000 * (patient or np.nan) + noise.normal(0, 20, SIZE)
+                    self.publisher.send_block(block(values, self.index, bed=bed, rate=RATE, t=t, run="r"))
+                self.index += SIZE
+
+
+class Trial:
+    def __init__(self, folder, seed):
+        self.folder = folder
+        self.chance = random.Random(seed)
+        self.faults = Counter()
+        self.answers = Counter()
+        self.wrong = defaultdict(list)  # what kind of thing was under the wrong stay -> each case
+        self.shown = {}  # each alert that the API has shown, by its id
+        self.unwritable = []  # from a full disk to a kill, when nothing could be remembered
+        self.unhealthy = 0
+        self.patient = 1
+
+    def run(self, rounds):
+        with HttpReceiver() as self.receiver:
+            (self.folder / "monitor.toml").write_text(CONFIG.format(url=self.receiver.url))
+            self._start()
+            self.device = Device(self.monitor.endpoint)
+            self.device.start()
+            try:
+                time.sleep(SETTLE_SECONDS)
+                for number in range(rounds):
+                    self._round(FAULTS[number] if number < len(FAULTS) else self.chance.choice(FAULTS))
+                self.device.stopping.set()
+                self.device.join()
+                until(lambda: all(self._has_reached(bed, self.device.index) for bed in BEDS), 30)
+                until(lambda: not self.monitor.get("status")["sinks"][0]["pending"], 30)
+            finally:
+                self.device.publisher.interrupt()
+                self.device.stopping.set()
+                self.device.join()
+                self.device.publisher.close(0)
+                self.monitor.__exit__()
+            return self._audit()
+
+    def _start(self):
+        places = ["--data", self.folder / "data", "--bind", f"ipc://{self.folder}/in"]
+        self.monitor = Forked(self.folder / "monitor.toml", *places, env=_ENVIRONMENT)
+
+    def _has_reached(self, bed, index):
+        channel = self.monitor.channels(bed).get("X")
+        return channel and channel["t"] > self.device.origin + (index - 2) / RATE
+
+    def _round(self, fault):
+        self.faults[fault] += 1
+        self.patient += 1
+        # Half of the faults come within milliseconds of the request, and the rest a little before or after.
+        spread = self.chance.choice([0.02, EMPTY_SECONDS])
+        delay, length = EMPTY_SECONDS + self.chance.uniform(-spread, spread), self.chance.uniform(0.05, 0.45)
+        striking = threading.Timer(delay, self._strike, [fault, length])
+        striking.start()
+        self.device.put(PRESSED, None)
+        self.device.put(STATED, self.patient)
+        time.sleep(EMPTY_SECONDS)
+        until(self._press, 60)
+        self.device.put(PRESSED, self.patient)
+        striking.join()
+        until(self._look, 60)
+        for bed in (PRESSED, STATED):
+            self.monitor.post("baseline", bed=bed, series="X", index="mean", value=1000 * self.patient)
+        self.unhealthy += self.monitor.request("/healthz")[0] != 200
+
+    def _strike(self, fault, length):
+        struck = time.time()
+        if fault == "closed log":
+            self.monitor.close_log()
+            self.monitor.request("limits", {"bed": "", "series": "", "index": ""})
+        if fault == "receiver outage":
+            self.receiver.answer = 503
+            threading.Timer(5 * length, setattr, [self.receiver, "answer", 200]).start()
+        if "disk" in fault:
+            self.monitor.fill_disk()
+            time.sleep(length)
+        if "kill" in fault:
+            self.monitor.kill()
+            if "disk" in fault:
+                self.unwritable.append((struck, time.time()))
+            time.sleep(length)
+            self._start()
+            self._look()
+        elif "disk" in fault:
+            self.monitor.fill_disk(False)
+
+    def _press(self):
+        try:
+            status = self.monitor.request("new-patient", {"bed": PRESSED, "patient": f"P{self.patient}"})[0]
+        except _DOWN:
+            status = "none"
+        self.answers[status] += 1
+        return status == 200
+
+    def _look(self):
+        """Check what the API shows. True once both new patients have their alert."""
+        monitor, ready = self.monitor, 0
+        for bed in (PRESSED, STATED):
+            before = monitor.bed(bed)
+            series = monitor.get("series", bed=bed)["series"] if before else []
+            alerts = monitor.get("alerts", bed=bed)["alerts"]
+            if before is None or before["stay"] != (monitor.bed(bed) or {}).get("stay"):
+                continue
+            baselines = [one["baseline"]["mean"] for one in series if "mean" in one["baseline"]]
+            self.wrong["baseline"] += [(before, b) for b in baselines if whose(b) != before["patient"]]
+            self.wrong["alert"] += [alert for alert in alerts if alert["stay"] != before["stay"]]
+            self.shown |= {alert["id"]: alert for alert in alerts}
+            raised = bool(series) and any(alert["rule"] == "occupied" for alert in alerts)
+            ready += raised and before["patient"] == f"P{self.patient}"
+        time.sleep(0.02)
+        return ready == 2
+
+    def _was_unwritable(self, alert):
+        # An alert bears its last sample's time, and is raised a little later.
+        return any(full - 0.2 <= alert["started"] <= killed for full, killed in self.unwritable)
+
+    def _audit(self):
+        held, counted, owners = defaultdict(list), 0, {}
+        for stay in list_stays(self.folder / "data"):
+            owners[stay.id] = patient = "P1" if stay.bed == BYSTANDER else stay.patient
+            with Recording(stay.path) as recording:
+                for one in recording.blocks():
+                    held[stay.bed] += range(one.index, one.index + len(one.values), SIZE)
+                    values = one.values[np.isfinite(one.values)]
+                    if len(values) and {whose(values.min()), whose(values.max())} != {patient}:
+                        self.wrong["sample"].append((stay.bed, patient, one.index, whose(values[0])))
+                counted += sum(gap.lost for gap in recording.gaps())
+                self.wrong["alert"] += [a for a in recording.alerts() if a.bed and a.stay != stay.id]
+                self.shown |= {
+                    a.id: msgspec.to_builtins(a) for a in recording.alerts() if a.id not in self.shown
+                }
+        delivered = [json.loads(one.body)["data"] for one in self.receiver.received if one.answer == 200]
+        for alert in delivered:
+            if alert["rule"] == "occupied":
+                patient = "P1" if alert["bed"] == BYSTANDER else alert["patient"]
+                if (
+                    whose(alert["evidence"]["value"]) != patient
+                    or owners.get(alert["stay"], patient) != patient
+                ):
+                    self.wrong["alert"].append(alert)
+        last_word = {alert["id"]: alert for alert in delivered}
+        steps = np.concatenate([np.diff([-SIZE, *sorted(held[bed]), self.device.index]) for bed in BEDS])
+        left = [a for a in last_word.values() if a["bed"] in (PRESSED, STATED) and not a["ended"]]
+        never_ended = [alert for alert in left if alert["patient"] != f"P{self.patient}"]
+        undelivered = [alert for id, alert in self.shown.items() if id not in last_word]
+        return {
+            "wrong": {kind: cases for kind, cases in self.wrong.items() if cases},
+            "alerts": len(self.shown),
+            "undelivered": [alert for alert in undelivered if not self._was_unwritable(alert)],
+            "never ended": [alert for alert in never_ended if not self._was_unwritable(alert)],
+            "forgotten": sum(map(self._was_unwritable, never_ended + undelivered)),
+            "longest loss": (steps.max() - SIZE) / RATE,
+            "missing": int((steps[steps > 0] - SIZE).sum()),
+            "counted": counted,
+            "twice": int(np.count_nonzero(steps == 0)),
+            "bystander's stays": sum(patient == "P1" for patient in owners.values()),
+        }

@@ -1,0 +1,205 @@
+"""What a real `fracmon run` makes of the folder that an earlier one left."""
+
+import os
+import sqlite3
+import tarfile
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from monitor.pipeline.pipeline import Pipeline
+from monitor.service.config import parse_config
+from streams.store import Recording, list_stays
+from streams.wire.publisher import Publisher
+from tests.blocks import T0, assert_same_readings, block, pieces
+from tests.forking import Forked
+from tests.fracmon.admissions import FAULTS, Trial
+from tests.monitor.alerts.delivery.receivers import HttpReceiver
+from tests.running import running_monitor, until
+
+RULE = '[[rule]]\nname = "always"\nindex = "higuchi"\nabove = 0\nfor = 0\n'
+NOISE = np.round(10 * np.random.default_rng(12).standard_normal(8000))
+
+
+def start(folder, config=RULE, **more):
+    (folder / "monitor.toml").write_text(config)
+    return Forked(folder / "monitor.toml", "--data", folder / "data", **more)
+
+
+def send(monitor, whole, size=1000):
+    with Publisher(monitor.endpoint) as publisher:
+        for piece in pieces(whole, [size]):
+            publisher.send_block(piece)
+    until(lambda: (bed := monitor.bed(whole.bed)) and abs(bed["t"] - whole.last_time) < 1e-3)
+
+
+def samples(folder, bed="b"):
+    """Those of each stay, oldest first."""
+    found = []
+    for stay in list_stays(folder / "data"):
+        with Recording(stay.path) as recording:
+            found += [[v for one in recording.blocks() for v in one.values]] * (stay.bed == bed)
+    return found
+
+
+def age(folder, hours):
+    for path in (folder / "data").iterdir():
+        os.utime(path, (time.time() - 3600 * hours,) * 2)
+
+
+def test_a_folder_of_the_first_release_killed_with_an_alert_waiting_is_continued_and_delivered(tmp_path):
+    """The archive is what that release left after `kill -9`, its receiver down. Never make it again."""
+    with tarfile.open(Path(__file__).with_name("killed_format_1.tar.gz")) as archive:
+        archive.extractall(tmp_path / "data", filter="data")
+    age(tmp_path, 0)
+    whole = block(NOISE, run="r")
+    with HttpReceiver() as receiver:
+        sink = f'[[sink]]\nname = "ward"\ntype = "webhook"\nurl = "{receiver.url}"\nsecret_env = "SECRET"'
+        with start(tmp_path, RULE + sink, env={"SECRET": "whsec_" + "A" * 32}) as monitor:
+            send(monitor, whole.cut(3900), 100)
+            waiting = until(lambda: receiver.received)[0].json["data"]
+            (series,) = monitor.get("series")["series"]
+            (alert,) = monitor.alerts("always")
+            assert [mark["text"] for mark in monitor.get("marks", bed="b")["marks"]] == ["suction"]
+            assert (alert["stay"], monitor.channels("b")["X"]["lost"]) == (monitor.bed("b")["stay"], 0)
+    assert (waiting["id"], waiting["phase"], alert["ended"]) == (alert["id"], "started", None)
+    assert series["baseline"]["katz"] == 1.25
+    assert 90 in [limit["above"] for limit in series["limits"]]
+    assert samples(tmp_path) == [NOISE.tolist()]
+    with Recording(list_stays(tmp_path / "data")[0].path) as recording:
+        times = [reading.t for reading in recording.readings("X", "dimensions")]
+    assert (times[0] < T0 + 5, times[-1] > T0 + 78) == (True, True)
+    assert np.diff(times) == pytest.approx(1, abs=0.5)
+
+
+@pytest.mark.parametrize("pressed", [True, False])
+def test_after_26_hours_switched_off_the_next_patient_has_a_new_stay(tmp_path, pressed):
+    with start(tmp_path) as monitor:
+        send(monitor, block(NOISE[:4000]))
+        first = until(lambda: monitor.alerts("always"))[0]["stay"]
+    age(tmp_path, 27)
+    with start(tmp_path) as monitor:
+        assert monitor.get("alerts")["alerts"] == []
+        if pressed:
+            monitor.post("new-patient", bed="b", patient="P2")
+        send(monitor, block(NOISE[4000:], 4000))
+        assert monitor.bed("b")["stay"] != first
+        assert monitor.bed("b")["patient"] == ("P2" if pressed else None)
+    assert samples(tmp_path) == [NOISE[:4000].tolist(), NOISE[4000:].tolist()]
+
+
+def test_silence_is_asked_about_and_then_ends_the_stay_and_a_restart_forgets_neither(tmp_path):
+    config = '[stays]\nask_after = "1 s"\nnew_after = "4 s"'
+    with start(tmp_path, config) as monitor:
+        send(monitor, block([1, 2]))
+        stay = until(lambda: monitor.bed("b")["question"] and monitor.bed("b"))["stay"]
+        monitor.post("same-patient", bed="b")
+        answered = time.time()
+        monitor.kill()
+    with start(tmp_path, config) as monitor:
+        bed = monitor.bed("b")
+        assert time.time() - answered > 4 or (bed["stay"], bed["question"]) == (stay, None)
+        until(lambda: (monitor.bed("b") or {}).get("stay") != stay)
+        assert time.time() - answered > 3.5
+
+
+def test_new_patient_is_refused_on_a_full_disk_and_once_answered_outlives_a_kill(tmp_path):
+    with start(tmp_path, log=tmp_path / "log") as monitor:
+        send(monitor, block(NOISE[:3000]))
+        first = until(lambda: monitor.alerts("always"))[0]["stay"]
+        with monitor.disk_full():  # for the log too
+            status, _, answer = monitor.request("new-patient", {"bed": "b", "patient": "P2"})
+            send(monitor, block(NOISE[3000:4000], 3000))
+            until(lambda: monitor.alerts("recording-failed"))
+            assert monitor.get("/healthz") == {"status": "ok"}
+        assert (status, b"goes on" in answer, monitor.bed("b")["stay"]) == (507, True, first)
+        until(lambda: samples(tmp_path) == [NOISE[:4000].tolist()])
+        second = monitor.post("new-patient", bed="b", patient="P2")["stay"]
+        monitor.kill()
+    with start(tmp_path) as monitor:
+        assert (monitor.bed("b")["stay"], monitor.alerts("always")) == (second, [])
+        send(monitor, block(NOISE[4000:], 4000))
+        (alert,) = until(lambda: monitor.alerts("always"))
+    assert (alert["stay"], alert["patient"]) == (second, "P2")
+    assert samples(tmp_path) == [NOISE[:4000].tolist(), NOISE[4000:].tolist()]
+
+
+def test_a_damaged_outbox_is_restored_from_the_recording(tmp_path):
+    with start(tmp_path, "") as monitor:
+        send(monitor, block(NOISE[:4000]))
+        monitor.post("limits", bed="b", series="X", index="katz", rule="mine", above=0)
+        send(monitor, block(NOISE[4000:6000], 4000))
+        (alert,) = until(lambda: monitor.alerts("mine"))
+    outbox = tmp_path / "data" / "alerts.outbox"
+    outbox.write_bytes(b"\xff" * outbox.stat().st_size)
+    with start(tmp_path, "") as monitor:
+        send(monitor, block(NOISE[6000:], 6000))
+        assert "mine" in [limit["rule"] for limit in monitor.get("series")["series"][0]["limits"]]
+        until(lambda: monitor.alerts("outbox-failed"))
+        monitor.post("limits", bed="b", series="X", index="katz", rule="mine")
+        assert [(one["id"], bool(one["ended"])) for one in monitor.alerts("mine")] == [(alert["id"], True)]
+
+
+def test_one_changed_byte_costs_a_row_and_the_stay_goes_on_in_a_new_file(tmp_path):
+    with start(tmp_path) as monitor:
+        for index in (0, 2100):
+            send(monitor, block(NOISE[index : index + 2000], index))
+        before = monitor.bed("b")
+    path = tmp_path / "data" / before["recording"]
+    with closing(sqlite3.connect(path)) as database:
+        (row,) = database.execute(
+            "SELECT data FROM entries WHERE kind = 'samples' AND level = 0 ORDER BY id"
+        ).fetchone()
+    content = bytearray(path.read_bytes())
+    content[content.index(row[40:80])] ^= 1
+    path.write_bytes(content)
+    with start(tmp_path) as monitor:
+        send(monitor, block(NOISE[4100:], 4100))
+        until(lambda: monitor.bed("b")["recording"] != before["recording"])
+        until(lambda: monitor.alerts("file-vanished"))
+        assert monitor.bed("b")["stay"] == before["stay"]
+    assert samples(tmp_path) == [NOISE[2100:].tolist()]
+
+
+def test_beat_series_go_on_after_a_restart_as_in_an_unbroken_run(tmp_path):
+    config = "[[channel]]\n" + "".join(
+        f"series.{name} = {{mfdfa.window = 256, dimensions.window = 64, multiscale = false, wtmm = false}}\n"
+        for name in ("sbp", "dbp", "map", "ibi")
+    )
+    chance = np.random.default_rng(0)
+    phase = np.interp(np.arange(400_000) / 125, np.cumsum(chance.normal(0.8, 0.03, 4200)), np.arange(4200))
+    wave = 75 + (40 + chance.normal(0, 2, 4200)[phase.astype(int)]) * np.sin(np.pi * (phase % 1) ** 0.6) ** 2
+    whole = block(
+        np.round(wave + 3 * np.sin(phase / 9), 1), channel="ABP", kind="abp", rate=125.0, unit="mmHg"
+    )
+    for part in (whole.cut(0, 371_234), whole.cut(371_234)):
+        with start(tmp_path, config) as monitor:
+            send(monitor, part, 4000)
+            until(lambda: not monitor.get("status")["activity"])
+    with Recording(list_stays(tmp_path / "data")[0].path) as recording:
+        stored = [reading for reading in recording.readings() if reading.t > T0 + 2900]
+    unbroken = Pipeline(parse_config(config).channel).push(whole)
+    assert_same_readings(stored, [reading for reading in unbroken if reading.t > T0 + 2900])
+
+
+def test_a_live_bed_does_not_wait_for_another_s_long_past(tmp_path):
+    day = block(80 + np.resize(NOISE, 26 * 3600) / 3, bed="long", channel="HR", kind="numeric", rate=1.0)
+    with running_monitor(tmp_path, "[[channel]]\nmfdfa = false\nseries.day = false") as earlier:
+        with Publisher(earlier.endpoint) as publisher:
+            publisher.send_block(day)
+            publisher.send_block(block(NOISE[:4000]))
+        earlier.settle(len(day.values) + 4000)
+    with start(tmp_path) as monitor:
+        send(monitor, block(NOISE[4000:], 4000))
+        status = monitor.get("status")
+        assert {reading["state"] for reading in monitor.get("readings", bed="b")["readings"]} == {"ok"}
+    assert "long" in status["activity"]
+
+
+def test_faults_around_new_patient_put_nothing_under_the_wrong_stay(tmp_path):
+    found = Trial(tmp_path, seed=1).run(len(FAULTS))
+    assert (found["wrong"], found["never ended"], found["bystander's stays"]) == ({}, [], 1)
+    assert found["alerts"] >= 2 * len(FAULTS)
