@@ -53,7 +53,9 @@ class OwnWatch(Watch):
 
     def step(self, value: float, elapsed: float, reading: Reading) -> bool:
         side, heading = self.side, self._heading_of(value)
+        self.at_rest = heading is None and side is None and not self._held
         if heading == side and not self._held:
+            self._heading = heading
             return False
         if self._last_t is not None and abs(reading.t - self._last_t) > elapsed + 2 * self.hold:
             self._held = 0.0  # what was seen before a long loss is no part of this change

@@ -106,9 +106,10 @@ class SignalRules:
 
     def save_all(self) -> None:
         """Variations are otherwise saved only now and then."""
-        for state in self._states.values():
-            if state.variations:
-                self._save(state)
+        for stream in self._streams.values():
+            if stream.varying:
+                stream.count_unsampled()
+                self._save(stream.state)
 
     def clear_bed(self, bed: str, keep_limits: bool) -> None:
         self._streams = {key: stream for key, stream in self._streams.items() if key[0] != bed}
@@ -145,21 +146,25 @@ class SignalRules:
         self.unmatched = {name: None for name in self.unmatched if name in other.unmatched}
 
     def _judge(self, stream: Stream, reading: Reading, elapsed: float) -> None:
-        if stream.reshape(reading):
+        """Nearly every reading changes nothing, and is kept from the calls that would find that out."""
+        if (reading.points, reading.scales) != stream.shape and stream.reshape(reading):
             self.revisions[reading.bed] += 1
         if stream.unlearnt:
             worth_saving, completed = stream.learn(reading, elapsed)
             if worth_saving:
                 self._save(stream.state)
                 self.revisions[reading.bed] += completed
-        if stream.varying:
-            worth_saving, moved = stream.follow(reading, elapsed)
+        stream.unsampled += elapsed
+        if stream.unsampled >= stream.sample_after:
+            worth_saving, moved = stream.follow(reading)
             if worth_saving:
                 self._save(stream.state)
             if moved:
                 self.revisions[reading.bed] += 1
         for watch in stream.watches:
             value = reading.indices.get(watch.rule.index)
+            if watch.at_rest and value is not None and watch.low <= value <= watch.high:
+                continue
             before = watch.side
             if value is None or not math.isfinite(value):
                 watch.interrupt()

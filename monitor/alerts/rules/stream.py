@@ -3,7 +3,7 @@
 import math
 
 from monitor.alerts.rules.series_state import Learning, SeriesState, baseline_span
-from monitor.alerts.rules.variation import Variation
+from monitor.alerts.rules.variation import SAMPLES_A_SPAN, Variation
 from monitor.alerts.rules.watch import Watch
 from monitor.methods.method import all_indices
 from streams.messages import Reading
@@ -17,20 +17,6 @@ _WORTH_SAVING = 600.0
 
 
 class Stream:
-    __slots__ = (
-        "_interval",
-        "_saved_at",
-        "_shape",
-        "_trusted",
-        "fingerprint",
-        "indices",
-        "state",
-        "t",
-        "unlearnt",
-        "varying",
-        "watches",
-    )
-
     def __init__(self, state: SeriesState, reading: Reading) -> None:
         self.state = state
         self.fingerprint = reading.fingerprint
@@ -38,15 +24,21 @@ class Stream:
         self.watches: list[Watch] = []
         self.unlearnt: list[str] = []
         self.varying: list[str] = []  # the indices whose variation a rule needs
+        self.unsampled = self.sample_after = (
+            0.0  # seconds not yet given to them, and when one is due a sample
+        )
+        self._spacing = math.inf
         self._saved_at = reading.t
+        self.shape: tuple[int, tuple[int, int] | None] | None = None  # the window's points and scales
         self.t = reading.t
         self._interval = reading.window or math.inf
         self._trusted = False
-        self._shape: Reading | None = None  # the reading for whose window the limits were placed
+        self._placed_for: Reading | None = None  # the reading for whose window the limits were placed
 
     def watch(self, watches: list[Watch]) -> None:
         self.watches = watches
         self.varying = sorted({watch.rule.index for watch in watches if watch.needs_variation})
+        self.sample_after = 0.0
         wanted = {
             *(name for name, (_, index) in all_indices().items() if index.main),
             *(watch.rule.index for watch in watches if watch.rule.shift is not None),
@@ -70,11 +62,9 @@ class Stream:
 
     def reshape(self, reading: Reading) -> bool:
         """Follow a change in the window, on which the noise depends; true if a limit moved."""
-        shape = self._shape
-        if shape is not None and shape.points == reading.points and shape.scales == reading.scales:
-            return False
+        self.shape = reading.points, reading.scales
         before = [watch.limit() for watch in self.watches]
-        self._shape = reading
+        self._placed_for = reading
         self._place()
         return before != [watch.limit() for watch in self.watches]
 
@@ -83,15 +73,13 @@ class Stream:
         state = self.state
         span = baseline_span(reading.window)
         sampled = completed = False
+        disturbed = [watch.rule.index for watch in self.watches if watch.is_disturbed(reading)]
         for index in self.unlearnt:
             value = reading.indices.get(index)
             if value is None or not math.isfinite(value):
                 continue
             learning = state.learning.get(index) or state.learning.setdefault(index, Learning())
-            disturbed = any(
-                watch.rule.index == index and watch.is_disturbed(reading) for watch in self.watches
-            )
-            if disturbed and learning.skipped < MOST_SKIPPED:
+            if index in disturbed and learning.skipped < MOST_SKIPPED:
                 learning.skipped += elapsed / span
             elif learning.add(value, elapsed / span):
                 sampled = True
@@ -100,25 +88,33 @@ class Stream:
                     del state.learning[index]
                     completed = True
         if completed:
-            self._shape = reading
+            self._placed_for = reading
             self.watch(self.watches)
         return completed or (sampled and span > _WORTH_SAVING), completed
 
-    def follow(self, reading: Reading, elapsed: float) -> tuple[bool, bool]:
+    def follow(self, reading: Reading) -> tuple[bool, bool]:
         """Feed the variations: (is there something to save, have the limits moved)."""
-        variations, span, moved = self.state.variations, baseline_span(reading.window), False
+        variations, moved = self.state.variations, False
+        self._spacing = baseline_span(reading.window) / SAMPLES_A_SPAN
+        steps, self.unsampled, self.sample_after = self.unsampled / self._spacing, 0.0, math.inf
         for index in self.varying:
             value = reading.indices.get(index)
+            variation = variations.get(index) or variations.setdefault(index, Variation())
             if value is not None and math.isfinite(value):
-                variation = variations.get(index) or variations.setdefault(index, Variation())
-                moved |= variation.add(value, elapsed, reading.window, span)
+                moved |= variation.add(value, steps, reading.window, self._spacing)
+            self.sample_after = min(self.sample_after, variation.steps_to_next() * self._spacing)
         if moved:
-            self._shape = reading
+            self._placed_for = reading
             self._place()
         if due := abs(reading.t - self._saved_at) >= _WORTH_SAVING:
             self._saved_at = reading.t
         return due, moved
 
+    def count_unsampled(self) -> None:
+        for index in self.state.variations.keys() & self.varying:
+            self.state.variations[index].progress += self.unsampled / self._spacing
+        self.unsampled = self.sample_after = 0.0
+
     def _place(self) -> None:
         for watch in self.watches:
-            watch.place(self._shape)
+            watch.place(self._placed_for)

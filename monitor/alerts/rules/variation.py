@@ -9,6 +9,7 @@ SAMPLES_A_SPAN = 18  # the first estimate comes with the automatic baseline, aft
 MOST_SAMPLES = 288
 # The newest readings are left out, so that a change is judged before it becomes the reference.
 LAG_IN_WINDOWS, SHORTEST_LAG = 2, 120.0
+_MARGIN = 1e-4  # keeps rounding in the sum of time steps from deciding which reading is taken
 _SD_PER_MAD = 1.4826
 _ESTIMATE_EVERY = 6  # samples; one more moves a median very little
 # A smaller move, in spreads, is passed over: viewers fetch the limits, and the recording keeps them, at each.
@@ -21,19 +22,21 @@ class Variation(Struct, omit_defaults=True):
     level: float | None = None
     spread: float | None = None  # a robust SD
 
-    def add(self, value: float, elapsed: float, window: float, span: float) -> bool:
-        """Count a trustworthy reading; true if the level and spread have moved."""
+    def steps_to_next(self) -> float:
+        return int(self.progress + _MARGIN) + 1 - _MARGIN - self.progress
+
+    def add(self, value: float, steps: float, window: float, spacing: float) -> bool:
+        """Count a reading `steps` spacings after the last; true if the level and spread have moved."""
         before = self.progress
-        self.progress += elapsed * SAMPLES_A_SPAN / span
-        # The margin keeps rounding in the sum of time steps from deciding which reading is taken.
-        due = int(self.progress + 1e-4)
-        if due == int(before + 1e-4):
+        self.progress += steps
+        due = int(self.progress + _MARGIN)
+        if due == int(before + _MARGIN):
             return False
         self.samples.append(float(f"{value:.6g}"))
         del self.samples[:-MOST_SAMPLES]
-        if due < SAMPLES_A_SPAN or due // _ESTIMATE_EVERY == int(before + 1e-4) // _ESTIMATE_EVERY:
+        if due < SAMPLES_A_SPAN or due // _ESTIMATE_EVERY == int(before + _MARGIN) // _ESTIMATE_EVERY:
             return False
-        lag = round(max(LAG_IN_WINDOWS * window, SHORTEST_LAG) * SAMPLES_A_SPAN / span)
+        lag = round(max(LAG_IN_WINDOWS * window, SHORTEST_LAG) / spacing)
         older = self.samples[: max(len(self.samples) - lag, SAMPLES_A_SPAN)]
         level = median(older)
         spread = _SD_PER_MAD * median([abs(sample - level) for sample in older])

@@ -29,6 +29,7 @@ def least_spread(variation: Variation | None) -> float | None:
 
 
 class Watch:
+    at_rest = False  # a value within the limits would change nothing
     end_reason = RECOVERED  # of its latest return within the limits
 
     def __init__(self, rule: Rule, state: SeriesState) -> None:
