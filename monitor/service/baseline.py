@@ -17,10 +17,6 @@ from streams.vocabulary import STATES
 Baselines = dict[str, dict[str, float]]  # by series and index
 
 
-def set_baseline(bed: Bed, request: BaselineRequest, alerts: AlertCentre) -> int:
-    return take_baseline(bed, request, alerts).count
-
-
 def take_baseline(
     bed: Bed, request: BaselineRequest, alerts: AlertCentre, by: str | None = None
 ) -> BaselineSet:

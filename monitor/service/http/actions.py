@@ -4,10 +4,10 @@ import asyncio
 
 from aiohttp import web
 
-from monitor.service.baseline import set_baseline
+from monitor.service.baseline import take_baseline
 from monitor.service.http.routing import Call, Routes
 from monitor.service.monitor import Player
-from streams.api.alerts import BaselineRequest
+from streams.api.alerts import BaselineRequest, BaselineSet
 from streams.api.common import Done
 from streams.api.review import MarkRequest, ReplayRequest, ReplayStatus, Timeline
 from streams.api.stays import NewPatientRequest, NewStay, SamePatientRequest
@@ -28,9 +28,9 @@ def add_mark(call: Call, body: MarkRequest) -> Mark:
 
 
 @routes.add("POST", "baseline")
-def baseline(call: Call, body: BaselineRequest) -> Done:
-    """Take the present trustworthy readings as the baseline, or set one index's to a value."""
-    return Done(set_baseline(call.bed(body.bed), body, call.monitor.alerts))
+def baseline(call: Call, body: BaselineRequest) -> BaselineSet:
+    """Take the present trustworthy readings as the baseline, or set it to given values."""
+    return take_baseline(call.bed(body.bed), body, call.monitor.alerts, call.actor)
 
 
 @routes.add("POST", "new-patient")
