@@ -13,7 +13,7 @@ from streams.vocabulary import KINDS, SPECIES
 # Field of ReadOptions -> its type, flag, placeholder and help.
 _FLAGS: dict[str, tuple[Any, str, str, str]] = {
     "channels": (list[str], "--channel", "NAME", "Read only this channel; a name or a pattern. Repeatable."),
-    "rate": (float, "--rate", "HZ", "Samples a second, for a table without times."),
+    "rate": (float, "--rate", "HZ", "Samples a second, for a file that does not say."),
     "kind": (str, "--kind", "KIND", f"In place of the guess: {', '.join(KINDS)}."),
     "species": (str, "--species", "NAME", f"For finding beats: {', '.join(SPECIES)}."),
     "bed": (str, "--bed", "NAME", "The bed's name; by default the file's."),
@@ -29,27 +29,39 @@ _FLAGS: dict[str, tuple[Any, str, str, str]] = {
 }
 
 
-def reads_files(command: Callable[..., None]) -> Callable[..., None]:
+Command = Callable[..., None]
+
+
+def with_file_flags(without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
     """Give a command the file flags, which it receives together as its parameter `options`."""
-    own = inspect.signature(command).parameters
-    parameters = [parameter for name, parameter in own.items() if name != "options"]
-    for field, (value_type, flag, placeholder, text) in _FLAGS.items():
-        option = typer.Option(flag, metavar=placeholder, help=text, show_default=False)
-        annotation = Annotated[value_type | None, option]  # type: ignore[valid-type]
-        parameters.append(
-            inspect.Parameter(
-                f"file_{field}", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    fields = [field for field in _FLAGS if field not in without]
+
+    def decorate(command: Command) -> Command:
+        own = inspect.signature(command).parameters
+        parameters = [parameter for name, parameter in own.items() if name != "options"]
+        for field in fields:
+            value_type, flag, placeholder, text = _FLAGS[field]
+            option = typer.Option(flag, metavar=placeholder, help=text, show_default=False)
+            annotation = Annotated[value_type | None, option]  # type: ignore[valid-type]
+            parameters.append(
+                inspect.Parameter(
+                    f"file_{field}", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+                )
             )
-        )
 
-    @functools.wraps(command)
-    def with_options(**given: Any) -> None:
-        options = ReadOptions(**{field: given.pop(f"file_{field}") for field in _FLAGS})
-        command(**given, options=options)
+        @functools.wraps(command)
+        def with_options(**given: Any) -> None:
+            options = ReadOptions(**{field: given.pop(f"file_{field}") for field in fields})
+            command(**given, options=options)
 
-    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return with_options
+        with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return with_options
+
+    return decorate
+
+
+reads_files = with_file_flags()
 
 
 def as_flags(options: ReadOptions) -> list[str]:

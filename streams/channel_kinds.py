@@ -93,6 +93,10 @@ def names_monitor_value(label: str) -> bool:
     return bool(label_words(label) & (_PRESSURE_VALUES | _RATES | {"mean", "temp"}))
 
 
+def names_pressure_value(label: str) -> bool:
+    return bool(label_words(label) & (_PRESSURE_VALUES | _CUFF))
+
+
 def names_biopotential(label: str) -> bool:
     """Whether the label is that of an EEG, ECG or the like, which is never sampled slowly."""
     return bool(
@@ -113,7 +117,13 @@ def guess_kind(label: str, unit: str = "", rate: float | None = None, spacing: f
             return "cuff"
         is_breathing = "rr" in words and not is_interval(label, unit)
         return "numeric" if is_breathing or (spacing or 0) > LONGEST_BEAT else "beats"
-    if words & _FLOW and not words & _NOT_BLOOD_FLOW and rate >= 2 and not plain_unit.startswith("l/"):
+    is_doppler = plain_unit == "cm/s" and words & {"mca", "aca", "pca"}
+    if (
+        (words & _FLOW or is_doppler)
+        and not words & _NOT_BLOOD_FLOW
+        and rate >= 2
+        and not plain_unit.startswith("l/")
+    ):
         return "flow"
     if rate <= FASTEST_NUMERIC:
         return "cuff" if words & (_CUFF - {"abpm"}) or rate <= 1 / SHORTEST_CUFF_SPACING else "numeric"

@@ -1,20 +1,25 @@
 """`fracmon send`: rows of numbers from standard input to a monitor."""
 
 import sys
+from dataclasses import replace
 from typing import Annotated
 
 import typer
 
 from fracmon import sending
+from fracmon.file_options import with_file_flags
 from streams.errors import InputError
-from streams.vocabulary import KINDS, SPECIES
+from streams.files.options import ReadOptions
+from streams.vocabulary import KINDS
 
 
 def register(app: typer.Typer) -> None:
     app.command()(send)
 
 
+@with_file_flags(without=("channels", "rate", "kind", "bed", "sheet"))
 def send(
+    options: ReadOptions,
     to: sending.To = sending.DEFAULT_ENDPOINT,
     rate: Annotated[
         float | None, typer.Option(metavar="HZ", help="Rows a second; not needed with a time column.")
@@ -37,16 +42,6 @@ def send(
     unit: Annotated[
         list[str] | None, typer.Option("--unit", metavar="UNIT", help="Once, or once for each channel.")
     ] = None,
-    time_column: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME|N", help='The column of times, from 1; one headed "time" is found unasked.'
-        ),
-    ] = None,
-    time_unit: Annotated[
-        str | None, typer.Option(metavar="UNIT", help="Of the times: s (the default), ms, us, ns, min or h.")
-    ] = None,
-    species: Annotated[str | None, typer.Option(metavar="NAME", help=", ".join(SPECIES) + ".")] = None,
     key: sending.Key = None,
     server_key: sending.ServerKey = None,
     insecure: sending.Insecure = False,
@@ -54,21 +49,26 @@ def send(
     """Send rows of numbers from standard input, as they come.
 
     The bridge for a serial port or a script. Cells are separated by commas, semicolons, tabs or spaces,
-    under an optional header; an empty cell is a missing sample.
+    under an optional header; an empty cell is a missing sample. Rows are understood as a file's are.
     """
-    from simulators.bridge import Bridge, Intake, SendOptions
+    from simulators.intake import Intake
+    from streams.files.tables.live import LiveTable
+    from streams.messages import Mark
 
-    options = SendOptions(bed, channel or (), rate, time_column, time_unit, kind or (), unit or (), species)
-    bridge = Bridge(options, _say)
+    options = replace(options, bed=bed, channels=tuple(channel or ()), rate=rate)
+    table = LiveTable(options, _say, kind or (), unit or ())
     intake = Intake(0)
     try:
         with sending.open_publisher(to, key, server_key, insecure) as publisher:
             for data, arrived in intake:
-                for block in bridge.feed(data, arrived):
-                    publisher.send_block(block)
+                for item in table.feed(data, arrived):
+                    if isinstance(item, Mark):
+                        publisher.send_mark(item)
+                    else:
+                        publisher.send_block(item)
     except KeyboardInterrupt:
         _say("Stopped.")
-    _say(f"Read {bridge.parser.rows} rows, {bridge.parser.bad_rows} of them bad.")
+    _say(f"Read {table.rows} rows, {table.bad_rows} of them bad.")
     if intake.failure is not None:
         raise InputError(f"standard input failed: {intake.failure.strerror}; is the device connected?")
 

@@ -42,6 +42,10 @@ class SignalFile(ABC):
         A short gap is NaN; after a long one the channel goes on under a new `run`, from index 0.
         """
 
+    def filled_blocks(self) -> Iterator[Block]:
+        """As `blocks`, with NaN in short gaps even where `blocks` must leave them for a replay to meet."""
+        return self.blocks()
+
     def blocks_from(self, since: float) -> Iterator[Block]:
         """What `blocks` gives from a time on, with the same runs and indices.
 

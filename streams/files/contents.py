@@ -64,16 +64,38 @@ class Contents:
 
 
 def read(path: str | os.PathLike[str], **options: Any) -> Contents:
-    """Read a recording in any supported format.
+    """Read a recording, in any supported format, into arrays.
 
-    The options are the command line's: `channels`, `rate`, `kind`, `species`, `columns`, `time_column`,
-    `time_unit`, `interval_unit`, `date_order`, `decimal`, `separator`, `encoding` and `sheet`.
-    What had to be guessed is in the result's `notes`. Bad input raises a ValueError that names the remedy.
+    A missing sample is NaN. What had to be guessed is in the result's `notes`. Bad input raises an
+    `InputError`, a ValueError that names the remedy.
+
+    Parameters
+    ----------
+    path : the file; for a recording in several files, any of them
+    options : the command line's, as keywords: `channels`, `rate` (Hz), `kind`, `species`, `columns`,
+        `time_column`, `time_unit`, `interval_unit`, `date_order`, `decimal`, `separator`, `encoding`, `sheet`
+
+    Returns
+    -------
+    The file's channels, by name or position, each with `values`, `times`, `rate`, `unit` and `kind`;
+    and its `names`, `start`, `end`, `marks` and `notes`.
+
+    Source
+    ------
+    The manual's page on reading files lists the formats and their limits.
+
+    Examples
+    --------
+    >>> import numpy as np, fracmon
+    >>> np.savez("rest.npz", Cz=np.arange(500.0), fs=250)
+    >>> channel = fracmon.read("rest.npz")["Cz"]
+    >>> channel.kind, channel.rate, len(channel.values)
+    ('eeg', 250.0, 500)
     """
     with open_file(path, ReadOptions(**options)) as file:
         values: dict[str, list[Floats]] = {info.name: [np.empty(0)] for info in file.channels}
         times: dict[str, list[Floats]] = {info.name: [np.empty(0)] for info in file.channels}
-        for block in file.blocks():
+        for block in file.filled_blocks():
             values[block.channel].append(block.values)
             times[block.channel].append(block.sample_times())
         channels = tuple(

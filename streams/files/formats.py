@@ -29,6 +29,13 @@ def _is_edf(file: Candidate) -> bool:
     )
 
 
+def _is_labchart_text(file: Candidate) -> bool:
+    text = file.unpacked_head.replace(b"\0", b"").lower()
+    return bool(re.search(rb"(?m)^\W{0,5}interval=", text.replace(b"\r", b"\n"))) and any(
+        name in text for name in (b"channeltitle=", b"exceldatetime=", b"timeformat=")
+    )
+
+
 for _reader in (
     TEXT,
     RECORDING,
@@ -117,6 +124,11 @@ for _reader in (
         opener="streams.files.polar:parse_polar",
         suffixes=(".hrm",),
         recognises=lambda file: file.head.startswith(b"[Params]"),
+    ),
+    Reader(
+        name="LabChart text",
+        opener="streams.files.labchart.text_export:parse_labchart_text",
+        recognises=_is_labchart_text,
     ),
 ):
     READERS.setdefault(_reader.name, _reader)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from streams.files.parsed import Piece, RawChannel
+from streams.messages import Floats
 
 _FASTEST_CUFF = 30.0  # s between readings; equal values that come faster are one reading on display
 
@@ -25,19 +26,28 @@ def as_readings(channel: RawChannel) -> RawChannel:
     """An irregular series of the cuff readings alone, without what is missing or held."""
 
     def pieces(since: float) -> Iterator[Piece]:
-        last_time, last_value = -np.inf, np.nan
+        cuff = CuffReadings()
         for t, values, times in channel.pieces(since):
             if times is None:
                 assert channel.rate is not None
                 times = t + np.arange(len(values)) / channel.rate
-            present = ~np.isnan(values)
-            times, values = times[present], values[present]
-            if not len(values):
-                continue
-            same = np.diff(values, prepend=last_value) == 0
-            held = same & (np.diff(times, prepend=last_time) < _FASTEST_CUFF)
-            last_time, last_value = times[-1], values[-1]
-            if not held.all():
-                yield Piece(float(times[~held][0]), values[~held], times[~held])
+            times, values = cuff.new_readings(times, values)
+            if len(values):
+                yield Piece(float(times[0]), values, times)
 
     return replace(channel, pieces=pieces, rate=None, extent=None)
+
+
+class CuffReadings:
+    def __init__(self) -> None:
+        self._last = -np.inf, np.nan
+
+    def new_readings(self, times: Floats, values: Floats) -> tuple[Floats, Floats]:
+        present = ~np.isnan(values)
+        times, values = times[present], values[present]
+        if not len(values):
+            return times, values
+        same = np.diff(values, prepend=self._last[1]) == 0
+        held = same & (np.diff(times, prepend=self._last[0]) < _FASTEST_CUFF)
+        self._last = times[-1], values[-1]
+        return times[~held], values[~held]

@@ -6,9 +6,10 @@ import time
 import numpy as np
 import zmq
 
-from simulators.bridge import Bridge, SendOptions
 from simulators.player import Player
 from simulators.scenarios import build
+from streams.files import ReadOptions
+from streams.files.tables.live import LiveTable
 from streams.wire import codec
 from streams.wire.publisher import Publisher
 from tests.benchmarks.measuring import best_seconds, show
@@ -21,7 +22,7 @@ def generation(name, seconds):
 
 def bridging(rows=50_000):
     text = "time,ABP,ICP\n" + "".join(f"{n / 125:.3f},{80 + n % 40}.5,12.25\n" for n in range(rows))
-    cost = best_seconds(lambda: list(Bridge(SendOptions(), lambda _: None).feed(text.encode(), 0.0)), 2)
+    cost = best_seconds(lambda: list(LiveTable(ReadOptions(), lambda _: None).feed(text.encode(), 0.0)), 2)
     show("`send`, a time and two channels", f"{rows / cost:,.0f} rows a second")
 
 

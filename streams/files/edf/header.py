@@ -151,7 +151,12 @@ def _start(fixed: bytes, notes: list[str]) -> float:
         day, month, short_year = re.split(r"[.:/-]", date)
         year = int(full_year[1]) if full_year else 1985 + (int(short_year) - 85) % 100
         hour, minute, second = map(int, re.split(r"[.:-]", clock))
-        return local_timestamp(datetime(year, int(month), int(day), hour, minute, second))
+        start = datetime(year, int(month), int(day), hour, minute, second)
+        if zone := re.search(
+            r" fracmon UTC([+-]\d{4})", recording
+        ):  # our export, in an hour that comes twice
+            start = start.replace(tzinfo=datetime.strptime(zone[1], "%z").tzinfo)
+        return local_timestamp(start)
     except ValueError:
         notes.append(f"The start, {date!r} {clock!r}, is no date; times count from zero.")
         return 0.0

@@ -6,29 +6,13 @@ from typing import Literal
 
 from streams.files.tables.stamps import is_stamp
 
-CellType = Literal["blank", "number", "stamp", "text"]
-VALUE_TYPES = ("number", "stamp")
+CellType = Literal["blank", "number", "stamp", "pair", "text"]
+VALUE_TYPES = ("number", "stamp", "pair")
 
 NO_VALUE = frozenset(
-    {
-        "",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#na",
-        "#nv",
-        "nan",
-        "-nan",
-        "<na>",
-        "nat",
-        "null",
-        "none",
-        "nil",
-        "\\n",
-    }
-    | {"-", "--", "---", "–", "—", ".", "?", "inf", "-inf", "+inf", "infinity", "-infinity", "missing"}
-    | {"#value!", "#div/0!", "#num!", "#ref!", "#name?", "#null!"}
+    {"", "na", "n/a", "n.a.", "#n/a", "#na", "#nv", "nan", "-nan", "<na>", "nat", "null", "none", "nil"}
+    | {"\\n", "-", "--", "---", "–", "—", ".", "?", "inf", "-inf", "+inf", "infinity", "-infinity"}
+    | {"missing", "#value!", "#div/0!", "#num!", "#ref!", "#name?", "#null!"}
 )
 TIME_UNITS = {
     word: unit
@@ -52,7 +36,8 @@ _UNIT = re.compile(
     r"|(?:[hmsdy]{1,4}[-:./ ]){1,6}[hmsdyf0]{1,6}"
 )
 _SPACED_THOUSANDS = re.compile(r"[+-]?\d{1,3}(?:[ \xa0\u202f\u2009'’]\d{3})+(?:[.,]\d*)?")
-_UNIT_SUFFIX = re.compile(r" ?(?:mmHg|bpm|%|[mµu]V)$")
+_UNIT_SUFFIX = re.compile(r" ?(mm ?Hg|kPa|bpm|BPM|/min|%|[mµu]V|ms|°C)$")
+PRESSURE_PAIR = re.compile(r"([1-9]\d\d?) ?/ ?([1-9]\d\d?)(?: ?\(([1-9]\d\d?)\))?(?: ?mm ?Hg)?", re.ASCII)
 _NUMBER = re.compile(
     r"[+-]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?|\d{1,3}(?:,\d{3})+(?:\.\d*)?|\d{1,3}(?:\.\d{3})+(?:,\d*)?)",
     re.ASCII,
@@ -108,7 +93,13 @@ def cell_type(cell: str) -> CellType:
         return "blank"
     if is_stamp(text):
         return "stamp"
+    if (pair := PRESSURE_PAIR.fullmatch(text)) and int(pair[1]) > max(int(pair[2]), 31):
+        return "pair"
     return "text" if number_text(text) is None else "number"
+
+
+def unit_in_cell(cell: str) -> str:
+    return match[1] if (match := _UNIT_SUFFIX.search(bare(cell))) else ""
 
 
 def is_unit(text: str) -> bool:

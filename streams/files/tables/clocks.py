@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from streams.files.options import MissingOption, ReadOptions
 from streams.files.tables.batches import RowBatch
-from streams.files.tables.layout import Column
+from streams.files.tables.columns import Column
 from streams.files.tables.stamps import LocalZone, clock_seconds, evident_order, midnights, split_fields
 from streams.messages import Floats
 
@@ -19,6 +19,17 @@ SPREADSHEET_EPOCH = -25_569 * _DAY  # 30 December 1899
 def is_day_number(numbers: Any) -> Any:
     """Whether a spreadsheet's count of days would fall between 1980 and 2100."""
     return (numbers > 29_221) & (numbers < 73_051)
+
+
+class Clock(Protocol):
+    """Gives each row its time, or NaN. It may remember the rows before, so it reads each batch once."""
+
+    column: Column
+
+    @property
+    def columns(self) -> list[Column]: ...
+
+    def seconds(self, batch: RowBatch) -> Floats: ...
 
 
 @dataclass
@@ -36,26 +47,46 @@ class NumberClock:
         numbers = batch.numbers(self.column)
         numbers = np.where(np.abs(numbers) < 1e11 / self.unit, numbers, np.nan)
         # Dividing keeps 8 ms the very number that 0.008 s is.
-        seconds = self.origin + (numbers * self.unit if self.unit >= 1 else numbers / round(1 / self.unit))
+        seconds = self.origin + (numbers * self.unit if self.unit >= 1 else numbers / round(1 / self.unit, 6))
         return self.zone.unix(np.where(seconds > 0, np.round(seconds, 3), np.nan)) if self.zone else seconds
+
+
+CLOCK_FORMS: dict[str, Callable[[Floats], Floats]] = {
+    "days": lambda numbers: numbers * _DAY,
+    "hours": lambda numbers: numbers * _HOUR,
+    "hh.mm": lambda numbers: numbers // 1 * _HOUR + np.round(numbers % 1 * 100) * 60,
+    "hhmm": lambda numbers: numbers // 100 * _HOUR + numbers % 100 * 60,
+}
+
+
+def _distance(days: Floats, day: float) -> float:
+    return float(np.nan_to_num(np.abs(days - day), nan=1e12).max())
 
 
 class DateClock:
     """Dates, with the time of day in the same column or in `clock`."""
 
-    def __init__(self, column: Column, clock: Column | None, order: str) -> None:
+    def __init__(self, column: Column, clock: Column | None, order: str, form: str = "days") -> None:
+        """`form` says how a clock of plain numbers is written: one of CLOCK_FORMS."""
+        self._form = form
         self.column = column
         self.columns = [column] if clock is None else [column, clock]
         self._clock = clock
         self._order = order
         self._zone = LocalZone()
-        self._last_midnight = np.nan
+        self._last_midnight = self._any_midnight = np.nan
 
     def seconds(self, batch: RowBatch) -> Floats:
         cells = batch.cells(self.column)
         is_serial = self.column.type == "number"
         dates = split_fields(np.full(len(cells), "") if is_serial else cells)
+        if not self._order and (np.abs(dates.first - dates.middle) > 0).any():
+            # A live table began on a day such as 03/03; the right order makes the next date the nearer.
+            self._order = min(
+                ("dmy", "mdy"), key=lambda o: _distance(midnights(dates, o), self._any_midnight)
+            )
         days = midnights(dates, self._order)
+        self._any_midnight = np.fmax.reduce(days, initial=self._any_midnight)
         if is_serial:
             serials = batch.numbers(self.column)
             days = SPREADSHEET_EPOCH + _DAY * np.where(is_day_number(serials), serials, np.nan)
@@ -63,8 +94,11 @@ class DateClock:
             clocks = dates
             of_day = np.where(dates.has_clock, clock_seconds(dates), 0.0)  # a spreadsheet leaves out 00:00
         else:
-            if self._clock.type == "number":  # a spreadsheet's fraction of a day
-                clocks, of_day = dates, np.round(batch.numbers(self._clock).clip(0, 2) * _DAY, 3)
+            if self._clock.type == "number":
+                clocks, of_day = (
+                    dates,
+                    np.round(CLOCK_FORMS[self._form](batch.numbers(self._clock).clip(0, 1e4)), 3),
+                )
             else:
                 clocks = split_fields(batch.cells(self._clock))
                 of_day = clock_seconds(clocks)
@@ -111,9 +145,6 @@ class DayClock:
         return seconds
 
 
-Clock = NumberClock | DateClock | DayClock
-
-
 def date_order(column: Column, batches: Callable[[], Iterator[RowBatch]], options: ReadOptions) -> str:
     """The order of day and month, read from as much of the file as it takes."""
     if options.date_order is not None:
@@ -128,7 +159,7 @@ def date_order(column: Column, batches: Callable[[], Iterator[RowBatch]], option
         if order is None and not example:
             example = str(cells[np.argmax(np.abs(found.first - found.middle) > 0)]).strip()
     if not example:
-        return "dmy"
+        return ""
     raise MissingOption(
         f"the date {example!r} may have the day or the month first; give --date-order dmy or mdy",
         "date_order",

@@ -9,30 +9,9 @@ from streams.channel_kinds import LONGEST_BEAT
 from streams.messages import Floats
 
 SHORTEST_BEAT = 0.07  # s; whatever comes faster is a waveform, however uneven its stamps
-_USUAL_RATES = (
-    10,
-    20,
-    25,
-    32,
-    40,
-    50,
-    60,
-    62.5,
-    64,
-    75,
-    80,
-    100,
-    120,
-    125,
-    128,
-    160,
-    200,
-    240,
-    250,
-    256,
-    300,
-)
-_USUAL_RATES += (360, 400, 500, 512, 1000, 1024, 2000, 2048)  # type: ignore[assignment]
+_USUAL_RATES = [1 / 2.048, 0.5, 1 / 1.024, 1, 10, 20, 25, 32, 40, 50, 60, 62.5, 64, 75, 80, 100, 120, 125]
+_USUAL_RATES += [128, 160, 200, 240, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000, 2048]
+_LONGEST_HOLD_UP = 2.5  # s for which a link may keep samples back as a matter of course
 _USUAL_PERIODS = np.array([1 / 12, 0.1, 0.125, 0.2, 0.25, 1 / 3, 0.5, 1.0, 1.024, 2.0, 2.048])
 
 
@@ -57,7 +36,7 @@ class Grid:
         return min(bunch * max(4, 32 // bunch), 4096)
 
 
-def find_grid(times: Floats) -> Grid | None:
+def find_grid(times: Floats, stated_rate: float | None = None) -> Grid | None:
     """The grid that the first stamps suggest; None for beats and other irregular series."""
     steps = np.diff(times)
     if not len(steps) or not steps.max() > 0:
@@ -67,7 +46,9 @@ def find_grid(times: Floats) -> Grid | None:
     if grid is None or not grid.period > 1e-9:
         return None
     if grid.period < SHORTEST_BEAT:
-        return grid
+        return _held_up(steps, grid, stated_rate) or grid
+    if rounded := _in_whole_seconds(steps, usual):
+        return rounded
     if np.mean(np.abs(steps) <= grid.longest) < 0.7:
         return None
     if grid.jitter < 0.003 * grid.period and np.mean(np.abs(steps / grid.period - 1) < 0.003) > 0.6:
@@ -95,6 +76,43 @@ def _bunched(steps: Floats, usual: float) -> Grid | None:
     whole = steps[edges[0] + 1 : edges[-1] + 1]
     period = float(np.minimum(np.where(whole > longest, jump, whole), longest).clip(0).mean())
     return Grid(period, max(jump, 1.6 * period), longest)
+
+
+def _held_up(steps: Floats, grid: Grid, stated_rate: float | None) -> Grid | None:
+    """The slower grid on which the frequent long steps are delays and not losses, if it fits better."""
+    edges = np.flatnonzero(steps > grid.longest)
+    if len(edges) < 3:
+        return None
+    whole = steps[edges[0] + 1 : edges[-1] + 1]
+    jumps = np.sort(steps[edges].clip(0, 2 * _LONGEST_HOLD_UP))
+    is_bursts = jumps[:-1].sum() > len(whole) * grid.period
+    # In bursts, the typical jump is the one in which most time passes.
+    jump = float(jumps[np.searchsorted(np.cumsum(jumps), jumps.sum() / 2)] if is_bursts else np.median(jumps))
+    longest = jump * (1.6 if is_bursts else 2.5)
+    period = float(np.where(np.abs(whole) > longest, jump, whole).mean())
+    if jump > _LONGEST_HOLD_UP or period < 1.003 * grid.period or len(whole) * period < 3 * jump:
+        return None
+    before, after = (abs((stated_rate or nearest_usual_rate(1 / p)) * p - 1) for p in (grid.period, period))
+    if stated_rate:
+        fits = after < min(0.03, before / 2)
+    else:
+        is_usual = after < min(max(0.002, 1.5 * jump / (len(whole) * period)), before / 2)
+        # Stamps that go back now and then are a wandering clock's; a loss never takes time back.
+        wanders = np.mean(steps < -grid.period) > 0.002 and jump < 8 * period
+        fits = not grid.is_exact and (is_usual or wanders or (is_bursts and grid.is_bunched))
+    return Grid(period, max(jump, 1.6 * period), longest) if fits else None
+
+
+def _in_whole_seconds(steps: Floats, usual: float) -> Grid | None:
+    """A monitor's 1.024 s, stamped in whole seconds: a step is longer at even intervals."""
+    apart = np.diff(np.flatnonzero(steps == usual + 1))
+    if usual not in (1, 2) or len(apart) < 2 or np.mean(np.abs(apart - 1 / (0.024 * usual)) < 1) < 0.7:
+        return None
+    return Grid(1.024 * usual, 1.0, usual + 1.1)
+
+
+def nearest_usual_rate(rate: float) -> float:
+    return float(min(_USUAL_RATES, key=lambda usual: abs(usual - rate)))
 
 
 def _steady(times: Floats, steps: Floats, usual: float) -> Grid:
@@ -171,8 +189,7 @@ def _middle(values: Floats) -> float:
 def round_rate(rate: float, tolerance: float) -> float:
     """The simplest rate within a relative `tolerance`: a usual one, or few digits in it or its period."""
     tolerance = min(tolerance, 0.03)
-    nearest = min(_USUAL_RATES, key=lambda usual: abs(usual - rate))
-    candidates = [float(nearest)]
+    candidates = [nearest_usual_rate(rate)]
     for digits in range(10):
         candidates += [float(f"{rate:.{digits}e}"), 1 / float(f"{1 / rate:.{digits}e}")]
     return next((each for each in candidates if abs(each / rate - 1) <= tolerance), rate)

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 
 from streams.errors import InputError
 from streams.files.options import DECIMALS, MissingOption, ReadOptions
@@ -18,10 +17,15 @@ from streams.files.tables.cells import (
     split_unit,
     unescaped,
 )
+from streams.files.tables.columns import Column, Layout, describe_column, split_pressure_pairs
+from streams.files.tables.programs import acqknowledge_header, apply_conventions
 from streams.files.tables.separators import find_separator, split_cells, trimmed
 
 COMMENT = re.compile(r"^(?:#(?!N/?A\b|NV\b|[A-Z/0]{3,5}[!?])|//|%).*", re.MULTILINE)
 _HEAD_LINES, _HEAD_CHARACTERS = 400, 100_000
+_ONLY_NUMBERS = re.compile(r"[\s,;|+.-]*+[0-9][0-9\s.,;|:/eE+-]*+")
+_HEADINGS = re.compile(r"[A-Za-z][^,;|\t]*+(?:[,;|\t] ?[A-Za-z][^,;|\t]*+)++")
+_SETTING = re.compile(r"[A-Za-z][\w .]{0,60}=")
 _VALUELESS = re.compile(r"(?:nan|na|[\s,;])++", re.IGNORECASE)
 _STATED_RATE = re.compile(
     r"(?:sampl\w{0,5}[ _]?(?:rate|freq\w{0,6})|\bfs\b|^\W{0,3}rate)\W{0,4}(hz)?\W{0,4}"
@@ -30,32 +34,11 @@ _STATED_RATE = re.compile(
 )
 
 
-@dataclass
-class Column:
-    number: int  # from 0
-    label: str  # empty if the file gives none
-    unit: str
-    type: CellType  # of most of its first cells
-    rises: bool  # in its first cells, as time does
-
-    @property
-    def name(self) -> str:
-        return self.label or f"column{self.number + 1}"
-
-
-@dataclass
-class Layout:
-    separator: str
-    decimal: str
-    is_decimal_sure: bool
-    first_line: int  # of the data, from 0
-    columns: list[Column]
-    has_header: bool
-    stated_rate: float | None  # in a title line
-
-
-def find_layout(text: str, options: ReadOptions, notes: list[str]) -> Layout:
+def find_layout(text: str, options: ReadOptions, notes: list[str], *, is_live: bool = False) -> Layout:
+    """If `is_live`, lines of another width than most are bad rows, and say nothing of the table."""
     all_lines = text.split("\n")[:-1]
+    if preamble := acqknowledge_header(all_lines):
+        all_lines[: preamble.lines] = [""] * preamble.lines
     lines, size, valueless = [], 0, 0
     for number, line in enumerate(all_lines):
         if line.strip(' \t,;"') and not COMMENT.match(line):
@@ -66,6 +49,10 @@ def find_layout(text: str, options: ReadOptions, notes: list[str]) -> Layout:
             size += len(line)
             if len(lines) >= _HEAD_LINES or (size > _HEAD_CHARACTERS and len(lines) >= 20):
                 break
+    if is_live and lines and _ONLY_NUMBERS.fullmatch(lines[0][1]):  # then a line of noise is no header
+        lines = [(n, line) for n, line in lines if _ONLY_NUMBERS.fullmatch(line) or _HEADINGS.fullmatch(line)]
+    if sum(bool(_SETTING.match(line)) for _, line in lines) > max(len(lines) / 2, 2):
+        raise InputError("holds settings or a header (name=value), not a table of samples")
     separator = find_separator([line for _, line in lines], options)
     rows = [split_cells(line, separator) for _, line in lines]
     if max(map(len, rows), default=0) > MAX_FILE_CHANNELS:
@@ -80,6 +67,10 @@ def find_layout(text: str, options: ReadOptions, notes: list[str]) -> Layout:
     above = [line for line in all_lines[:first_line] if line.strip(' \t,;"')]
     width = Counter(map(len, body)).most_common(1)[0][0]
     labels, units, titles = _headings(above, separator, width, body[0])
+    if is_live:
+        width = len(labels) if any(len(row) == len(labels) for row in body) else width
+        fitting = [place for place, row in enumerate(body, first) if len(trimmed(row)) <= width <= len(row)]
+        body, lines, first = [rows[place] for place in fitting], [lines[place] for place in fitting], 0
     if labels:
         _check_width(labels, body, lines[first:], separator)
     width = max(len(labels), *(len(trimmed(row)) for row in body))
@@ -88,13 +79,20 @@ def find_layout(text: str, options: ReadOptions, notes: list[str]) -> Layout:
         label, unit = split_unit(unescaped(labels[number])) if number < len(labels) else ("", "")
         unit = unit or (units[number].strip("()[]- ") if number < len(units) else "")
         cells = [row[number] for row in body if number < len(row)]
-        columns.append(Column(number, label, unit, _column_type(cells), _rises(cells)))
+        columns.append(describe_column(number, label, unit, cells))
     if titles and any(cell_type(cell) in VALUE_TYPES for cell in split_cells(titles[-1], separator)):
         notes.append(f"The table is taken to begin at line {first_line + 1}; what is above it is no data.")
     if width > 1 or "" not in (line.strip() for line in all_lines[:first_line]):
         first_line = _with_empty_rows(all_lines, first_line, separator)
     decimal, is_sure = _decimal(body, columns, separator, options)
-    return Layout(separator, decimal, is_sure, first_line, columns, bool(labels), _stated_rate(titles))
+    split_pressure_pairs(columns, body)
+    layout = Layout(
+        separator, decimal, is_sure, first_line, columns, bool(labels), _stated_rate(titles), is_live
+    )
+    if preamble:
+        preamble.apply(layout)
+    apply_conventions(layout, titles)
+    return layout
 
 
 def _with_empty_rows(lines: list[str], first: int, separator: str) -> int:
@@ -170,6 +168,8 @@ def _headings(
         filled = [cell for cell in cells if cell]
         if above[place].lstrip('"').startswith("sep=") or _stated_rate([above[place]]):
             return False
+        if "openbci" in above[0].lower() and above[place].startswith("%"):
+            return False
         if COMMENT.match(above[place]) or separator == " ":
             is_prose = width == 1 and COMMENT.match(above[place]) and len(cells[0].split()) > 2
             return len(cells) in (width, width - 1) and 2 * len(cells) > width and not is_prose
@@ -209,20 +209,6 @@ def _check_width(
                 f"line {number + 1} has {len(trimmed(row))} cells under {len(labels)} headings. "
                 "If commas mark decimals too, save it with semicolons; otherwise give each column a heading"
             )
-
-
-def _rises(cells: list[str]) -> bool:
-    try:
-        numbers = [float(cell.replace(",", ".")) for cell in cells[:100]]
-    except ValueError:
-        return False
-    return len(numbers) > 2 and sorted(set(numbers)) == numbers
-
-
-def _column_type(cells: list[str]) -> CellType:
-    types = Counter(cell_type(cell) for cell in cells)
-    del types["blank"]
-    return types.most_common(1)[0][0] if types else "blank"
 
 
 def _decimal(

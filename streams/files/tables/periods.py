@@ -10,7 +10,7 @@ import numpy as np
 from streams.files.parsed import MAX_MARKS, RawMark
 from streams.files.tables.batches import RowBatch
 from streams.files.tables.cells import unescaped
-from streams.files.tables.layout import Layout
+from streams.files.tables.columns import Layout
 
 _FIRST = ("start", "begin", "onset", "from", "time")
 _LAST = ("end", "stop", "offset", "to")

@@ -16,10 +16,18 @@ from streams.files.parsed import Parsed, Piece, RawChannel, unbroken
 from streams.files.registry import plain_stem
 from streams.files.spool import Spool
 from streams.files.tables.batches import RowBatch, batches
+from streams.files.tables.folding import folded_label, folding_note, unfolded
 from streams.files.tables.gathering import Gatherer, Group
-from streams.files.tables.layout import Column, find_layout
+from streams.files.tables.layout import find_layout
 from streams.files.tables.periods import exported_marks, read_periods
-from streams.files.tables.roles import Roles, find_roles, is_value_column, key_columns, name_columns
+from streams.files.tables.roles import (
+    Roles,
+    channel_label,
+    channel_unit,
+    find_roles,
+    name_columns,
+    text_columns,
+)
 from streams.files.tables.series import Rows, timed_channel
 from streams.files.tables.text import find_encoding, text_chunks
 from streams.files.tables.timing import Timing, fit_timing
@@ -49,9 +57,8 @@ def _parse(chunks: Callable[[], Iterator[str]], stem: str, options: ReadOptions,
     notes = parsed.notes
     layout = find_layout(next(chunks(), ""), options, notes)
     picked = {name.casefold() for name in name_columns(layout, options.columns)}
-    as_text = {c.number for c in layout.columns if c.type == "stamp"} | {
-        c.number for c in key_columns(layout)
-    }
+    as_text = text_columns(layout)
+    parsed.format = layout.format or parsed.format
 
     def all_batches() -> Iterator[RowBatch]:
         return batches(chunks(), layout, as_text)
@@ -81,7 +88,7 @@ def _parse(chunks: Callable[[], Iterator[str]], stem: str, options: ReadOptions,
         for place in places:
             if not group.present[place]:
                 continue
-            label = _label(roles.signals[place], group, roles, len(gatherer.groups) > 1)
+            label = channel_label(roles.signals[place], group.key, roles, len(gatherer.groups) > 1)
             try:
                 parsed.channels.append(maker.channel(place, label))
             except MissingOption as error:
@@ -89,6 +96,11 @@ def _parse(chunks: Callable[[], Iterator[str]], stem: str, options: ReadOptions,
                 notes.append(f"{label} is left out: {error}.")
     if failures and not parsed.channels:
         raise failures[0]
+    rates = {channel.rate for channel in parsed.channels}
+    is_whole = len(rates) == len(gatherer.groups) == 1 and len(parsed.channels) == len(roles.signals)
+    if is_whole and (label := folded_label(roles.signals, first, rates.pop())) and gatherer.is_dense():
+        parsed.channels = [unfolded(label, parsed.channels)]
+        notes.append(folding_note(label, len(roles.signals)))
     parsed.why_empty = "It has times, but no column of values."
     parsed.notes = list(dict.fromkeys(notes))[:_MOST_NOTES]
 
@@ -118,13 +130,6 @@ def _places_of_signals(roles: Roles, gatherer: Gatherer, notes: list[str]) -> li
     return places
 
 
-def _label(column: Column, group: Group, roles: Roles, has_groups: bool) -> str:
-    if group.key and is_value_column(column):
-        return group.key
-    own = column.label or ("RR" if column.number in roles.intervals else column.name)
-    return f"{group.key} {own}" if has_groups else own
-
-
 class _ChannelMaker:
     def __init__(
         self, roles: Roles, group: Group, spool: Spool, options: ReadOptions, notes: list[str]
@@ -135,14 +140,17 @@ class _ChannelMaker:
         self._options = options
         self._notes = notes
         self._shared: Timing | MissingOption | None = None
+        self._shared_notes: list[str] = []  # which hold only if that timing is used
 
     def channel(self, place: int, label: str) -> RawChannel:
         column, group = self._roles.signals[place], self._group
         rows = group.signal(place, self._spool)
-        unit = column.unit or group.unit
-        if column.number in self._roles.intervals:
-            unit = "ms" if self._roles.intervals[column.number] == 0.001 else "s"
+        unit = channel_unit(column, group.unit, self._roles)
         if self._roles.rate is not None:
+            if (slower := round(group.rows / (column.stated_samples or group.rows))) > 1:
+                self._notes.append(f"{label} was sampled {slower} times more slowly than the rows.")
+                if group.present[place] < 0.75 * group.rows:
+                    return self._at_rate(label, unit, rows.present(), self._roles.rate / slower)
             return self._at_rate(label, unit, rows, self._roles.rate)
         has_holes = group.present[place] < group.rows and not self._roles.is_beats
         if has_holes and rows.keeps_own_time():
@@ -160,6 +168,7 @@ class _ChannelMaker:
                 return self._overriding(
                     label, unit, rows, given, f"{timing.rate:.6g} Hz" if timing.rate else "no rate"
                 )
+        self._notes += self._shared_notes
         channel = timed_channel(label, unit, rows, timing, self._spool)
         if self._roles.is_beats:
             channel.kind = "beats"
@@ -171,7 +180,11 @@ class _ChannelMaker:
         if self._shared is None:
             try:
                 self._shared = fit_timing(
-                    rows.times, self._spool, self._notes, irregular=self._roles.is_beats
+                    rows.times,
+                    self._spool,
+                    self._shared_notes,
+                    irregular=self._roles.is_beats,
+                    stated_rate=self._roles.stated_rate,
                 )
             except MissingOption as error:
                 self._shared = error
@@ -186,10 +199,10 @@ class _ChannelMaker:
         return self._at_rate(label, unit, rows, rate)
 
     def _at_rate(self, label: str, unit: str, rows: Rows, rate: float) -> RawChannel:
-        length = self._group.rows if self._roles.clock else self._group.filled_rows
 
         start = float(next(rows.times())[0])
         firsts = [0, *accumulate(rows.lengths())]
+        length = firsts[-1] if self._roles.clock else min(self._group.filled_rows, firsts[-1])
 
         def pieces(since: float) -> Iterator[Piece]:
             chunk = max(bisect_right(firsts, (since - start) * rate) - 1, 0)

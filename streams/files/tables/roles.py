@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from streams.channel_kinds import names_interval, names_monitor_value
 from streams.errors import InputError
 from streams.files.names import listing
@@ -10,9 +12,11 @@ from streams.files.options import MissingOption, ReadOptions
 from streams.files.tables.batches import RowBatch
 from streams.files.tables.cells import split_unit
 from streams.files.tables.clocks import Clock, NumberClock
-from streams.files.tables.layout import Column, Layout
-from streams.files.tables.time_columns import Batches, counts_rows, find_clock, unreadable_times
-from streams.files.tables.time_units import interval_unit, steps_ratio
+from streams.files.tables.columns import Column, Layout
+from streams.files.tables.counting import beat_clock, counter_clock, counter_stride
+from streams.files.tables.subjects import is_value_column, named_keys, unnamed_keys
+from streams.files.tables.time_columns import Batches, counts_rows, find_clock, names_time, unreadable_times
+from streams.files.tables.time_units import finite, interval_unit, steps_ratio
 
 
 def _named(words: str) -> re.Pattern[str]:
@@ -20,14 +24,10 @@ def _named(words: str) -> re.Pattern[str]:
 
 
 _COUNTER = _named(
-    r"(?:sample|beat|row|frame|record|line)?[ _.]?(?:index|idx|number|num|no|nr|n|i|id|x|#)?\.?|unnamed.*"
+    r"(?:sample|beat|row|frame|record|line|packet|package|seq|sequence)?[ _.]?"
+    r"(?:index|idx|number|num|no|nr|n|i|id|x|#|counter)?\.?|unnamed.*"
 )
 _MARKS = _named(r"event|mark|marker|comment|note|annotation|remark|label|phase|stage|condition")
-_CHANNEL = _named(
-    r"(?:channel|signal|parameter|param|variable|track|series|measure|metric)?[ _]?(?:name|label|type)?"
-)
-_SUBJECT = _named(r"(?:subject|patient|animal|participant|case|bed|mouse|rat)[ _]?(?:id|no|name)?|id")
-_VALUE = _named("value|val|valuenum|reading")
 _UNIT = _named("unit|uom")
 _FASTEST_TACHOGRAM = 10.0  # Hz
 
@@ -37,6 +37,8 @@ class Roles:
     signals: list[Column]
     clock: Clock | None = None
     rate: float | None = None  # if there is no clock
+    stated_rate: float | None = None  # by --rate or a title
+    start: float = 0.0  # if there is no clock
     intervals: dict[int, float] = field(default_factory=dict)  # seconds in a unit, by column
     is_beats: bool = False  # one row a beat
     keys: list[Column] = field(default_factory=list)  # whose row it is, in a long table
@@ -75,49 +77,56 @@ def name_columns(layout: Layout, given: tuple[str, ...]) -> tuple[str, ...]:
     return ()
 
 
-def key_columns(layout: Layout) -> list[Column]:
-    is_long = any(_VALUE.fullmatch(column.label) for column in layout.columns)
-    return [
-        column
-        for column in layout.columns
-        if column.label
-        and (_SUBJECT.fullmatch(column.label) or (is_long and _CHANNEL.fullmatch(column.label)))
-    ]
+def text_columns(layout: Layout) -> set[int]:
+    """Those that pandas must leave as they are written."""
+    times = [c.number for c in layout.columns if c.type == "stamp" or names_time(c)]
+    leading = [c for c in layout.columns[: min(times, default=0)] if not c.rises and not c.unit][:2]
+    return {c.number for c in layout.columns if c.type == "stamp" or c in leading} | {
+        c.number for c in named_keys(layout)
+    }
 
 
-def is_value_column(column: Column) -> bool:
-    return _VALUE.fullmatch(column.label) is not None
+def channel_label(column: Column, key: str, roles: Roles, has_groups: bool) -> str:
+    if key and is_value_column(column):
+        return key
+    own = column.label or ("RR" if column.number in roles.intervals else column.name)
+    return f"{key} {own}" if has_groups else own
+
+
+def channel_unit(column: Column, group_unit: str, roles: Roles) -> str:
+    if column.number in roles.intervals:
+        return "ms" if roles.intervals[column.number] == 0.001 else "s"
+    return column.unit or group_unit
 
 
 def find_roles(
     layout: Layout, first: RowBatch, batches: Batches, stem: str, options: ReadOptions, notes: list[str]
 ) -> Roles:
     roles = Roles(signals=[])
-    roles.keys = [c for c in key_columns(layout) if 2 * len(set(first.cells(c))) <= max(len(first), 2)]
+    roles.keys = [c for c in named_keys(layout) if 2 * len(set(first.cells(c))) <= max(len(first), 2)]
     spare: list[Column] = []
     for column in layout.columns:
-        if column in roles.keys or column.type == "stamp":
+        if column in roles.keys or column.type == "stamp" or column.is_unused:
             continue
         if roles.keys and _UNIT.fullmatch(column.label):
             roles.units = column
-        elif column.type != "number" and _MARKS.fullmatch(column.label):
+        elif column.holds_marks or (column.type != "number" and _MARKS.fullmatch(column.label)):
             roles.marks.append(column)
-        elif (
-            (column.label or layout.has_header)
-            and _COUNTER.fullmatch(column.label)
-            and counts_rows(column, first)
-        ):
+        elif _is_counter(column, layout, first):
             spare.append(column)
         else:
             roles.signals.append(column)
     roles.clock, times = find_clock(layout, roles.signals, first, batches, options, notes)
     if roles.clock and not roles.keys:
-        roles.keys = _unnamed_keys(roles.signals, roles.clock.columns[-1], first)
+        roles.keys = unnamed_keys([c for c in roles.signals if c not in times], roles.clock, first)
     roles.signals = [column for column in roles.signals if column not in times + roles.keys]
+    _find_intervals(roles, first, stem, options, notes)
+    roles.stated_rate, roles.start = options.rate or layout.stated_rate, layout.start
+    if not roles.keys and not roles.is_beats and options.time_column != "none":
+        roles.clock = counter_clock(spare, roles.clock, roles.stated_rate, first, notes) or roles.clock
     used = roles.clock.columns if roles.clock else []
     if unused := [c.name for c in spare + times if c.label and c not in used]:
         notes.append(f"Left out, as times or row numbers: {listing(unused)}.")
-    _find_intervals(roles, first, stem, options, notes)
     if roles.clock is None and not roles.is_beats:
         roles.rate = options.rate or layout.stated_rate
         if roles.rate is None and roles.signals:
@@ -136,20 +145,21 @@ def _no_rate(signals: list[Column], first: RowBatch) -> MissingOption:
     )
 
 
-def _unnamed_keys(signals: list[Column], time: Column, first: RowBatch) -> list[Column]:
-    """A column of text that tells apart the rows with one time, whatever it is called."""
-    texts = [column for column in signals if column.type == "text"]
-    if not texts:
-        return []
-    times = first.cells(time)
-    same = times[1:] == times[:-1]
-    if same.sum() < max(0.4 * len(times), 2):
-        return []
-    for column in texts:
-        cells = first.cells(column)
-        if (cells[1:] != cells[:-1])[same].all() and 2 * len(set(cells)) <= len(cells):
-            return [column]
-    return []
+def names_counter(column: Column) -> bool:
+    return bool(column.label and _COUNTER.fullmatch(column.label))
+
+
+def _is_counter(column: Column, layout: Layout, first: RowBatch) -> bool:
+    if column.label or layout.has_header:
+        is_named = _COUNTER.fullmatch(column.label) is not None
+        is_devices = re.search("(?i)sample|counter|packet|package|seq", column.label) is not None
+        return is_named and bool(counts_rows(column, first) or (is_devices and counter_stride(column, first)))
+    # Without a heading, it is told from a column of times by going round, or by standing beside one.
+    if column.number or len(layout.columns) < 2 or len(first) < 16 or not counts_rows(column, first):
+        return False
+    return any(c.type == "stamp" for c in layout.columns) or bool(
+        (np.diff(finite(first.numbers(column))) < -15).any()
+    )
 
 
 def _find_intervals(roles: Roles, first: RowBatch, stem: str, options: ReadOptions, notes: list[str]) -> None:
@@ -174,6 +184,14 @@ def _find_intervals(roles: Roles, first: RowBatch, stem: str, options: ReadOptio
     for column in candidates:
         if column.number not in roles.intervals and (unit := interval_unit(column, first, options, notes)):
             roles.intervals[column.number] = unit
+    for column in candidates if roles.clock and not roles.is_beats and not roles.keys else ():
+        unit = roles.intervals.get(column.number)
+        if roles.clock and unit and (summed := beat_clock(column, unit, roles.clock, first)):
+            roles.clock, roles.is_beats = summed, True
+            notes.append(
+                f"The times tell when the beats arrived; they are timed by the sum of {column.name}."
+            )
+            break
     roles.is_beats |= options.kind == "beats" if roles.clock else bool(roles.intervals)
     if roles.is_beats and options.rate is not None:
         notes.append("--rate is not used: the rows are beats, which keep their own time.")

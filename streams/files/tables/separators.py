@@ -68,6 +68,8 @@ def _one_column_or_two(lines: list[str], sample: list[str], options: ReadOptions
     """Whether "62,5" is one number or two."""
     if options.decimal is not None:
         return ONE_COLUMN if DECIMALS[options.decimal] == "," else ","
+    if sum(each.count(",") + 1 for each in options.columns) > 1:
+        return ","
     headings = list(takewhile(lambda line: not re.match(r"\s*[+-]?\d", line), lines))
     sample = [line for line in sample if cell_type(line) == "number"]
     names = trimmed(split_cells(headings[-1], ",")) if headings else []

@@ -29,6 +29,7 @@ _CLOCK = (
     r"(?P<hour>\d{1,6}):(?P<minute>\d\d?)(?::(?P<second>\d\d?))?(?:[.,:](?P<fraction>\d{1,12}))?"
     r"(?:\s?(?P<half>[ap])\.?m\.?)?"
 )
+_OTHER_CLOCK = r"(?P<hour>\d\d?)h(?P<minute>\d\d)"
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9}
 _ZONE_HOURS |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ZONE = (
@@ -48,7 +49,9 @@ _PATTERNS = [
         _COMPACT,
         _CLOCK + _ZONE,
         r"(?P<days>\d{1,5}) days?,? " + _CLOCK,
-        *(rf"{date}(?:(?:t|[,_:]? {{0,3}})(?<!\d){_CLOCK}{_ZONE})?" for date in _DATES),
+        _OTHER_CLOCK,
+        *(rf"{date},? (?:- )?(?P<hour>\d\d?)[.h](?P<minute>\d\d)(?:\.(?P<second>\d\d))?" for date in _DATES),
+        *(rf"{date}(?:(?:t| [-–/|] | at |[,_:]? {{0,3}})(?<!\d){_CLOCK}{_ZONE})?" for date in _DATES),
         *(rf"{_CLOCK},? {date}" for date in _DATES),
     )
 ]

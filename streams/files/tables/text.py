@@ -42,8 +42,7 @@ def _opened(path: Path) -> Iterator[Any]:
 def find_encoding(path: Path, given: str | None, notes: list[str]) -> str:
     with _opened(path) as file:
         head: bytes = file.read(_SNIFFED_BYTES)
-    encoding = given or next((name for mark, name in _MARKED.items() if head.startswith(mark)), None)
-    encoding = encoding or _wide_encoding(head) or "utf-8"
+    encoding = given or guess_encoding(head, notes)
     text = head.decode(encoding, "replace").rstrip("\0\x1a")
     if len(re.findall(r"[\0-\x08\x0e-\x1f]", text)) > max(len(text) / 100, 1):
         raise InputError(
@@ -51,11 +50,18 @@ def find_encoding(path: Path, given: str | None, notes: list[str]) -> str:
             "A WFDB signal file needs its header (.hea) beside it; "
             "text in a rare encoding needs --encoding"
         )
-    if given or encoding != "utf-8" or head.startswith(codecs.BOM_UTF8):
+    return encoding
+
+
+def guess_encoding(head: bytes, notes: list[str]) -> str:
+    if encoding := next(
+        (name for mark, name in _MARKED.items() if head.startswith(mark)), _wide_encoding(head)
+    ):
         return encoding
+    text = head.decode("utf-8", "replace")
     # A stray byte does not outweigh the characters that are sound UTF-8.
     if 2 * text[:-1].count("\ufffd") <= len(re.findall(r"[^\0-\x7f\ufffd]", text)):
-        return encoding
+        return "utf-8"
     encoding = _legacy_encoding(head)
     notes.append(f"The text is not UTF-8, and is read as {encoding}; if names look wrong, give --encoding.")
     return encoding
@@ -91,13 +97,13 @@ def text_chunks(path: Path, encoding: str) -> Iterator[str]:
                         f"has a line of over {CHUNK_CHARACTERS:,} characters; give each sample its own line"
                     )
                 if newline:
-                    yield _without_debris(lines + newline)
+                    yield without_debris(lines + newline)
         except UnicodeError as error:
             raise InputError(f"is not {encoding} text ({error}); give the right --encoding") from None
-        if rest := _without_debris(rest.rstrip("\0")):
+        if rest := without_debris(rest.rstrip("\0")):
             yield rest + "\n"
 
 
-def _without_debris(text: str) -> str:
+def without_debris(text: str) -> str:
     # A zero byte would end a number early, and so change it unseen.
     return text.replace("\ufeff", "").replace("\x1a", "").replace("\0", "\ufffd")

@@ -13,7 +13,8 @@ from streams.files.options import SECONDS_IN, MissingOption, ReadOptions, interv
 from streams.files.tables.batches import RowBatch
 from streams.files.tables.cells import TIME_UNITS
 from streams.files.tables.clocks import SPREADSHEET_EPOCH, NumberClock, is_day_number
-from streams.files.tables.layout import Column
+from streams.files.tables.columns import Column
+from streams.files.tables.grid import nearest_usual_rate
 from streams.files.tables.stamps import LocalZone
 from streams.messages import Floats
 from streams.times import FIRST_DATED
@@ -56,7 +57,12 @@ def steps_ratio(times: Floats, intervals: Floats) -> float | None:
 
 
 def number_clock(
-    column: Column, signals: list[Column], batch: RowBatch, options: ReadOptions, notes: list[str]
+    column: Column,
+    signals: list[Column],
+    batch: RowBatch,
+    options: ReadOptions,
+    notes: list[str],
+    stated_rate: float | None,
 ) -> NumberClock | None:
     """None if the column only counts the rows of a file whose rate is given."""
     unit = options.time_unit or stated_unit(column)
@@ -75,6 +81,10 @@ def number_clock(
     if unit is None and options.rate is not None:
         unit = next((u for u in SECONDS_IN if abs(step * SECONDS_IN[u] * options.rate - 1) < 0.05), None)
         if unit is None:
+            return None
+    if unit is None and stated_rate is not None:
+        unit = next((u for u in SECONDS_IN if abs(step * SECONDS_IN[u] * stated_rate - 1) < 0.05), None)
+        if unit is None and step == 1:
             return None
     if unit is None:
         unit = _guess_unit(column, step, signals, batch, options)
@@ -105,6 +115,15 @@ def _guess_unit(
     is_waveform = options.kind in ("eeg", "abp", "icp") or (
         options.kind not in ("numeric", "cuff") and _has_waveform(signals, batch)
     )
+    if 0.06 < step <= 1.5 and abs(step - 1) > 0.01 and any(map(_is_biopotential, signals)):
+        # In seconds it would be too slow for an EEG or ECG, though not for a trend of its band powers.
+        fits_ms = abs(nearest_usual_rate(1000 / step) * step / 1000 - 1) < 0.002
+        if fits_ms and abs(step - 0.5) > 0.001:
+            return "ms"
+        if fits_ms:
+            raise MissingOption(
+                f"{column.name} goes up by 0.5; give --time-unit s or ms", "time_unit", ("s", "ms")
+            )
     if step < 0.9 or (not is_whole and not is_waveform and step < 30):
         return "s"
     if is_waveform and 1.5 < step <= 50:
@@ -125,10 +144,15 @@ def _guess_unit(
     )
 
 
+def _is_biopotential(column: Column) -> bool:
+    is_named = names_biopotential(column.label) or column.unit.lower() in ("uv", "µv", "μv")
+    return is_named and not names_monitor_value(column.label)
+
+
 def _has_waveform(signals: list[Column], batch: RowBatch) -> bool:
     """Whether a column is named as a waveform, or moves smoothly to and fro as one does and no trend does."""
     for signal in signals[:16]:
-        if names_biopotential(signal.label) and not names_monitor_value(signal.label):
+        if _is_biopotential(signal):
             return True
         values = finite(batch.numbers(signal)[:5000])
         if names_monitor_value(signal.label) or len(values) < 100:

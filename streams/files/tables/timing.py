@@ -44,14 +44,36 @@ def fit_timing(
         head, chunks = ordered[:_HEAD], lambda: iter([ordered])
     if len(head) > 2 and not np.ptp(head) > 0:
         raise MissingOption("its times do not advance; give --rate, or another --time-column", "rate")
-    grid = None if irregular else find_grid(head)
-    if grid is not None and grid.period < SHORTEST_CUFF_SPACING:
-        rate = _measure_rate(chunks, grid)
-        if rate is not None:
-            return Timing(rate, None, _on_grid(chunks, grid, rate, spool, notes), order)
+    if not irregular and (steady := steady_rate(chunks, head, stated_rate, notes)):
+        return Timing(steady[1], None, _on_grid(chunks, *steady, spool, notes), order)
     steps = np.diff(head)
     spacing = float(np.median(steps[steps > 0])) if (steps > 0).any() else None
     return Timing(None, spacing, _rising(chunks, spacing or 1.0, spool, notes), order)
+
+
+def steady_rate(
+    chunks: Chunks, head: Floats, stated: float | None, notes: list[str]
+) -> tuple[Grid, float] | None:
+    """None if irregular. A stated rate outweighs stamps of arrival, but not the samples' own times."""
+    grid = find_grid(head, stated)
+    rate = _measure_rate(chunks, grid) if grid and grid.period < SHORTEST_CUFF_SPACING else None
+    if grid is None or rate is None:
+        return None
+    if stated is None or abs(rate / stated - 1) < (0.001 if grid.is_exact else 0.02):
+        return grid, rate if grid.is_exact else stated or rate
+    used, other = (stated, rate) if grid.is_bunched else (rate, stated)
+    notes.append(
+        f"The times give {rate:.6g} Hz, but {stated:g} Hz is stated. It is read at {used:.6g} Hz; "
+        f"if that is wrong, give --rate {other:.6g}."
+    )
+    return grid, used
+
+
+def samples_lost(found: Departures, grid: Grid, rate: float) -> tuple[Floats, Any]:
+    """Before each row, and whether that is a whole number. One that is nearly so is made exactly so."""
+    shift = np.where(found.shift != 0, (found.shift + grid.period) * rate - 1, 0.0)
+    is_whole = np.abs(shift - np.round(shift)) < 0.1 if grid.is_exact else np.ones(len(shift), bool)
+    return np.where(is_whole, np.round(shift), shift), is_whole
 
 
 def _head(chunks: Chunks, length: int) -> Floats:
@@ -146,30 +168,26 @@ def _in_whole_bunches(steps: Floats, plain: Any, grid: Grid) -> Any:
 def _on_grid(chunks: Chunks, grid: Grid, rate: float, spool: Spool, notes: list[str]) -> list[Stored]:
     stored: list[Stored] = []
     origin = place = 0.0
-    rows = repeats = uneven = 0
+    rows = repeats = uneven = shared = 0
     back = _BackSteps()
     farthest = 0.0
     for times, steps, found in _walk(chunks, grid):
         if not stored:
             origin, place = float(times[0]), -1.0
-        # In periods. A gap of whole samples is made exactly that.
-        shift = np.where(found.shift != 0, (found.shift + grid.period) * rate - 1, 0.0)
-        is_whole = np.abs(shift - np.round(shift)) < 0.1 if grid.is_exact else np.ones(len(shift), bool)
-        shift = np.where(is_whole, np.round(shift), shift)
+        shift, is_whole = samples_lost(found, grid, rate)
         places = place + np.cumsum(shift + ~found.repeated)
         placed = origin + places / rate
         place = float(places[-1])
-        rows, repeats, uneven = (
-            rows + len(times),
-            repeats + int(found.repeated.sum()),
-            uneven + int((~is_whole).sum()),
-        )
+        rows += len(times)
+        repeats += int(found.repeated.sum())
+        uneven += int((~is_whole).sum())
+        shared += int((np.abs(steps) < 0.3 * grid.period).sum())
         back.add(steps, found.backward, rows - len(times))
         if not back.count:
             farthest = max(farthest, float(np.median(np.abs(placed - times)[-grid.reach :])))
         stored.append(spool.put(np.where(found.repeated, np.nan, placed)))
     back.report(rows, notes)
-    if grid.is_bunched:
+    if grid.is_bunched and shared > rows / 4:
         notes.append(f"Several rows share each time stamp; they are spread evenly, at {rate:.6g} Hz.")
     elif not grid.is_exact:
         notes.append(

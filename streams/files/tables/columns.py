@@ -1,0 +1,71 @@
+"""A table's columns and layout, as its first lines show them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from streams.files.tables.cells import PRESSURE_PAIR, CellType, bare, cell_type, unit_in_cell
+
+
+@dataclass
+class Column:
+    number: int  # from 0
+    label: str  # empty if the file gives none
+    unit: str
+    type: CellType  # of most of its first cells
+    rises: bool  # in its first cells, as time does
+    part_of: tuple[int, int] | None = None  # for a number within another column's cells: which, and its place
+    is_unused: bool = False
+    holds_marks: bool = False  # as codes, with 0 for none
+    stated_samples: int | None = None
+
+    @property
+    def name(self) -> str:
+        return self.label or f"column{self.number + 1}"
+
+
+@dataclass
+class Layout:
+    separator: str
+    decimal: str
+    is_decimal_sure: bool
+    first_line: int  # of the data, from 0
+    columns: list[Column]
+    has_header: bool
+    stated_rate: float | None  # in a title line
+    is_live: bool = False  # the rows are still coming, so a bad one is reported and taken as missing
+    format: str = ""  # the program that wrote it, if that is known
+    start: float = 0.0  # of a table without times, if a title gives it
+
+    @property
+    def width(self) -> int:
+        return sum(column.part_of is None for column in self.columns)
+
+
+def describe_column(number: int, label: str, unit: str, cells: list[str]) -> Column:
+    types = Counter(cell_type(cell) for cell in cells)
+    del types["blank"]
+    kind: CellType = types.most_common(1)[0][0] if types else "blank"
+    if kind == "number" and not unit:
+        unit = Counter(unit_in_cell(cell) for cell in cells if cell_type(cell) == kind).most_common(1)[0][0]
+    return Column(number, label, unit, kind, _rises(cells))
+
+
+def _rises(cells: list[str]) -> bool:
+    try:
+        numbers = [float(cell.replace(",", ".")) for cell in cells[:100]]
+    except ValueError:
+        return False
+    return len(numbers) > 2 and sorted(set(numbers)) == numbers
+
+
+def split_pressure_pairs(columns: list[Column], body: list[list[str]]) -> None:
+    """Give "126/83" a column for each pressure, and "126/83 (97)" one for the mean too."""
+    for column in [column for column in columns if column.type == "pair"]:
+        cells = [bare(row[column.number]) for row in body if column.number < len(row)]
+        has_mean = any(match[3] for cell in cells if (match := PRESSURE_PAIR.fullmatch(cell)))
+        stem = re.sub(r"(?i)\b(sys\w*|sbp) ?/ ?(dia\w*|dbp)\b", "", column.label).strip()
+        column.is_unused = True
+        for place, name in enumerate(["SYS", "DIA", "MEAN"][: 2 + has_mean], 1):
+            label, unit = f"{stem} {name}".strip(), column.unit or "mmHg"
+            columns.append(Column(len(columns), label, unit, "number", False, (column.number, place)))
