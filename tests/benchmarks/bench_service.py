@@ -1,4 +1,4 @@
-"""The whole service under EEG load, recording on, with a subscriber: processor use, latency and loss."""
+"""The whole service under EEG load, recording on, with a subscriber to one bed: processor, latency, loss."""
 
 import json
 import time
@@ -15,9 +15,9 @@ from tests.running import subscribed, until
 SECONDS = 30
 
 
-def measure(channels, config):
+def measure(channels, config, beds=1):
     with fresh_monitor(config) as monitor:
-        amplifier = Amplifier(monitor.endpoint, channels)
+        amplifier = Amplifier(monitor.endpoint, channels, beds)
         amplifier.fill(monitor)
         amplifier.stream(3)
         process, heard = psutil.Process(monitor.process.pid), []
@@ -27,28 +27,21 @@ def measure(channels, config):
             while socket.poll(max(deadline - time.monotonic(), 0) * 1000):
                 heard.append((socket.recv_multipart()[1], time.monotonic()))
 
-        with subscribed(monitor.publish, "readings/") as socket:
+        with subscribed(monitor.publish, "readings/b/") as socket:
             first = amplifier.index // BLOCK
             began, used = time.monotonic(), sum(process.cpu_times()[:2])
             amplifier.stream(SECONDS, between=listen)
             share = (sum(process.cpu_times()[:2]) - used) / (time.monotonic() - began)
         status = monitor.get("status")
-        until(
-            lambda: (
-                monitor.received() + sum(c["lost"] for c in status["channels"]) >= amplifier.index * channels
-            )
-        )
-        unrecorded = status["recording"]["dropped"]
-        lost = amplifier.index * channels - monitor.received() + unrecorded
+        sent = amplifier.index * channels * beds
+        until(lambda: sum(c["received"] + c["lost"] for c in monitor.get("status")["channels"]) >= sent)
+        lost = sent - monitor.received() + status["recording"]["dropped"]
     return share, latencies(heard, amplifier, first), lost, status["behind"]
 
 
 def latencies(heard, amplifier, first):
     """From the start of the burst that lets a reading through the filters, to the reading's arrival."""
-
-    pipeline = Pipeline()
-    pipeline.push(block([0], kind="eeg", rate=RATE))
-    delay = pipeline.find("b", "X").plan.delay
+    delay = Pipeline().plan(block([0], kind="eeg", rate=RATE)).delay
     found = []
     for body, arrived in heard:
         reading = json.loads(body)
@@ -72,12 +65,13 @@ def main():
     show(
         f"{what}: block to MFDFA reading",
         f"{worst:.0f} ms at the 99th percentile, median {median:.0f}",
-        "under 50 ms",
-        worst < 50,
+        "15 ms",
+        worst <= 15,
     )
-    share, delays, lost, behind = measure(256, NO_BANDS)
+    share, delays, lost, behind = measure(64, NO_BANDS, beds=16)
     figure = f"{share:.0%} of a core, {lost} samples lost, 99% within {np.percentile(delays, 99):.0f} ms"
-    show("The same without bands, 256 channels", figure, "keeps up, nothing lost", not lost and behind < 0.5)
+    met = share < 1 and not lost and behind < 0.5
+    show("The same without bands, 16 beds of 64 channels", figure, "one core, nothing lost", met)
 
 
 if __name__ == "__main__":

@@ -153,9 +153,8 @@ def test_one_changed_byte_costs_a_row_and_the_stay_goes_on_in_a_new_file(tmp_pat
         (row,) = database.execute(
             "SELECT data FROM entries WHERE kind = 'samples' AND level = 0 ORDER BY id"
         ).fetchone()
-    content = bytearray(path.read_bytes())
-    content[content.index(row[40:80])] ^= 1
-    path.write_bytes(content)
+    # SQLite may have left a stale copy of the row in the file, so the byte is changed in each.
+    path.write_bytes(path.read_bytes().replace(row[40:80], bytes([row[40] ^ 1]) + row[41:80]))
     with start(tmp_path) as monitor:
         send(monitor, block(NOISE[4100:], 4100))
         until(lambda: monitor.bed("b")["recording"] != before["recording"])
