@@ -77,9 +77,6 @@ class BedLog:
                 self._batch.blocks += items
         self._added()
 
-    def add_reading(self, reading: Reading, encoded: bytes | None = None) -> None:
-        self.add_readings([reading])
-
     def add_readings(self, readings: Sequence[Reading]) -> None:
         with self._budget.lock:
             if self._admit(len(readings), _READING_BYTES * len(readings)):
@@ -104,8 +101,6 @@ class BedLog:
 
     def add_change(self, t: float, kind: str, text: str, by: str | None = None) -> None:
         self._note("change", t, (kind, text), by)
-
-    add_event = add_change
 
     def describe(self, t: float, series: Iterable[SeriesInfo], by: str | None = None) -> None:
         """How these series stand from `t` on, with their limits and baselines. Unchanged ones are skipped."""

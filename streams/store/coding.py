@@ -139,9 +139,10 @@ def pack_values(values: Floats) -> PackedValues:
 
 def _period(counts: Integers) -> int:
     """The lag at which the signal's steps are most alike."""
-    steps = np.diff(counts[: 8 * _LONGEST_LAG]).astype(np.float64)
-    places = np.arange(2, _LONGEST_LAG)[:, None] + np.arange(_PROBE)
-    return int(np.abs(steps[places] - steps[:_PROBE]).sum(axis=1).argmin()) + 2
+    steps = np.diff(counts).astype(np.float64)
+    places = np.arange(_LONGEST_LAG, len(steps), len(steps) // _PROBE)
+    lags = np.arange(2, _LONGEST_LAG)
+    return int(lags[np.abs(steps[places - lags[:, None]] - steps[places]).sum(axis=1).argmin()])
 
 
 def _ranked(keys: Integers) -> tuple[Integers, Integers]:

@@ -16,7 +16,16 @@ Statements = list[tuple[str, tuple[object, ...]]]
 
 _ROWS_A_QUERY = 8
 _LAST_ID = 2**63 - 1
-_NOT_DAMAGE = ("SQLITE_BUSY", "SQLITE_IOERR", "SQLITE_CANT", "SQLITE_PERM", "SQLITE_PROTOCOL", "SQLITE_FULL")
+_NOT_DAMAGE = (
+    "SQLITE_BUSY",
+    "SQLITE_LOCKED",
+    "SQLITE_READONLY",
+    "SQLITE_IOERR",
+    "SQLITE_CANT",
+    "SQLITE_PERM",
+    "SQLITE_PROTOCOL",
+    "SQLITE_FULL",
+)
 
 
 class ReadOnlyDatabase:

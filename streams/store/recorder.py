@@ -90,10 +90,6 @@ class Recorder:
         self._thread = Supervised("recorder", self._run)
         self._thread.start()
 
-    @property
-    def alive(self) -> bool:
-        return self._thread.is_alive()
-
     def stays(self) -> list[Stay]:
         """Each bed's current stay, open or not. Times and size are as they were found at the start."""
         with self._changed:
@@ -109,10 +105,6 @@ class Recorder:
             if bed_log.head.finished
             else stay._replace(paths=list(dict.fromkeys([*stay.paths, bed_log.path])))
         )
-
-    def unfinished(self) -> list[Path]:
-        """A file of each current stay that has one."""
-        return sorted(stay.path for stay in self.stays() if stay.path.exists())
 
     def open(
         self, bed: str, new: bool = False, *, stay: str | None = None, patient: str | None = None
@@ -217,10 +209,10 @@ class Recorder:
             done = self._changed.wait_for(lambda: self._rounds_committed >= wanted or self._closing, timeout)
         return done and self._fault is None
 
-    def close(self, timeout: float = 0.95) -> None:
+    def close(self, timeout: float = 1.2) -> None:
         """Commit what waits and stop. The stays are not finished, and can be continued."""
         with self._changed:
-            self._closing, self._closing_seconds = True, timeout / 3
+            self._closing, self._closing_seconds = True, timeout * 2 / 3
             self._changed.notify_all()
         self._budget.wake.set()
         self._thread.finish(timeout)

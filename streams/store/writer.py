@@ -32,13 +32,16 @@ from streams.store.schema import APPLICATION_ID, ENTRY_COLUMNS, FORMAT_2, FORMAT
 
 PACK_SECONDS = 300.0
 PACK_BYTES = 16 << 20
+QUIET_SECONDS = 3.0  # with nothing new, after which much that is pending is packed and its room given back
 SYNC_SECONDS = 5.0
 PATROL_SECONDS = 5.0
 WAL_BYTES = 32 << 20
 _PACK_BYTES_A_CHANNEL = 64 << 10  # so that a bed of hundreds of channels does not get tiny rows
+_MUCH_BYTES = 256 << 10
 _ROWS_A_STATEMENT = 100  # within the 999 parameters of an old SQLite
 _ROWS_A_PATROL = 32
 _ROWS_A_STEP = 16
+_GIVE_BACK_ROOM = "PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE);"
 
 
 class FileLost(Exception):
@@ -52,7 +55,7 @@ class FileWriter:
         self._exact_readings = exact_readings
         self._inode = path.stat().st_ino
         self._steps: Iterator[None] | None = None  # of the packing that is under way
-        self._packed_at = self._synced_at = self._patrolled_at = time.monotonic()
+        self._packed_at = self._added_at = self._synced_at = self._patrolled_at = time.monotonic()
         self._patrolled = 0  # id
         self._coverage = packing.Coverage()
         self._db = sqlite3.connect(
@@ -115,6 +118,7 @@ class FileWriter:
                 append(self._db, list(packing.note_entries(notes)))
         self.head = head
         if has_data:
+            self._added_at = time.monotonic()
             self._last_commit += 1
             self._unpacked += len(data)
         if batch.blocks:
@@ -166,7 +170,7 @@ class FileWriter:
         self._steps = None
         with closing(self._db), suppress(sqlite3.Error):
             if tidy:
-                self._db.executescript("PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE);")
+                self._db.executescript(_GIVE_BACK_ROOM)
         if tidy and not self.path.exists():
             for file in naming.with_side_files(self.path)[1:]:
                 with suppress(OSError):
@@ -179,12 +183,18 @@ class FileWriter:
                 self._coverage.due(level, True) for level in range(1, len(WIDTHS))
             )
         old = time.monotonic() - self._packed_at >= PACK_SECONDS
-        return self._unpacked >= (1 if old else self._pack_bytes)
+        return self._unpacked >= (1 if old else _MUCH_BYTES if self._is_quiet else self._pack_bytes)
+
+    @property
+    def _is_quiet(self) -> bool:
+        return time.monotonic() - self._added_at >= QUIET_SECONDS
 
     def _packing(self, last: bool) -> Iterator[None]:
         """Yields after each small piece of work."""
-        if self._unpacked:
+        if size := self._unpacked:
             yield from self._pack_commits()
+            if self._is_quiet and size >= _MUCH_BYTES:
+                self._db.executescript(_GIVE_BACK_ROOM)
         for level in range(1, len(WIDTHS)):
             if streams := self._coverage.due(level, last):
                 entries = []

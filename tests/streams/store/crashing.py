@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from streams.store import Recording
+from streams.store import Recording, list_stays
 from streams.wire.publisher import Publisher
 from tests.running import FREE_PORTS, monitor_process
 from tests.streams.store.making import T0, block
@@ -57,8 +57,8 @@ class Ward:
         return {index: killed - when for index, when in sent.items()}
 
     def path(self):
-        (path,) = (self.folder / "data").glob("*.fracmon")  # one file: it was continued
-        return path
+        (stay,) = list_stays(self.folder / "data")  # one stay: it was continued
+        return stay.path
 
     def check(self):
         """Every block is right, and none is gone since the last check. Returns those of all channels."""

@@ -4,16 +4,16 @@ Its signals are those of `sent`. The monitor was stopped after 300 s, started ag
 the file has both packed and pending data; its log was then folded in with `VACUUM INTO`.
 """
 
-import re
 import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
+from streams.errors import InputError
 from streams.files import read
-from streams.messages import Block
-from streams.store import Recorder, Recording
+from streams.messages import Block, Mark
+from streams.store import Recorder, Recording, change_mark
 from tests.streams.store.making import T0, add, exact
 
 FILE = Path(__file__).with_name("format_1.fracmon")
@@ -67,19 +67,31 @@ def test_everything_in_it_is_read():
     assert read(FILE).names == ["ABP_DIA", "ICP", "NBP"]
 
 
-def test_it_is_continued(tmp_path):
+def test_it_is_continued_in_a_new_file_and_left_as_it_is(tmp_path):
     path = Path(shutil.copy(FILE, tmp_path / "zoc-1_821b13efa492_001_20251220-031000.fracmon"))
     with Recorder(tmp_path, "") as recorder:
-        add(recorder.open(BED), *sent(400, 420))
-    with Recording(path) as recording:
-        assert_holds(recording, list(sent(0, 420)))
+        add(log := recorder.open(BED), *sent(400, 420))
+        assert recorder.flush() and recorder.status().replaced is None
+    assert path.read_bytes() == FILE.read_bytes()
+    for each in (path, log.path):
+        with Recording(each) as recording:
+            assert_holds(recording, list(sent(0, 420)))
+            assert (recording.stay, recording.paths, recording.notes) == (log.stay, [path, log.path], [])
 
 
-def test_the_manual_s_reader_works(tmp_path, monkeypatch, capsys):
-    manual = (Path(__file__).parents[3] / "docs" / "recording.md").read_text(encoding="utf-8")
-    monkeypatch.setattr(sys, "argv", ["", shutil.copy(FILE, tmp_path), "ICP"])
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], names)
-    names["db"].close()
-    packed = np.concatenate([b.values for b in sent(0, 300) if b.channel == "ICP"])
-    assert capsys.readouterr().out == f"300 samples; mean {np.nanmean(packed)}\n"
+def test_it_can_be_reviewed():
+    with Recording(FILE) as recording:
+        hurst = [r.indices["hurst"] for r in recording.readings("ICP", "mfdfa") if r.indices["hurst"]]
+        for points in (4, 1000):
+            found = recording.overview("ICP", "mfdfa", None, None, points)
+            assert np.nanmax([found.high["hurst"], found.doubtful_high["hurst"]]) == max(hurst)
+            assert recording.sample_overview("ICP", None, None, points).states.sum(axis=0).tolist() == [
+                0,
+                399,
+                0,
+                1,
+            ]
+        assert recording.pauses() == [("ABP_DIA", T0 + 99, T0 + 110)]
+        assert recording.last_reading("NBP", "dimensions", T0 + 125).t == T0 + 120
+    with pytest.raises(InputError, match="format 1"):
+        change_mark(FILE, None, Mark(bed=BED, t=T0, text="x"))

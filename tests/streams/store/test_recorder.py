@@ -10,8 +10,9 @@ import pytest
 
 from streams.errors import InputError
 from streams.messages import Mark
-from streams.store import Recorder, Recording, bed_log, writer
+from streams.store import Recorder, Recording, bed_log, list_stays, writer
 from streams.store import recorder as recorder_module
+from tests.running import until
 from tests.streams.store.making import T0, add, block, reading, record
 
 posix = pytest.mark.skipif(os.name != "posix", reason="relies on POSIX file semantics")
@@ -20,6 +21,10 @@ posix = pytest.mark.skipif(os.name != "posix", reason="relies on POSIX file sema
 def indices(path):
     with Recording(path) as recording:
         return [b.index for b in recording.blocks()]
+
+
+def current(recorder):
+    return [stay.path for stay in recorder.stays()]
 
 
 @pytest.fixture
@@ -39,7 +44,7 @@ def disk(monkeypatch):
 def test_the_same_folder_continues_and_a_finished_recording_does_not(tmp_path):
     first = record(tmp_path, block(0))
     with Recorder(tmp_path, "") as recorder:
-        assert recorder.unfinished() == [first]
+        assert current(recorder) == [first]
         old = recorder.open("icu-3")
         assert recorder.open("icu-3") is old
         new = recorder.open("icu-3", new=True)
@@ -49,7 +54,7 @@ def test_the_same_folder_continues_and_a_finished_recording_does_not(tmp_path):
         add(old, block(999))
     assert (indices(first), indices(new.path)) == ([0, 25], [50])
     with Recorder(tmp_path, "") as recorder:
-        assert recorder.unfinished() == [new.path]
+        assert current(recorder) == [new.path]
         recorder.open("icu-3").finish()
         assert recorder.open("icu-3").path not in (first, new.path)
     assert not list(tmp_path.glob("*-wal"))
@@ -60,7 +65,7 @@ def test_an_earlier_patient_is_never_continued(tmp_path):
         recorder.open("icu-3")  # as if the monitor had died before it could finish this one
         recorder.open("icu-3", new=True).finish()
     with Recorder(tmp_path, "") as recorder:
-        assert recorder.unfinished() == []
+        assert current(recorder) == []
 
 
 def test_a_damaged_recording_is_left_alone(tmp_path, caplog):
@@ -238,6 +243,16 @@ def test_threads_may_add_at_once_while_packing_goes_on(tmp_path, monkeypatch):
         for name in "ABC":
             assert [b.index for b in recording.blocks(name)] == list(range(0, 10_000, 25))
             assert [r.t - T0 for r in recording.readings(name)] == list(range(400))
+
+
+def test_a_bed_that_falls_silent_is_packed_and_gives_its_room_back(tmp_path, monkeypatch):
+    with Recorder(tmp_path, "") as recorder:
+        log = recorder.open("icu-3")
+        add(log, *(block(i, 1000) for i in range(0, 100_000, 1000)))
+        recorder.flush()
+        assert list_stays(tmp_path)[0].size > 800_000
+        monkeypatch.setattr(writer, "QUIET_SECONDS", 0.0)
+        until(lambda: recorder.flush() and list_stays(tmp_path)[0].size < 100_000)
 
 
 def test_a_reader_that_dawdles_does_not_make_the_log_grow(tmp_path):

@@ -19,6 +19,7 @@ from streams.store import (
     RecordingSettings,
     change_mark,
     list_stays,
+    stay_writer,
     stays,
     writer,
 )
@@ -128,9 +129,10 @@ def test_daily_files_open_as_one_from_any_of_them(tmp_path, monkeypatch, open_fi
         assert time.localtime(alone.start).tm_hour == 0 and "3 of this stay's files" in alone.notes[0]
 
 
-def test_a_clock_that_keeps_leaping_makes_no_file_each_time(tmp_path):
+def test_a_clock_that_keeps_leaping_makes_no_file_each_time(tmp_path, monkeypatch):
+    monkeypatch.setattr(stay_writer, "_DAYS_AT_ONCE", 3)
     path = record(tmp_path, *(block(25 * n, t=T0 + n * DAY) for n in range(100)))
-    assert len(indices(path)) == 100 and len(list_stays(tmp_path)[0].paths) <= 66
+    assert len(indices(path)) == 100 and len(list_stays(tmp_path)[0].paths) <= 5
 
 
 def test_files_of_another_stay_with_a_like_name_are_not_mixed_in(tmp_path):
