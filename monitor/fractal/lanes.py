@@ -1,4 +1,4 @@
-"""Eight numbers at a time, for the kernels: `+`, `-` and `*` work on them, also with a plain number.
+"""Eight numbers at a time, for the kernels: `+`, `-`, `*` and `/` work on them, also with a plain number.
 
 The compiler does not vectorise running sums, exponentials or logarithms by itself, and its loops cost more
 than the work on a row of twenty numbers. LLVM maps these lanes to whatever vectors the processor has.
@@ -115,6 +115,7 @@ def _arithmetic(instruction: str, *operators: Any) -> None:
 _arithmetic("fadd", operator.add, operator.iadd)
 _arithmetic("fsub", operator.sub)
 _arithmetic("fmul", operator.mul)
+_arithmetic("fdiv", operator.truediv)
 
 repeat = _operation(_lanes, types.float64)(_repeat)
 

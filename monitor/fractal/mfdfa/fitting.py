@@ -18,6 +18,10 @@ CONCAVE_FOLD = 0.1
 DEGRADED_FOLD = 1.0
 DEGRADED_SCALES = 0.7  # a reading fitted on a smaller share of its scales is degraded
 STRETCHES = 16  # into which a window is cut, for the standard errors
+# Set on simulated series: tests/benchmarks/validate_errors.py.
+ERROR_FACTORS = (1.3, 1.0, 1.2, 1.2, 1.3, 1.3)  # by index
+UNSEEN_SHARE = 0.47  # of the left branch
+MOST_UNSEEN = 1.5  # times the jackknife's error, since a branch may be long for a steadier reason
 
 INDEX_NAMES = ("hurst", "width", "asymmetry", "alpha_min", "alpha_peak", "alpha_max")
 QUALITY_NAMES = ("coverage", "flat", "r2", "concave")
@@ -98,9 +102,24 @@ def fit_spectrum(
     summary[CODE] = code
     if is_invalid(code):
         summary[R2] = summary[CONCAVE] = math.nan
+        for i in range(INDICES):
+            summary[i] = math.nan
+    _write_errors(spread, summary)
+
+
+@kernel
+def _write_errors(spread: Floats, summary: Floats) -> None:
+    """Correct the jackknife's errors for what leaving out cannot show.
+
+    Overlapping segments make neighbouring stretches alike, and the largest scale has few. And the left branch
+    of f(α) is set by the few largest fluctuations, of which another window may hold far larger ones.
+    """
+    errors, left_branch = summary[INDICES:], summary[ALPHA_PEAK] - summary[ALPHA_MIN]
     for i in range(INDICES):
-        summary[i] = math.nan if is_invalid(code) else summary[i]
-        summary[INDICES + i] = math.nan if math.isnan(summary[i]) else spread[i]
+        errors[i] = math.nan if math.isnan(summary[i]) else ERROR_FACTORS[i] * spread[i]
+    for i in (WIDTH, ALPHA_MIN):
+        unseen = min(UNSEEN_SHARE * left_branch, MOST_UNSEEN * errors[i])
+        errors[i] = math.sqrt(errors[i] ** 2 + unseen**2)
 
 
 @kernel

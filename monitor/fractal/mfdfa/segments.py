@@ -40,7 +40,7 @@ def segment_variance(values: Floats, steps: Floats, basis: Floats, order: int, p
     `steps` is the resolution at each sample, or just one if they are all alike. `basis` comes from
     `fill_basis`, and `profile` is scratch space, at least as long as the segment.
     """
-    scale = len(values)
+    scale, share = len(values), 1 / len(values)  # a loop over segments divides only once
     level = values[0] if scale < _SHORT else _mean(values)
     squares, energy = _quick_squares(values, level, order)
     if not energy < math.inf:
@@ -48,8 +48,8 @@ def segment_variance(values: Floats, steps: Floats, basis: Floats, order: int, p
     if order > _QUICK_ORDER or squares < _QUICK_SHARE * energy:
         squares = _exact_squares(values, level, basis, order, profile)
     step_squared = steps[0] * steps[0] if len(steps) == 1 and steps[0] >= 0 else _mean_step_squared(steps)
-    floor = flat_floor(scale, order, step_squared, level * level + energy / scale)
-    return squares / scale if squares / scale > floor else 0.0
+    floor = flat_floor(scale, order, step_squared, level * level + energy * share)
+    return squares * share if squares * share > floor else 0.0
 
 
 @inlined_kernel
@@ -58,7 +58,7 @@ def _mean(values: Floats) -> float:
     sums = lanes.load_first(values, whole, len(values) - whole)
     for i in range(0, whole, LANES):
         sums += lanes.load(values, i)
-    return float(lanes.total(sums) / len(values))
+    return float(lanes.total(sums) * (1 / len(values)))
 
 
 @summing_kernel
@@ -98,11 +98,11 @@ def _quick_squares(values: Floats, level: float, order: int) -> tuple[float, flo
     square = float(scale) * scale
     energy, constant, linear = lanes.total(energies), lanes.total(moment0), lanes.total(moment1)
     norm = scale * (square - 1) * (1 / 12)
-    fitted = constant * (constant / scale) + linear * (linear / norm)
+    fitted = constant * (constant * (1 / scale)) + linear * (linear * (1 / norm))
     if order > 1:
         quadratic = lanes.total(moment2) - constant * (square - 1) * (1 / 12)
         norm *= (square - 4) * (1 / 15)
-        fitted += quadratic * (quadratic / norm)
+        fitted += quadratic * (quadratic * (1 / norm))
     if order > 2:
         cubic = lanes.total(moment3) - linear * (3 * square - 7) / 20
         fitted += cubic * (cubic / (norm * (square - 9) * (9 / 140)))

@@ -193,8 +193,10 @@ def _measure(
         for segment in range(plan[MEASURE, k], plan[MEASURED, k]):
             start = segment * stride - origin
             its_steps = steps[start : start + (1 if origin + start >= steady_from else scale)]
-            variance = segment_variance(samples[start : start + scale], its_steps, basis, order, profile)
-            ring[np.uint64(segment & mask)] = 0.5 * math.log(variance)
+            its_samples = samples[start : start + scale]
+            ring[np.uint64(segment & mask)] = segment_variance(its_samples, its_steps, basis, order, profile)
+        for segment in range(plan[MEASURE, k], plan[MEASURED, k]):  # apart, as a call spills the registers
+            ring[np.uint64(segment & mask)] = 0.5 * math.log(ring[np.uint64(segment & mask)])
 
 
 @kernel

@@ -1,23 +1,24 @@
 """The wavelet transform modulus maxima method (Muzy, Bacry and Arneodo, as Pavlov et al. use it)."""
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.fractal.arrays import Floats, as_series
-from monitor.fractal.resolution import HELD, checked_steps
-from monitor.fractal.wtmm.kernel import REACH, partition
+from monitor.fractal.arrays import Floats, Integers, as_series
+from monitor.fractal.lanes import padded
+from monitor.fractal.resolution import checked_steps
+from monitor.fractal.wtmm.kernel import FEWEST_MAXIMA, REACH, fit, partition, wavelet
+from monitor.fractal.wtmm.usable import usable_samples
 
 SHORTEST = 256  # points that the default scales need
 
 _STEP = 2**0.25  # lines are followed in steps of scale no larger than this
 _SMALLEST_DEFAULT = 4.0  # by then a line has two octaves behind it, and its supremum has settled
-_FEWEST_MAXIMA = 4
 _FEWEST_SCALES = 3
 _MOST_SETTINGS = 1000
-_STRAIGHT_RUN = 12  # so many samples on one line were held or interpolated
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,42 +55,24 @@ def wtmm(
     0.5
     """
     series = as_series(x)
-    chosen = _default_scales(len(series)) if scales is None else _checked_scales(scales, len(series))
+    asked = None if scales is None else as_series(scales, "scales").tobytes()
+    ladder, fitted, taps, tap_ends = _plan(asked, len(series), bool(integrate))
     orders = np.arange(-8, 9) / 2 if q is None else _checked_q(q)
-    held = None if steps is None else checked_steps(steps, len(series)) == HELD
-    usable, coverage, flat = _usable(series, held)
+    usable, coverage, flat = usable_samples(
+        series, None if steps is None else checked_steps(steps, len(series))
+    )
 
-    ladder, fitted = _ladder(chosen)
-    table = partition(usable, ladder, fitted, np.append(orders, 0.0), bool(integrate))
-    enough = table[:, 0] >= _FEWEST_MAXIMA
-    if enough.sum() < max(_FEWEST_SCALES, len(chosen) // 4):
+    moments = np.zeros(padded(len(orders) + 1))  # then q = 0, for the Hölder exponent
+    moments[: len(orders)] = orders
+    table = partition(usable, ladder, fitted, taps, tap_ends, moments)
+    kept = ladder[table[:, 0] >= FEWEST_MAXIMA]
+    if len(kept) < max(_FEWEST_SCALES, np.count_nonzero(fitted) // 4):
         if coverage == 1 and flat == 0:
             raise ValueError("the signal is too smooth or too short for these scales")
         raise ValueError("the signal is flat" if flat > 1 - coverage else "too many samples are missing")
-
-    count, length = table[enough, 0], table[enough, 1]
-    log_z, mean_log = np.split(table[enough, 2:], 2, axis=1)
-    # A scale counts by its number of maxima: the few at large scales would otherwise set the noise.
-    weights = count / count.sum()
-    log_scale = np.log(ladder[enough])
-    log_scale -= weights @ log_scale
-    slope = weights * log_scale / (weights @ log_scale**2)
-    tau = (slope @ (log_z - np.log(length)[:, None]))[:-1]
-    slopes = slope @ mean_log
-    h, holder = slopes[:-1], float(slopes[-1])
-    spread = float(weights @ (mean_log[:, -1] - weights @ mean_log[:, -1]) ** 2)
-    return WtmmResult(
-        q=orders,
-        tau=tau,
-        h=h,
-        d=orders * h - tau,
-        holder=holder,
-        width=float(np.ptp(h)),
-        r2=min(1.0, holder**2 * float(weights @ log_scale**2) / spread) if spread > 1e-20 else 0.0,
-        scales=ladder[enough],
-        coverage=coverage,
-        flat=flat,
-    )
+    curves = np.zeros((3, len(orders)))
+    holder, width, r2 = fit(table, ladder, moments, curves)
+    return WtmmResult(orders, curves[0], curves[1], curves[2], holder, width, r2, kept, coverage, flat)
 
 
 def band_scales(rate: float, low_hz: float, high_hz: float) -> Floats:
@@ -102,6 +85,15 @@ def band_scales(rate: float, low_hz: float, high_hz: float) -> Floats:
         raise ValueError(f"a band must lie between 0 and half the rate, not {low_hz} to {high_hz} Hz")
     period = rate / math.sqrt(low_hz * high_hz)
     return max(1.0, period / 2) * _STEP ** np.arange(11)
+
+
+@functools.lru_cache(maxsize=16)
+def _plan(scales: bytes | None, length: int, integrate: bool) -> tuple[Floats, Floats, Floats, Integers]:
+    """The `_ladder`, its wavelets end to end, and where each of them ends."""
+    chosen = _default_scales(length) if scales is None else _checked_scales(np.frombuffer(scales), length)
+    ladder, fitted = _ladder(chosen)
+    wavelets = [wavelet(scale, integrate) for scale in ladder.tolist()]
+    return ladder, fitted, np.concatenate(wavelets), np.cumsum([len(taps) for taps in wavelets])
 
 
 def _default_scales(length: int) -> Floats:
@@ -141,33 +133,3 @@ def _ladder(chosen: Floats) -> tuple[Floats, Floats]:
             fitted.append(1.0)
         fitted[-1] = 1.0
     return np.array(ladder), np.array(fitted)
-
-
-def _usable(series: Floats, held: np.ndarray | None) -> tuple[Floats, float, float]:
-    """The series without its unit and with NaN where it is missing or held; its coverage; its flat share."""
-    present = np.abs(series) < 1e300
-    if present.sum() < 2 * _STRAIGHT_RUN:
-        raise ValueError("too many samples are missing")
-    x = np.where(present, series, np.nan)
-    bends = np.abs(np.diff(x, 2))
-    rounding = 16 * 2.0**-52 * (np.abs(x[:-2]) + np.abs(x[2:]))
-    real = bends[bends > rounding]
-    if len(real) == 0:
-        raise ValueError("too many samples are missing" if np.isnan(bends).all() else "the signal is flat")
-    usual = _middle(real)
-    flat = np.zeros(len(x), dtype=bool) if held is None else held & present
-    # The allowance is for lines that were stored as float32, or with few decimals.
-    straight = bends <= rounding + 1e-4 * usual
-    if straight.sum() >= _STRAIGHT_RUN - 2:
-        edges = np.flatnonzero(np.diff(straight, prepend=False, append=False)).reshape(-1, 2)
-        for first, stop in edges[edges[:, 1] - edges[:, 0] >= _STRAIGHT_RUN - 2]:
-            flat[first : stop + 2] = True
-    # Rounding to a fine grid makes ties between whole numbers fall the same way in any unit.
-    with np.errstate(over="ignore"):
-        usable = np.rint((x - _middle(x[present])) / usual * 2.0**24)
-    usable[flat | (np.abs(usable) > 1e100)] = np.nan
-    return usable, float(present.mean()), float(flat.sum() / present.sum())
-
-
-def _middle(values: Floats) -> float:
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])

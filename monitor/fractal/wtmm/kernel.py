@@ -1,71 +1,93 @@
 """The per-sample loops of WTMM: transform, maxima lines and partition sums, in one call without the GIL."""
 
+import math
+
 import numpy as np
 from numba import njit
 
-from monitor.fractal.arrays import Floats
+from monitor.fractal import lanes
+from monitor.fractal.arrays import Floats, Integers
+from monitor.fractal.compiled import inlined_kernel, kernel
+from monitor.fractal.lanes import LANES
 
 REACH = 4.5  # the wavelet's half-length, in scales
+FEWEST_MAXIMA = 4  # at a scale that is fitted
 _POINTS_PER_SCALE = 3.0  # the transform is smooth: so many points a scale, and a parabola, find its extrema
 _MERGE_WITHIN = 3.0  # in scales; a line that ends farther from any other ran into an edge or a gap
 
 
-@njit(cache=True, nogil=True)
-def _wavelet(scale: float, integrate: bool) -> Floats:
+def wavelet(scale: float, integrate: bool) -> Floats:
     """The Mexican hat over `scale`; or its integral, which acts on a series as the hat does on its sum."""
-    half = int(np.ceil(REACH * scale))
-    taps = np.empty(2 * half + 1)
-    bell = np.empty(2 * half + 1)
-    taps_sum = bell_sum = 0.0
-    for i in range(len(taps)):
-        t = (i - half) / scale
-        bell[i] = np.exp(-0.5 * t * t)
-        taps[i] = t * bell[i] if integrate else (1 - t * t) * bell[i] / scale
-        taps_sum += taps[i]
-        bell_sum += bell[i]
-    for i in range(len(taps)):  # cut short, the hat must still ignore a constant
-        taps[i] -= bell[i] * taps_sum / bell_sum
-    return taps
+    half = math.ceil(REACH * scale)
+    t = np.arange(-half, half + 1) / scale
+    bell = np.exp(-0.5 * t * t)
+    taps = t * bell if integrate else (1 - t * t) * bell / scale
+    level: float = taps.sum() / bell.sum()  # cut short, the hat must still ignore a constant
+    return taps - level * bell
 
 
-# Reordering the sum lets it vectorise; NaN keeps its meaning, and marks whatever touches a gap.
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
-def _transform(x: Floats, taps: Floats, stride: int) -> Floats:
-    out = np.empty(max((len(x) - len(taps)) // stride + 1, 0))
-    for i in range(len(out)):
-        piece = x[i * stride : i * stride + len(taps)]
-        total = 0.0
-        for j in range(len(taps)):
-            total += piece[j] * taps[j]
-        out[i] = total
-    return out
+@kernel
+def _transform(x: Floats, length: int, taps: Floats, stride: int, out: Floats) -> int:
+    """Of the first `length` of `x`; both arrays have room to spare. NaN marks whatever touches a gap.
+
+    Four sums advance together, so that none waits for its last term.
+    """
+    count, whole = max((length - len(taps)) // stride + 1, 0), len(taps) - len(taps) % LANES
+    if stride == 1:  # a lane for each position
+        for i in range(0, count, 4 * LANES):
+            a = b = c = d = lanes.repeat(0.0)
+            for j in range(len(taps)):
+                a += taps[j] * lanes.load(x, i + j)
+                b += taps[j] * lanes.load(x, i + j + LANES)
+                c += taps[j] * lanes.load(x, i + j + 2 * LANES)
+                d += taps[j] * lanes.load(x, i + j + 3 * LANES)
+            lanes.store(out, i, a)
+            lanes.store(out, i + LANES, b)
+            lanes.store(out, i + 2 * LANES, c)
+            lanes.store(out, i + 3 * LANES, d)
+        return count
+    rest = len(taps) - whole
+    for i in range(0, count, 4):  # a lane for each tap
+        at, weights = i * stride, lanes.load_first(taps, whole, rest)
+        a = weights * lanes.load_first(x, at + whole, rest)
+        b = weights * lanes.load_first(x, at + whole + stride, rest)
+        c = weights * lanes.load_first(x, at + whole + 2 * stride, rest)
+        d = weights * lanes.load_first(x, at + whole + 3 * stride, rest)
+        for j in range(0, whole, LANES):
+            weights = lanes.load(taps, j)
+            a += weights * lanes.load(x, at + j)
+            b += weights * lanes.load(x, at + j + stride)
+            c += weights * lanes.load(x, at + j + 2 * stride)
+            d += weights * lanes.load(x, at + j + 3 * stride)
+        out[i], out[i + 1] = lanes.total(a), lanes.total(b)
+        out[i + 2], out[i + 3] = lanes.total(c), lanes.total(d)
+    return count
 
 
-@njit(cache=True, nogil=True)
-def _extrema(w: Floats, sign: float, first: float, stride: int) -> Floats:
-    """Rows of (position, height, supremum so far) for the local maxima of `sign * w`."""
-    found = np.empty((len(w) // 2 + 1, 3))
+@kernel
+def _extrema(w: Floats, sign: float, first: float, stride: int, found: Floats) -> int:
+    """Write rows of (position, height, supremum so far) for the local maxima of `sign * w`; count them."""
     count = 0
-    for i in range(1, len(w) - 1):
+    for i in range(len(w) - 2):  # without a branch, which could not be foreseen
+        found[np.uint64(count), 0] = i + 1
+        count += (sign * w[i + 1] > sign * w[i]) & (sign * w[i + 1] >= sign * w[i + 2])
+    for row in range(count):
+        i = int(found[row, 0])
         left, middle, right = sign * w[i - 1], sign * w[i], sign * w[i + 1]
-        if middle > left and middle >= right:
-            shift = 0.5 * (left - right) / ((left - middle) + (right - middle))
-            height = middle - 0.25 * (left - right) * shift
-            found[count, 0] = first + (i + shift) * stride
-            found[count, 1] = height
-            found[count, 2] = abs(height)
-            count += 1
-    return found[:count]
+        shift = 0.5 * (left - right) / ((left - middle) + (right - middle))
+        height = middle - 0.25 * (left - right) * shift
+        found[row, 0], found[row, 1], found[row, 2] = first + (i + shift) * stride, height, abs(height)
+    return count
 
 
-@njit(cache=True, nogil=True)
+@inlined_kernel
 def _nearest(rows: Floats, position: float, start: int) -> int:
     while start + 1 < len(rows) and rows[start + 1, 0] - position < position - rows[start, 0]:
         start += 1
     return start
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _inherit(coarse: Floats, fine: Floats, within: float) -> None:
     """Carry suprema up one scale: along each line, and from lines that end to their nearest neighbour."""
     if len(coarse) == 0 or len(fine) == 0:
@@ -81,53 +103,88 @@ def _inherit(coarse: Floats, fine: Floats, within: float) -> None:
             coarse[near, 2] = max(coarse[near, 2], fine[i, 2])
 
 
-@njit(cache=True, nogil=True)
-def _add_logs(lines: Floats, logs: Floats, count: int) -> int:
-    for i in range(len(lines)):
-        if lines[i, 1] > 0:  # a peak below zero, or a trough above it, is no maximum of the modulus
-            logs[count] = np.log(lines[i, 2])
-            count += 1
-    return count
+@kernel
+def _write_sums(logs: Floats, q: Floats, row: Floats) -> None:
+    """ln Z by q, then d(ln Z)/dq by q, from the logarithms of the suprema."""
+    lowest = highest = logs[0]
+    for log in logs:
+        lowest, highest = min(lowest, log), max(highest, log)
+    for k in range(len(q)):
+        row[k] = q[k] * (highest if q[k] > 0 else lowest)
+    for k in range(0, len(q), LANES):
+        orders, ruling = lanes.load(q, k), lanes.load(row, k)
+        total = moment = lanes.repeat(0.0)
+        for log in logs:
+            term = lanes.exp(orders * log - ruling)
+            total += term
+            moment += term * log
+        lanes.store(row, k, ruling + lanes.log(total))
+        lanes.store(row, len(q) + k, moment / total)
 
 
 @njit(cache=True, nogil=True)
-def partition(x: Floats, ladder: Floats, fitted: Floats, q: Floats, integrate: bool) -> Floats:
+def partition(
+    series: Floats, ladder: Floats, fitted: Floats, taps: Floats, ends: Integers, q: Floats
+) -> Floats:
     """A row for each scale of `ladder` that is `fitted`: number of maxima, length searched, then ln Z by q,
-    then d(ln Z)/dq by q. The ladder rises in small steps from the finest scale."""
-    table = np.zeros((len(ladder), 2 + 2 * len(q)))
-    logs = np.empty(len(x))
-    peaks = troughs = np.empty((0, 3))
+    then d(ln Z)/dq by q. The ladder rises in small steps from the finest scale, and q fills whole lanes."""
+    length, table = len(series), np.zeros((len(ladder), 2 + 2 * len(q)))
+    x = np.zeros(length + 4 * LANES + int(4 * ladder[-1] / _POINTS_PER_SCALE))
+    for i in range(length):
+        x[i] = series[i]
+    transform, logs = np.empty(len(x)), np.empty(length)
+    lines, found = np.empty((2, 2, length // 2 + 2, 3)), np.zeros(2, np.int64)  # peaks and troughs
     for row in range(len(ladder)):
-        scale = ladder[row]
-        taps = _wavelet(scale, integrate)
+        scale, its_taps = ladder[row], taps[ends[row - 1] if row else 0 : ends[row]]
         stride = max(1, int(scale / _POINTS_PER_SCALE))
-        w = _transform(x, taps, stride)
+        w, count = transform[: _transform(x, length, its_taps, stride, transform)], 0
         # Lines follow the extrema of the signed transform, all of which go on to the finest scale. Maxima
         # of the modulus alone can be born at zero height, and those would rule negative q.
-        new_peaks = _extrema(w, 1.0, len(taps) / 2, stride)
-        new_troughs = _extrema(w, -1.0, len(taps) / 2, stride)
-        _inherit(new_peaks, peaks, _MERGE_WITHIN * scale)
-        _inherit(new_troughs, troughs, _MERGE_WITHIN * scale)
-        peaks, troughs = new_peaks, new_troughs
-        if fitted[row] == 0:
-            continue
-        count = _add_logs(troughs, logs, _add_logs(peaks, logs, 0))
-        if count == 0:
-            continue
-        table[row, 0] = count
-        for i in range(1, len(w) - 1):
-            if not np.isnan(w[i - 1] + w[i + 1]):
-                table[row, 1] += stride
-        lowest = highest = logs[0]
-        for i in range(count):
-            lowest, highest = min(lowest, logs[i]), max(highest, logs[i])
-        for k in range(len(q)):
-            ruling = highest if q[k] > 0 else lowest
-            total = moment = 0.0
-            for i in range(count):
-                term = np.exp(q[k] * (logs[i] - ruling))
-                total += term
-                moment += term * logs[i]
-            table[row, 2 + k] = q[k] * ruling + np.log(total)
-            table[row, 2 + len(q) + k] = moment / total
+        for side in range(2):
+            coarse, fine = lines[side, row % 2], lines[side, 1 - row % 2][: found[side]]
+            found[side] = _extrema(w, 1.0 - 2 * side, len(its_taps) / 2, stride, coarse)
+            _inherit(coarse[: found[side]], fine, _MERGE_WITHIN * scale)
+            for i in range(found[side] if fitted[row] else 0):
+                if coarse[i, 1] > 0:  # a peak below zero, or a trough above it, is no maximum of the modulus
+                    logs[count] = math.log(coarse[i, 2])
+                    count += 1
+        if count:
+            searched = 0
+            for i in range(len(w) - 2):
+                searched += not math.isnan(w[i] + w[i + 2])
+            table[row, 0], table[row, 1] = count, searched * stride
+            _write_sums(logs[:count], q, table[row][2:])
     return table
+
+
+@kernel
+def fit(table: Floats, ladder: Floats, q: Floats, curves: Floats) -> tuple[float, float, float]:
+    """Write τ, h and D into `curves`, which is zero. Returns h at the last q, the width, and r² of that h."""
+    # A scale counts by its number of maxima: the few at large scales would otherwise set the noise.
+    total = centre = level = 0.0
+    for row in range(len(table)):
+        count = table[row, 0] if table[row, 0] >= FEWEST_MAXIMA else 0.0
+        total, centre, level = (
+            total + count,
+            centre + count * math.log(ladder[row]),
+            level + count * table[row, -1],
+        )
+    tau, h = curves[0], curves[1]
+    scatter = covariance = spread = 0.0
+    for row in range(len(table)):
+        if table[row, 0] >= FEWEST_MAXIMA:
+            x, y = math.log(ladder[row]) - centre / total, table[row, -1] - level / total
+            weight, log_length = table[row, 0] / total, math.log(table[row, 1])
+            scatter += weight * x * x
+            covariance += weight * x * y
+            spread += weight * y * y
+            for k in range(len(h)):
+                tau[k] += weight * x * (table[row, 2 + k] - log_length)
+                h[k] += weight * x * table[row, 2 + len(q) + k]
+    lowest, highest = math.inf, -math.inf
+    for k in range(len(h)):
+        tau[k], h[k] = tau[k] / scatter, h[k] / scatter
+        curves[2, k] = q[k] * h[k] - tau[k]
+        lowest, highest = min(lowest, h[k]), max(highest, h[k])
+    r2 = min(1.0, covariance**2 / scatter / spread) if spread > 1e-20 else 0.0
+    return covariance / scatter, highest - lowest, r2
