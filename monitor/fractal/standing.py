@@ -13,6 +13,7 @@ INVALID_COVERAGE = 0.1
 INVALID_FLAT = 0.95
 DEGRADED_COVERAGE = 0.8
 DEGRADED_FLAT = 0.5
+ABOVE_ONE = 1.01  # f(α) and D(h) are dimensions of sets on a line, so a spectrum that passes this is flagged
 
 # A kernel gives a standing as one code: the place of its cause here, plus FIGURE times the figure that the
 # reason quotes, plus FIGURE² times a second one.
@@ -29,9 +30,13 @@ _CAUSES: tuple[Standing, ...] = (
     ("degraded", "gaps leave too little for some dimensions"),
     ("degraded", "the signal is too regular for some dimensions"),
     ("degraded", "the dimension is far above 2: hum, or steps too coarse for the signal"),
+    ("degraded", "the fluctuations follow no power law: r² is {}%"),
+    ("degraded", "f(α) rises far above 1: too few segments, or no one power law"),
+    ("degraded", "one short event rules the window, and the width hangs on it"),
 )
 OK, _MISSING, _FLAT, _REGULAR, _WARMING, _GAPS, _MUCH_FLAT = range(7)
-FEW_SCALES, FOLDED, GAPS_FOR_SOME, REGULAR_FOR_SOME, FAR_ABOVE_TWO = range(7, len(_CAUSES))
+FEW_SCALES, FOLDED, GAPS_FOR_SOME, REGULAR_FOR_SOME, FAR_ABOVE_TWO = range(7, 12)
+POOR_FIT, FAR_ABOVE_ONE, ONE_EVENT = range(12, len(_CAUSES))
 FIGURE = 1024
 
 

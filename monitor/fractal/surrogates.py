@@ -12,7 +12,23 @@ from monitor.fractal.arrays import Floats, as_series
 def shuffled(x: ArrayLike, seed: int | np.random.Generator = 0) -> Floats:
     """The same values in random order: their distribution stays, and h(2) becomes 0.5.
 
-    >>> sorted(shuffled([3, 1, 2], seed=1).tolist())
+    Parameters
+    ----------
+    x : the series, with NaN for a missing sample
+    seed : a whole number or a NumPy generator
+
+    Returns
+    -------
+    An array as long as `x`. Missing samples stay missing, in the same places.
+
+    Source
+    ------
+    De Santis et al., Algorithms 15(8):259, 2022.
+
+    Examples
+    --------
+    >>> import fracmon
+    >>> sorted(fracmon.shuffled([3, 1, 2], seed=1).tolist())
     [1.0, 2.0, 3.0]
     """
     series = as_series(x)
@@ -27,8 +43,24 @@ def phase_randomised(x: ArrayLike, seed: int | np.random.Generator = 0) -> Float
 
     The samples that are present are transformed end to end, so nothing is filled in.
 
+    Parameters
+    ----------
+    x : the series, with NaN for a missing sample
+    seed : a whole number or a NumPy generator
+
+    Returns
+    -------
+    An array as long as `x`. Missing samples stay missing, in the same places.
+
+    Source
+    ------
+    De Santis et al., Algorithms 15(8):259, 2022.
+
+    Examples
+    --------
+    >>> import numpy as np, fracmon
     >>> x = np.arange(8.0)
-    >>> np.allclose(abs(np.fft.rfft(phase_randomised(x))), abs(np.fft.rfft(x)))
+    >>> np.allclose(abs(np.fft.rfft(fracmon.phase_randomised(x))), abs(np.fft.rfft(x)))
     True
     """
     series = as_series(x)

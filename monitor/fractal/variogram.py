@@ -1,27 +1,59 @@
 """The variogram, which shows whether a series is stationary."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.fractal.arrays import Floats, Integers, as_series
 from monitor.fractal.mfdfa.settings import log_scales
+from monitor.fractal.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-class Variogram(NamedTuple):
+class _Curve(NamedTuple):
     lags: Integers  # in samples
     g: Floats
+
+
+class Variogram(Result, _Curve):
+    """The pair (lags, g)."""
+
+    _shown = ("lags",)
+
+    def _columns(self) -> dict[str, Any]:
+        return {"lag": self.lags, "g": self.g}
+
+    def _draw(self, ax: "Axes") -> None:
+        ax.loglog(self.lags, self.g)
+        ax.set(xlabel="Lag k (samples)", ylabel="G(k)")
 
 
 def variogram(x: ArrayLike, lags: ArrayLike | None = None) -> Variogram:
     """G(k) = Var(x[t+k] - x[t]) / Var(x[t+1] - x[t]), which levels off if the series is stationary.
 
-    The source is De Santis et al., Algorithms 15(8):259, 2022. By default there are up to 60 lags, from 1 to
-    a quarter of the length. Pairs with a missing sample are left out, and G is NaN where it does not exist.
+    Pairs with a missing sample are left out, and G is NaN where it does not exist.
 
+    Parameters
+    ----------
+    x : the series, with NaN for a missing sample
+    lags : in samples; by default up to 60, from 1 to a quarter of the length
+
+    Returns
+    -------
+    A `Variogram`, the pair (lags, g), with `.to_frame()` and `.plot()`.
+
+    Source
+    ------
+    De Santis et al., Algorithms 15(8):259, 2022.
+
+    Examples
+    --------
+    >>> import numpy as np, fracmon
     >>> walk = np.cumsum(np.random.default_rng(0).standard_normal(100_000))
-    >>> variogram(walk, [1, 4]).g.round(1).tolist()
+    >>> fracmon.variogram(walk, [1, 4]).g.round(1).tolist()
     [1.0, 4.0]
     """
     series = as_series(x)

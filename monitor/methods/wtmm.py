@@ -35,7 +35,7 @@ class Wtmm(Method):
     order = 40
     label = "WTMM"
     width_index = "wtmm_width"
-    quality = ("coverage", "flat", "r2")
+    quality = ("coverage", "flat", "r2", "above_one")
     known_indices = {
         "wtmm_width": Index(
             "WTMM width",
@@ -152,9 +152,9 @@ class _Live(Windows):
         except ValueError as error:
             channel.latest, coverage, nan = None, float(np.mean(window == window)), math.nan
             verdict: Standing = "warming" if filled < coverage == 1 else "invalid", str(error)
-            return verdict, [nan, nan, nan, coverage, nan, nan]
+            return verdict, [nan, nan, nan, coverage, nan, nan, nan]
         coverage, flat = result.coverage, result.flat
         verdict = standing(computable=True, filled=filled, coverage=coverage, flat=flat, worst_flat=flat)
         channel.latest = None if verdict[0] == "invalid" else result
         relative = channel.relative(result.width, trusted=verdict[0] == "ok")
-        return verdict, [result.width, result.holder, relative, coverage, flat, result.r2]
+        return verdict, [result.width, result.holder, relative, coverage, flat, result.r2, result.above_one]

@@ -54,6 +54,19 @@ def dimension_noise():
         row(f"{n:,}", *cells, np.mean([katz(walk) for walk in walks[3]]))
 
 
+def smooth_bias():
+    truths = [1.01, 1.1, 1.2]  # at exactly 1, fractional Brownian motion is a straight line
+    row("Points", *(f"{name} at {truth}" for name in ("Corrected Katz", "Higuchi") for truth in truths))
+    for n, count in [(18, 4000), (48, 4000), (2500, 100)]:
+        walks = {truth: [np.cumsum(fgn(n, 2 - truth, seed)) for seed in range(count)] for truth in truths}
+        biases = [
+            np.nanmean([dimension(walk) for walk in walks[truth]]) / truth - 1
+            for dimension in (corrected_katz, higuchi)
+            for truth in truths
+        ]
+        row(f"{n:,}", *(f"{bias:+.1%}" for bias in biases))
+
+
 def held_stretches():
     row("Noise", "Median change of width: inferred", "resolution given")
     for spread, step in [(1, 1), (3, 1), (30, 1), (3, 0)]:
@@ -89,7 +102,7 @@ def monitor_values_and_beats():
 
 
 def main():
-    for table in (monofractal_noise, dimension_noise, held_stretches, cascades):
+    for table in (monofractal_noise, dimension_noise, smooth_bias, held_stretches, cascades):
         table()
         print()
     if DATA.is_dir():

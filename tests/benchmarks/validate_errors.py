@@ -16,6 +16,7 @@ SIGNALS = {
     "walk": lambda points, seed: np.cumsum(fgn(points, 0.5, seed)),
     "walk, H 0.3": lambda points, seed: np.cumsum(fgn(points, 0.3, seed)),
     "heavy tails, t(3)": lambda points, seed: np.random.default_rng(seed).standard_t(3, points),
+    "heavy tails, t(4)": lambda points, seed: np.random.default_rng(seed).standard_t(4, points),
     "heavy tails, t(5)": lambda points, seed: np.random.default_rng(seed).standard_t(5, points),
 }
 

@@ -33,9 +33,26 @@ def katz(x: ArrayLike, form: Literal["range", "first_point", "euclidean"] = "ran
 
     The first two have no upper bound; `corrected_katz` mends that.
 
+    Parameters
+    ----------
+    x : the series, with NaN for a missing sample
+    form : "range", "first_point" or "euclidean"
+
+    Returns
+    -------
+    The dimension, or NaN where there is none, as for a constant.
+
+    Source
+    ------
+    Castiglioni, Di Rienzo, Parati and Faini, "Fractal dimension of mean arterial pressure and heart-rate time
+    series from ambulatory blood pressure monitoring devices".
+
+    Examples
+    --------
+    >>> import fracmon
     >>> x = [0, 0, 2, -2, 0, -1, -1, 0]
-    >>> round(katz(x), 3), round(katz(x, "first_point"), 3), round(katz(x, "euclidean"), 3)
-    (1.89, 5.783, 1.503)
+    >>> [round(fracmon.katz(x, form), 3) for form in ("range", "first_point", "euclidean")]
+    [1.89, 5.783, 1.503]
     """
     if form not in ("range", "first_point", "euclidean"):
         raise ValueError(f'form must be "range", "first_point" or "euclidean", not {form!r}')
@@ -56,13 +73,27 @@ def katz(x: ArrayLike, form: Literal["range", "first_point", "euclidean"] = "ran
 def corrected_katz(x: ArrayLike) -> float:
     """The median Katz dimension of all the windows in which the series covers, on average, half of its range.
 
-    The source is Castiglioni, Di Rienzo, Parati and Faini, "Fractal dimension of mean arterial pressure and
-    heart-rate time series from ambulatory blood pressure monitoring devices". A window has at least 8 points.
-    The method is for short series: above 96 points the result is the median over consecutive blocks of 48,
-    and the points after the last whole block are not used.
+    A window has at least 8 points. The method is for short series: above 96 points the result is the median
+    over consecutive blocks of 48, and the points after the last whole block are not used.
 
+    Parameters
+    ----------
+    x : the series, with NaN for a missing sample
+
+    Returns
+    -------
+    The dimension, or NaN where there is none, as for a constant.
+
+    Source
+    ------
+    Castiglioni, Di Rienzo, Parati and Faini, "Fractal dimension of mean arterial pressure and heart-rate time
+    series from ambulatory blood pressure monitoring devices".
+
+    Examples
+    --------
+    >>> import numpy as np, fracmon
     >>> walk = np.cumsum(np.random.default_rng(0).standard_normal(4800))
-    >>> round(corrected_katz(walk), 1)
+    >>> round(fracmon.corrected_katz(walk), 1)
     1.5
     """
     series = _at_least(x, SHORTEST_WINDOW, "the corrected Katz dimension")
@@ -76,11 +107,27 @@ def corrected_katz(x: ArrayLike) -> float:
 
 
 def higuchi(x: ArrayLike, kmax: int = 5) -> float:
-    """Higuchi's dimension (Physica D, 1988): the slope of ln L(k) on ln(1/k), for k = 1..kmax.
+    """Higuchi's dimension: the slope of ln L(k) on ln(1/k), for k = 1..kmax.
 
     L(k) is the mean, over the k subseries of every k-th point, of their mean |Δx|·(N - 1)/k².
 
-    >>> round(higuchi(np.arange(100)), 9)
+    Parameters
+    ----------
+    x : the series, with NaN for a missing sample
+    kmax : the longest lag in samples, from 2 to 256 and at most half of the length
+
+    Returns
+    -------
+    The dimension, or NaN where there is none, as for a constant.
+
+    Source
+    ------
+    Higuchi, Physica D, 1988.
+
+    Examples
+    --------
+    >>> import numpy as np, fracmon
+    >>> round(fracmon.higuchi(np.arange(100)), 9)
     1.0
     """
     kmax = checked_kmax(kmax)

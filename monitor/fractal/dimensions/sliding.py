@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,13 +10,17 @@ from numpy.typing import ArrayLike
 from monitor.fractal.arrays import as_series
 from monitor.fractal.dimensions.bank import DimensionsBank
 from monitor.fractal.resolution import checked_steps
+from monitor.fractal.result import Result
 from monitor.fractal.standing import State, explain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _NO_STEPS = np.empty((1, 0))
 
 
-@dataclass(frozen=True)
-class DimensionsResult:
+@dataclass(frozen=True, repr=False)
+class DimensionsResult(Result):
     """The dimensions of one window. What cannot be computed is NaN, and `state` and `reason` say why."""
 
     katz: float
@@ -30,16 +35,48 @@ class DimensionsResult:
     katz_corrected_se: float = math.nan
     higuchi_se: float = math.nan
 
+    _shown = (*DimensionsBank.index_names, "state", "reason")
+
+    def _columns(self) -> dict[str, Any]:
+        names = DimensionsBank.index_names
+        values, errors = ([getattr(self, name + suffix) for name in names] for suffix in ("", "_se"))
+        return {"index": names, "value": values, "error": errors}
+
+    def _draw(self, ax: "Axes") -> None:
+        columns = self._columns()
+        ax.errorbar(["Katz", "Corrected Katz", "Higuchi"], columns["value"], columns["error"], fmt="o")
+        ax.set(xlim=(-0.5, 2.5), ylabel="Fractal dimension ± standard error")
+
 
 class SlidingDimensions:
     """`katz`, `corrected_katz` and `higuchi` of the last `window` samples, at each multiple of `hop`.
 
     Above 96 points, the corrected dimension uses the blocks of 48 on the stream's own grid that lie wholly in
-    the window. Results begin at 256 points, or at a full window if that is shorter. `start` is the stream
-    position of the first sample pushed.
+    the window. Results begin at 256 points, or at a full window if that is shorter.
 
+    Parameters
+    ----------
+    window : samples in a window
+    hop : samples from one result to the next
+    kmax : the longest lag of Higuchi's dimension
+    start : the stream position of the first sample pushed
+
+    Returns
+    -------
+    An estimator. Its `push(values)` takes the next samples and returns a list of the `DimensionsResult`s now
+    due: `katz`, `katz_corrected` and `higuchi`, their standard errors (`katz_se` and so on; from about 250
+    points), and `state` with its `reason`.
+
+    Source
+    ------
+    Castiglioni, Di Rienzo, Parati and Faini, "Fractal dimension of mean arterial pressure and heart-rate time
+    series from ambulatory blood pressure monitoring devices". Higuchi, Physica D, 1988.
+
+    Examples
+    --------
+    >>> import numpy as np, fracmon
     >>> walk = np.cumsum(np.random.default_rng(0).standard_normal(5000))
-    >>> last = SlidingDimensions(window=2500, hop=125).push(walk)[-1]
+    >>> last = fracmon.SlidingDimensions(window=2500, hop=125).push(walk)[-1]
     >>> last.end, last.state, round(last.higuchi, 1)
     (5000, 'ok', 1.5)
     """

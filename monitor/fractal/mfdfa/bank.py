@@ -75,9 +75,9 @@ class MFDFABank(Bank):
         check_size(
             numbers + self.order * int(self.scales.sum()), "window, scales and q", "shorten the window"
         )
-        settings = [self.window, self.hop, self.order, len(self.q), moments.hurst_column]
+        self._fit = fit = fitting.fit_settings(self.scales, self.window, moments, sliding=True)
+        settings = [self.window, self.hop, self.order, fit.asked, fit.hurst_column, fit.event_column]
         self._stream = np.array([*settings, start, start, start, self._first_reading, -STRETCHES, 0])
-        self._fit = fitting.fit_settings(self.scales, self.window, moments)
         self._bases: Floats | None = None  # made at the first push, since that compiles
         self._profile, self._scratch = np.empty(longest), fitting.fit_scratch(count, moments)
         self._sheet_shape = fitting.CURVES + count, width - SUMS

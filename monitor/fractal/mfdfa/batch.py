@@ -38,18 +38,36 @@ def mfdfa(
     """The multifractal spectrum of a series.
 
     At each scale s, floor(N/s) segments are laid from either end. F² is the mean squared residual of a
-    polynomial of the given order fitted to a segment's cumulative sum. Then Fq(s) = mean(F²^(q/2))^(1/q),
-    h(q) is the slope of ln Fq on ln s, τ = qh - 1, α = dτ/dq and f = qα - τ. The source is De Santis et al.,
-    Algorithms 15(8):259, 2022.
+    polynomial fitted to a segment's cumulative sum. Then Fq(s) = mean(F²^(q/2))^(1/q), h(q) is the slope of
+    ln Fq on ln s, τ = qh - 1, α = dτ/dq and f = qα - τ. Segments that touch a NaN are left out, as are those
+    no rougher than rounding to the resolution would make them.
 
-    `scales` count samples (default: 20 from 16 to N/5) and `q` defaults to -5..5 by 0.5; both are sorted.
-    Segments that touch a NaN are left out, as are those no rougher than rounding to `resolution` would make
-    them. None infers that step and also finds held stretches; 0 leaves out only what is zero to rounding
-    error.
-    For a filtered series, `steps` gives the resolution at each sample of the raw one instead.
+    Parameters
+    ----------
+    x : the series, with NaN for a missing sample
+    scales : segment lengths in samples, which are sorted; by default 20 from 16 to N/5
+    q : the moments, which are sorted; by default -5 to 5 by 0.5
+    order : that of the polynomial, 1 to 8
+    resolution : the step of the values, in their unit. None infers it and also finds held stretches; 0 leaves
+        out only what is zero to rounding error
+    steps : the resolution at each sample; for a filtered series, that of the raw one. It replaces
+        `resolution`
 
+    Returns
+    -------
+    An `MFDFAResult`: the indices `hurst`, `width`, `asymmetry`, `alpha_min`, `alpha_peak` and `alpha_max`,
+    each with its standard error (`hurst_se` and so on); the curves `fq`, `h`, `tau`, `alpha` and `f`; and
+    `state` with its `reason`. `.to_frame()` gives the curves by q, and `.plot()` draws f(α).
+
+    Source
+    ------
+    De Santis et al., Algorithms 15(8):259, 2022.
+
+    Examples
+    --------
+    >>> import numpy as np, fracmon
     >>> noise = np.random.default_rng(0).standard_normal(20_000)
-    >>> result = mfdfa(noise)
+    >>> result = fracmon.mfdfa(noise)
     >>> round(result.hurst, 1), result.state
     (0.5, 'ok')
     """
@@ -75,7 +93,10 @@ def mfdfa(
         logs,
         stretches,
     )
-    fit, scratch = fit_settings(lengths, len(series), moments), fit_scratch(len(lengths), moments)
+    fit, scratch = (
+        fit_settings(lengths, len(series), moments, sliding=False),
+        fit_scratch(len(lengths), moments),
+    )
     sheet, summary = np.empty((CURVES + len(lengths), width - SUMS)), np.empty(SUMMARY)
     _fit(stretches, fit, scratch, curves, np.empty(SPREAD), sheet, summary)
     return as_result(moments.q, lengths, sheet, summary.tolist(), len(series))

@@ -1,24 +1,41 @@
 """The two-weight multiplicative cascade that best explains an h(q)."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.fractal.arrays import Floats, as_series
 from monitor.fractal.compiled import kernel
+from monitor.fractal.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LN2 = math.log(2)
 
 
-class CascadeFit(NamedTuple):
-    """The weights, a ≥ b, and their standard errors."""
-
+class _Weights(NamedTuple):
     a: float
     b: float
     a_error: float
     b_error: float
+
+
+class CascadeFit(Result, _Weights):
+    """The weights, a ≥ b, and their standard errors: the tuple (a, b, a_error, b_error)."""
+
+    _shown = _Weights._fields
+
+    def _columns(self) -> dict[str, Any]:
+        return {"weight": ["a", "b"], "value": [self.a, self.b], "error": [self.a_error, self.b_error]}
+
+    def _draw(self, ax: "Axes") -> None:
+        if self.a > 0:
+            q = np.linspace(-15, 15, 121)
+            ax.plot(q, cascade_h(q, self.a, self.b))
+        ax.set(xlabel="q", ylabel="h(q) of the fitted cascade")
 
 
 def cascade_h(q: ArrayLike, a: float, b: float) -> Floats:
@@ -34,14 +51,30 @@ def cascade_h(q: ArrayLike, a: float, b: float) -> Floats:
 
 
 def fit_cascade(q: ArrayLike, h: ArrayLike) -> CascadeFit:
-    """The least-squares fit of `cascade_h` (De Santis et al., Algorithms 15(8):259, 2022, eq. 19).
+    """The weights of the two-weight cascade whose h(q) fits best, by least squares.
 
-    Everything is NaN if h is known at fewer than three q. The errors are those of the regression. They
-    measure how well the model fits, and understate the scatter between recordings, as neighbouring h(q) err
-    together. An h that does not fall with q gives a = b, with NaN errors.
+    The model is h(q) = 1/q - ln(a^q + b^q)/(q ln 2). The errors are those of the regression. They measure how
+    well the model fits, and understate the scatter between recordings, as neighbouring h(q) err together.
 
-    >>> q = np.arange(-15, 16)
-    >>> fit = fit_cascade(q, cascade_h(q, 0.6576, 0.39))
+    Parameters
+    ----------
+    q, h : the moments and their exponents, as in the result of `mfdfa`
+
+    Returns
+    -------
+    A `CascadeFit`, the tuple (a, b, a_error, b_error) with a ≥ b. Everything is NaN if h is known at fewer
+    than three q. An h that does not fall with q gives a = b, with NaN errors.
+
+    Source
+    ------
+    De Santis et al., Algorithms 15(8):259, 2022, eq. 19.
+
+    Examples
+    --------
+    >>> import numpy as np, fracmon
+    >>> q = np.r_[-15:0, 1:16]
+    >>> h = 1 / q - np.log2(0.6576**q + 0.39**q) / q
+    >>> fit = fracmon.fit_cascade(q, h)
     >>> round(fit.a, 4), round(fit.b, 4)
     (0.6576, 0.39)
     """

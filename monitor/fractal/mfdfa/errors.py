@@ -7,8 +7,10 @@ from monitor.fractal.arrays import Floats
 from monitor.fractal.compiled import kernel
 from monitor.fractal.lanes import LANES
 from monitor.fractal.mfdfa.fitting import (
+    INNER,
     ALPHAS,
     INDICES,
+    LARGEST_PAIR,
     NARROWEST,
     SPARE,
     SPREAD,
@@ -17,10 +19,12 @@ from monitor.fractal.mfdfa.fitting import (
     WIDEST,
     WIDTH,
     Fit,
+    event_scales,
     slope_weights,
     write_indices,
 )
-from monitor.fractal.mfdfa.power_sums import SUMS, USED, clear, join, write_curve
+from monitor.fractal.mfdfa.power_sums import HIGH_LEVEL, SUMS, USED, clear, join, write_curve
+from monitor.fractal.mfdfa.settings import Q
 
 LEFT_OUT = 2  # neighbouring stretches at a time, so that one of the pairs holds the whole of a short event
 FEWEST_STRETCHES = 4  # with segments in them
@@ -92,3 +96,22 @@ def jackknife(
     for i in range(INDICES):
         spread[i] = math.sqrt(factor * abs(indices[i]))
     spread[NARROWEST], spread[WIDEST] = narrowest, widest
+    if fit.event_column >= 0:
+        for i, k in enumerate(event_scales(len(stretches))):
+            spread[LARGEST_PAIR + i], spread[INNER + i] = _log_sums(stretches[k], oldest, count, fit)
+
+
+@kernel
+def _log_sums(stretches: Floats, oldest: int, count: int, fit: Fit) -> tuple[float, float]:
+    """ln ΣF^q over the pair of neighbouring stretches where it is largest, and over all but the outer two."""
+    q, level = fit.moments[Q, fit.event_column], -math.inf
+    for i in range(count):
+        row = stretches[(oldest + i) % STRETCHES]
+        level = max(level, row[HIGH_LEVEL]) if row[USED] > 0 else level
+    last = largest = total = 0.0
+    for i in range(count):
+        row = stretches[(oldest + i) % STRETCHES]
+        its_sum = row[SUMS + fit.event_column] * math.exp(q * (row[HIGH_LEVEL] - level)) if row[USED] else 0.0
+        last, largest = its_sum, max(largest, last + its_sum)
+        total += its_sum if 0 < i < count - 1 else 0.0
+    return q * level + math.log(largest), q * level + math.log(total)

@@ -11,12 +11,28 @@ from monitor.fractal.compiled import kernel
 from monitor.fractal.lanes import LANES
 from monitor.fractal.mfdfa.power_sums import FLAT, MISSING, SUMS, USED
 from monitor.fractal.mfdfa.settings import FROM_BEFORE, TO_AFTER, Moments, Q
-from monitor.fractal.standing import FEW_SCALES, FIGURE, FOLDED, OK, is_invalid, standing_code
+from monitor.fractal.standing import (
+    ABOVE_ONE,
+    FAR_ABOVE_ONE,
+    FEW_SCALES,
+    FIGURE,
+    FOLDED,
+    OK,
+    ONE_EVENT,
+    POOR_FIT,
+    is_invalid,
+    standing_code,
+)
 
 # How far α may rise with q. Noise folds many spectra a little, and breathing folds clean pressures by 0.7.
 CONCAVE_FOLD = 0.1
 DEGRADED_FOLD = 1.0
 DEGRADED_SCALES = 0.7  # a reading fitted on a smaller share of its scales is degraded
+DEGRADED_R2 = 0.7
+DEGRADED_HEIGHT = 1.5  # of f(α). Half of all real spectra pass 1 a little, so that is only flagged
+# One event rules a sliding window if a pair of stretches holds this share of the sum of F^EVENT_Q at a short
+# scale, and leaving a pair out moves the width by this much. Set on ICU recordings.
+EVENT_Q, EVENT_SHARE, EVENT_WIDTH = 5, 0.985, 0.1
 STRETCHES = 16  # into which a window is cut, for the standard errors
 # Set on simulated series: tests/benchmarks/validate_errors.py.
 ERROR_FACTORS = (1.3, 1.0, 1.2, 1.2, 1.3, 1.3)  # by index
@@ -28,8 +44,10 @@ QUALITY_NAMES = ("coverage", "flat", "r2", "concave")
 HURST, WIDTH, ASYMMETRY, ALPHA_MIN, ALPHA_PEAK, ALPHA_MAX, INDICES = range(7)
 # A summary: the indices, their standard errors, then these.
 CODE, COVERAGE, FLAT_SHARE, R2, CONCAVE, SMALLEST, LARGEST, SUMMARY = range(2 * INDICES, 2 * INDICES + 8)
-# What the jackknife gives: the standard errors, then the extremes of the width with a stretch left out.
-NARROWEST, WIDEST, SPREAD = range(INDICES, INDICES + 3)
+# What the jackknife gives: the standard errors; the extremes of the width with a pair of stretches left out;
+# then for each of the `event_scales`, ln ΣF^q of the largest pair, and of all but the outer two.
+NARROWEST, WIDEST, LARGEST_PAIR = range(INDICES, INDICES + 3)
+INNER, SPREAD = LARGEST_PAIR + 2, LARGEST_PAIR + 4
 # A sheet has the columns of the moments. Its rows are these, then Fq at each scale.
 H, TAU, ALPHA, F, INTERCEPT, CURVES = range(6)
 # Rows of the scratch table. The jackknife uses those from SPARE on.
@@ -45,10 +63,16 @@ class Fit(NamedTuple):
     asked: int  # how many q
     hurst_column: int
     window: int
+    event_column: int  # that of the q nearest EVENT_Q, or -1 to look for no event
 
 
-def fit_settings(scales: Integers, window: int, moments: Moments) -> Fit:
-    return Fit(scales.copy(), np.log(scales), moments.table, len(moments.q), moments.hurst_column, window)
+def fit_settings(scales: Integers, window: int, moments: Moments, *, sliding: bool) -> Fit:
+    nearest = int(np.abs(moments.q - EVENT_Q).argmin())
+    event_column = nearest if sliding and moments.q[nearest] > 0 else -1
+    asked = len(moments.q)
+    return Fit(
+        scales.copy(), np.log(scales), moments.table, asked, moments.hurst_column, window, event_column
+    )
 
 
 def fit_scratch(scales: int, moments: Moments) -> Floats:
@@ -88,7 +112,11 @@ def fit_spectrum(
             total, squares = total + (log_f2 - origin), squares + (log_f2 - origin) ** 2
     fold = write_indices(h, fit, scratch[ALPHAS], summary)
     summary[R2] = summary[HURST] ** 2 * scatter / (squares - total * total / fitted)
-    summary[CONCAVE] = math.nan if math.isnan(fold) else 1.0 if fold <= CONCAVE_FOLD else 0.0
+    height = 0.0
+    for j in range(fit.asked):
+        height = max(height, 1 + fit.moments[Q, j] * (scratch[ALPHAS, j] - h[j]))
+    concave = fold <= CONCAVE_FOLD and height <= ABOVE_ONE  # a concave spectrum peaks at f = 1
+    summary[CONCAVE] = math.nan if math.isnan(fold) else 1.0 if concave else 0.0
     summary[COVERAGE] = (used + flat) / (used + flat + missing)
     summary[FLAT_SHARE] = flat / (used + flat) if flat > 0 else 0.0
 
@@ -99,12 +127,40 @@ def fit_spectrum(
             code = FEW_SCALES + FIGURE * (fitted + FIGURE * tried)
         elif fold > DEGRADED_FOLD:
             code = FOLDED
+        elif fit.event_column >= 0 and _one_event_rules(curves, spread, summary[WIDTH], fit):
+            code = ONE_EVENT
+        elif summary[R2] < DEGRADED_R2:
+            code = POOR_FIT + FIGURE * int(100 * summary[R2])
+        elif height > DEGRADED_HEIGHT:
+            code = FAR_ABOVE_ONE
     summary[CODE] = code
     if is_invalid(code):
         summary[R2] = summary[CONCAVE] = math.nan
         for i in range(INDICES):
             summary[i] = math.nan
     _write_errors(spread, summary)
+
+
+@kernel
+def event_scales(count: int) -> tuple[int, int]:
+    """Where to look for an event: a jump shows best at the smallest scale, a slower one a little above."""
+    return 0, count // 4
+
+
+@kernel
+def _one_event_rules(curves: Floats, spread: Floats, width: float, fit: Fit) -> bool:
+    """The window's ends lie outside the stretches and every trial; with the outer two they are one pair."""
+    if not max(width - spread[NARROWEST], spread[WIDEST] - width) > EVENT_WIDTH:
+        return False
+    for i, k in enumerate(event_scales(len(curves))):
+        log_sum = fit.moments[Q, fit.event_column] * curves[k, SUMS + fit.event_column] + math.log(
+            curves[k, USED]
+        )
+        in_pair = math.exp(spread[LARGEST_PAIR + i] - log_sum)
+        in_ends = 1 - math.exp(spread[INNER + i] - log_sum)
+        if curves[k, USED] > 0 and max(in_pair, in_ends) > EVENT_SHARE:
+            return True
+    return False
 
 
 @kernel

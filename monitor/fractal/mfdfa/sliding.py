@@ -14,14 +14,32 @@ _READINGS_AT_ONCE = 1024  # bounds what a long push holds beside its results
 class SlidingMFDFA:
     """The spectrum of the last `window` samples, each time the stream passes a multiple of `hop`.
 
-    The formulas, `scales`, `q`, `order` and `resolution` are those of `mfdfa`, but the segments lie on the
-    stream's own grid: at scale s, segment k starts at k·max(1, floor(s·(1 - overlap))), and a window uses
-    those wholly inside it. From 256 points on, a window that is still filling gives "warming" results on the
-    scales up to a fifth of what it holds. `start` is the stream position of the first sample pushed.
+    The formulas are those of `mfdfa`, but the segments lie on the stream's own grid: at scale s, segment k
+    starts at k·max(1, floor(s·(1 - overlap))), and a window uses those wholly inside it. From 256 points on,
+    a window that is still filling gives "warming" results on the scales up to a fifth of what it holds.
 
     Making one checks the settings and compiles nothing; the first `push` compiles.
 
-    >>> sliding = SlidingMFDFA(window=4000, hop=1000)
+    Parameters
+    ----------
+    window : samples in a window
+    hop : samples from one result to the next
+    scales, q, order, resolution : as for `mfdfa`
+    overlap : the share of a segment that the next one covers too, 0 to 1
+    start : the stream position of the first sample pushed
+
+    Returns
+    -------
+    An estimator. Its `push(values)` takes the next samples and returns a list of the `MFDFAResult`s now due.
+
+    Source
+    ------
+    De Santis et al., Algorithms 15(8):259, 2022.
+
+    Examples
+    --------
+    >>> import numpy as np, fracmon
+    >>> sliding = fracmon.SlidingMFDFA(window=4000, hop=1000)
     >>> results = sliding.push(np.random.default_rng(0).standard_normal(5000))
     >>> [(result.end, result.state) for result in results[2:]]
     [(3000, 'warming'), (4000, 'ok'), (5000, 'ok')]

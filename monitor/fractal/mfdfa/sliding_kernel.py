@@ -24,7 +24,8 @@ TAIL_STEP = 4  # segments from one of the tail's sums to the next
 
 # The stream's settings, then its place. ORIGIN is the position of the first sample in the buffer. At the last
 # reading, NEWEST was the stretch after the core, and TRIED scales were fitted.
-WINDOW, HOP, ORDER, ASKED, HURST_COLUMN, START, POSITION, ORIGIN, NEXT_READING, NEWEST, TRIED = range(11)
+WINDOW, HOP, ORDER, ASKED, HURST_COLUMN, EVENT_COLUMN = range(6)
+START, POSITION, ORIGIN, NEXT_READING, NEWEST, TRIED = range(6, 12)
 # The plan has a column a scale. BASIS, RING and TAIL are where its part of those tables begins. The other
 # rows number segments from position 0: [MEASURE, MEASURED) are new; [FIRST, STOP) are in the window, and
 # [CORE_FIRST, CORE_STOP) in the core. The three OLD rows are from the reading before.
@@ -60,7 +61,15 @@ def advance(
 
     One step may stand for all of a channel's values; with none, the steps are inferred.
     """
-    fit = Fit(plan[SCALE], log_scales, moments, stream[ASKED], stream[HURST_COLUMN], stream[WINDOW])
+    fit = Fit(
+        plan[SCALE],
+        log_scales,
+        moments,
+        stream[ASKED],
+        stream[HURST_COLUMN],
+        stream[WINDOW],
+        stream[EVENT_COLUMN],
+    )
     room, longest = buffers.shape[2], plan[SCALE, -1]
     taken, reading = 0, 0
     while taken < values.shape[1]:

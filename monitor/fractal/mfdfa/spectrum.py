@@ -1,18 +1,23 @@
 """One multifractal spectrum, as the user gets it."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from monitor.fractal.arrays import Floats, Integers
 from monitor.fractal.mfdfa.fitting import ALPHA, CODE, CURVES, INDEX_NAMES, INTERCEPT, TAU, F, H
+from monitor.fractal.result import Result
 from monitor.fractal.standing import State, explain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _NUMBERS = (*INDEX_NAMES, *(f"{name}_se" for name in INDEX_NAMES))
 
 
-@dataclass(frozen=True, eq=False)
-class MFDFAResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class MFDFAResult(Result):
     """One multifractal spectrum. What cannot be computed is NaN, and `state` and `reason` say why."""
 
     q: Floats
@@ -42,6 +47,15 @@ class MFDFAResult:
     alpha_min_se: float = np.nan
     alpha_peak_se: float = np.nan
     alpha_max_se: float = np.nan
+
+    _shown = ("hurst", "width", "state", "reason")
+
+    def _columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("q", "h", "tau", "alpha", "f")}
+
+    def _draw(self, ax: "Axes") -> None:
+        ax.plot(self.alpha, self.f, "o-")
+        ax.set(xlabel="Hölder exponent α", ylabel="f(α)")
 
 
 def as_result(q: Floats, scales: Integers, sheet: Floats, summary: list[float], end: int) -> MFDFAResult:

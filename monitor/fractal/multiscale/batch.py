@@ -14,12 +14,30 @@ def multiscale_dfa(
     """The local slopes α(q, τ) = d ln Fq / d ln n at τ = n · `mean_interval` seconds, from 8 to 512 s.
 
     Fq(n) comes from linear fits to every block of n points, for n from 6 to len(x)/4 and q from -5 to 5.
-    Blocks that touch a NaN are left out, and so are flat ones. `steps` is the resolution at each sample;
-    without it, that is inferred. ValueError says why a series cannot be analysed.
+    Blocks that touch a NaN are left out, and so are flat ones. ValueError says why a series cannot be
+    analysed.
 
-    >>> import numpy as np
+    Parameters
+    ----------
+    x : the series, with NaN for a missing sample
+    mean_interval : seconds from one sample or beat to the next
+    steps : the resolution at each sample; for a filtered series, that of the raw one. By default it is
+        inferred
+
+    Returns
+    -------
+    A `MultiscaleResult`: `alpha` by `seconds` and `q`, and its spread over q as `alpha_sd` and `mf_index`.
+    `.to_frame()` has a row for each time scale and q, and `.plot()` draws α against the time scale.
+
+    Source
+    ------
+    Castiglioni et al., Complexity 2018:4801924.
+
+    Examples
+    --------
+    >>> import numpy as np, fracmon
     >>> walk = np.random.default_rng(0).standard_normal(8400).cumsum()
-    >>> round(float(np.nanmedian(multiscale_dfa(walk, mean_interval=0.8).alpha)), 1)
+    >>> round(float(np.nanmedian(fracmon.multiscale_dfa(walk, mean_interval=0.8).alpha)), 1)
     1.5
     """
     series = as_series(x)

@@ -1,6 +1,7 @@
 """Multiscale DFA over a window that slides along a stream, at maximal overlap."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +13,16 @@ from monitor.fractal.multiscale.surface import (
     MultiscaleResult,
     Q,
     block_sizes,
+    draw_by_q,
     longest_run,
     surface,
 )
 from monitor.fractal.resolution import ResolutionTracker, checked_steps
+from monitor.fractal.result import Result
 from monitor.fractal.standing import FIRST_READING, State, standing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SHORTEST = 64
 LONGEST = 2_000_000
@@ -24,8 +30,10 @@ _MOST_HOPS = 20_000  # in a window: each keeps about 7 kB
 _ROOTS = 1 / np.where(Q == 0, 1.0, Q)
 
 
-@dataclass(frozen=True, eq=False)
-class SlidingMultiscaleResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class SlidingMultiscaleResult(Result):
+    """Fq(n) of one window. `surface` turns it into α(q, τ)."""
+
     end: int  # samples so far
     state: State
     reason: str | None
@@ -38,14 +46,41 @@ class SlidingMultiscaleResult:
         """α(q, τ) for samples `mean_interval` seconds apart. It has no rows if no size lies in 8 to 512 s."""
         return surface(self.scales, self.fq, mean_interval)
 
+    _shown = ("end", "scales", "state", "reason")
+
+    def _columns(self) -> dict[str, Any]:
+        return {"scale": self.scales.repeat(len(Q)), "q": np.tile(Q, len(self.scales)), "fq": self.fq.ravel()}
+
+    def _draw(self, ax: "Axes") -> None:
+        draw_by_q(ax, self.scales, self.fq)
+        ax.set(xlabel="Block size n (samples)", ylabel="Fq(n)", yscale="log")
+
 
 class SlidingMultiscale:
     """Fq(n) of the last `window` samples at each multiple of `hop`, for O(1) work a sample and block size.
 
-    `start` is the stream position of the first sample pushed. NaN is a gap.
+    The formulas are those of `multiscale_dfa`. NaN is a gap.
 
+    Parameters
+    ----------
+    window : samples in a window
+    hop : samples from one result to the next
+    start : the stream position of the first sample pushed
+
+    Returns
+    -------
+    An estimator. Its `push(values)` takes the next samples and returns a list of the results now due. Each
+    has `fq`, `state` and `reason`, and its `surface(mean_interval)` gives a `MultiscaleResult`.
+
+    Source
+    ------
+    Castiglioni et al., Complexity 2018:4801924.
+
+    Examples
+    --------
+    >>> import numpy as np, fracmon
     >>> noise = np.random.default_rng(0).standard_normal(2048)
-    >>> last = SlidingMultiscale(window=2048, hop=512).push(noise)[-1]
+    >>> last = fracmon.SlidingMultiscale(window=2048, hop=512).push(noise)[-1]
     >>> last.end, last.state, round(float(np.nanmedian(last.surface(0.8).alpha)), 1)
     (2048, 'ok', 0.5)
     """

@@ -5,10 +5,15 @@ import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from monitor.fractal.arrays import Floats, Integers
+from monitor.fractal.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Q = np.arange(-10, 11) / 2
 SECONDS = np.geomspace(8.0, 512.0, 256)
@@ -19,8 +24,10 @@ _SIZES_PER_DECADE = 13
 _LOW_Q, _LOW_Q_FROM_SECONDS = -3.0, 10.0
 
 
-@dataclass(frozen=True, eq=False)
-class MultiscaleResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class MultiscaleResult(Result):
+    """The local slopes α(q, τ), and their spread over q at each time scale."""
+
     q: Floats
     seconds: Floats  # those of 256 points from 8 to 512 s that lie within the block sizes computed
     alpha: Floats  # seconds by q; NaN below 10 s for q <= -3
@@ -28,6 +35,28 @@ class MultiscaleResult:
     mf_index: Floats  # alpha_sd over the range of q
     scales: Integers  # block sizes, in samples
     fq: Floats  # scales by q; NaN at a size with too few usable blocks
+
+    _shown = ("seconds", "q")
+
+    def _columns(self) -> dict[str, Any]:
+        rows = len(self.q)
+        return {
+            "seconds": self.seconds.repeat(rows),
+            "q": np.tile(self.q, len(self.seconds)),
+            "alpha": self.alpha.ravel(),
+            "alpha_sd": self.alpha_sd.repeat(rows),
+            "mf_index": self.mf_index.repeat(rows),
+        }
+
+    def _draw(self, ax: "Axes") -> None:
+        draw_by_q(ax, self.seconds, self.alpha)
+        ax.set(xlabel="Time scale τ (s)", ylabel="Local slope α(q, τ)")
+
+
+def draw_by_q(ax: "Axes", scales: Floats | Integers, curves: Floats) -> None:
+    for column in range(0, len(Q), 5):
+        ax.semilogx(scales, curves[:, column], label=f"q = {Q[column]:g}")
+    ax.legend()
 
 
 def block_sizes(length: int) -> Integers:

@@ -3,6 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +11,13 @@ from numpy.typing import ArrayLike
 from monitor.fractal.arrays import Floats, Integers, as_series
 from monitor.fractal.lanes import padded
 from monitor.fractal.resolution import checked_steps
+from monitor.fractal.result import Result
+from monitor.fractal.standing import ABOVE_ONE
 from monitor.fractal.wtmm.kernel import FEWEST_MAXIMA, REACH, fit, partition, wavelet
 from monitor.fractal.wtmm.usable import usable_samples
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 SHORTEST = 256  # points that the default scales need
 
@@ -21,8 +27,10 @@ _FEWEST_SCALES = 3
 _MOST_SETTINGS = 1000
 
 
-@dataclass(frozen=True, eq=False)
-class WtmmResult:
+@dataclass(frozen=True, eq=False, repr=False)
+class WtmmResult(Result):
+    """One singularity spectrum D(h), from wavelets."""
+
     q: Floats
     tau: Floats  # Z(q, a) ~ a^tau
     h: Floats  # d tau / dq
@@ -33,6 +41,20 @@ class WtmmResult:
     scales: Floats  # those that had enough maxima to be fitted
     coverage: float  # share of the samples that are not missing
     flat: float  # share of those that were held or interpolated
+
+    @property
+    def above_one(self) -> bool:
+        """Whether D(h) passes 1, which no true spectrum can. That of a narrow band nearly always does."""
+        return bool(self.d.max() > ABOVE_ONE)
+
+    _shown = ("holder", "width", "r2", "above_one")
+
+    def _columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("q", "tau", "h", "d")}
+
+    def _draw(self, ax: "Axes") -> None:
+        ax.plot(self.h, self.d, "o-")
+        ax.set(xlabel="Hölder exponent h", ylabel="D(h)")
 
 
 def wtmm(
@@ -45,13 +67,32 @@ def wtmm(
 ) -> WtmmResult:
     """The singularity spectrum D(h) from Z(q, a) = Σ (supremum of |W| along a maxima line)^q ~ a^τ(q).
 
-    W is the Mexican hat transform with 1/a normalisation, of the cumulative sum of `x` if `integrate`.
-    `scales` are in samples, by default 4 to len(x)/32, four an octave; q is by default -4 to 4 by 0.5.
-    NaN is a gap, and so is a held or interpolated stretch. A filter hides those, so for a filtered series
-    give `steps`, the resolution at each raw sample. ValueError says why a series cannot be analysed.
+    W is the Mexican hat transform with 1/a normalisation. NaN is a gap, and so is a held or interpolated
+    stretch. ValueError says why a series cannot be analysed.
 
+    Parameters
+    ----------
+    x : the series, with NaN for a missing sample
+    scales : in samples; by default 4 to len(x)/32, four an octave
+    q : the moments; by default -4 to 4 by 0.5
+    integrate : whether to transform the cumulative sum of `x`, as for intervals
+    steps : the resolution at each sample; for a filtered series, that of the raw one, since a filter hides
+        held stretches
+
+    Returns
+    -------
+    A `WtmmResult`: `holder` (h at q = 0), `width`, the curves `tau`, `h` and `d` by `q`, and `above_one` if
+    D(h) passes 1. `.to_frame()` gives the curves, and `.plot()` draws D(h).
+
+    Source
+    ------
+    The method of Muzy, Bacry and Arneodo, as Pavlov et al. use it for blood pressure and for frequency bands.
+
+    Examples
+    --------
+    >>> import numpy as np, fracmon
     >>> noise = np.random.default_rng(0).standard_normal(16384)
-    >>> round(wtmm(noise).holder, 1)
+    >>> round(fracmon.wtmm(noise).holder, 1)
     0.5
     """
     series = as_series(x)
