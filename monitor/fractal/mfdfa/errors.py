@@ -7,9 +7,9 @@ from monitor.fractal.arrays import Floats
 from monitor.fractal.compiled import kernel
 from monitor.fractal.lanes import LANES
 from monitor.fractal.mfdfa.fitting import (
-    INNER,
     ALPHAS,
     INDICES,
+    INNER,
     LARGEST_PAIR,
     NARROWEST,
     SPARE,
