@@ -64,7 +64,7 @@ def panel(x_label: str, y_label: str, right: float = 0.97) -> Axes:
 def strips(count: int, height: float) -> list[Axes]:
     """Axes across the page, one under another, each `height` inches."""
     total = count * height + 0.75
-    margins = {"left": 0.065, "right": 0.98, "top": 1 - 0.3 / total, "bottom": 0.45 / total, "hspace": 0.16}
+    margins = {"left": 0.075, "right": 0.98, "top": 1 - 0.3 / total, "bottom": 0.45 / total, "hspace": 0.16}
     return list(Figure(figsize=(11.4, total)).subplots(count, squeeze=False, gridspec_kw=margins)[:, 0])
 
 
@@ -99,8 +99,9 @@ def _power_of_ten(value: float, _: int) -> str:
 
 def key(axes: Axes) -> None:
     """The legend goes above the axes, where it hides nothing."""
-    if count := len(axes.get_legend_handles_labels()[0]):
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=count)
+    handles, labels = axes.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        axes.legend(entries.values(), entries, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(entries))
 
 
 def printable(text: str) -> str:

@@ -1,21 +1,12 @@
 """HTML in which every plain string is text."""
 
-import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from monitor.review.study.clock import as_if_local
+from monitor.review.study.results import Study
+from monitor.review.wording import number
 from streams.times import format_clock, format_duration, is_dated
-
-METHOD_NAMES = {
-    "all": "all methods",
-    "mfdfa": "MFDFA",
-    "dimensions": "dimensions",
-    "multiscale": "multiscale DFA",
-    "wtmm": "WTMM",
-    "variogram": "variogram",
-    "welch": "Welch spectrum",
-    "day_and_night": "day and night",
-}
 
 
 class Html(str):
@@ -47,14 +38,6 @@ def folded(summary: str, *children: str | None) -> Html:
     return tag("details", tag("summary", summary), *children)
 
 
-def number(value: float | None, form: str = ".2f") -> str:
-    return "–" if value is None or not math.isfinite(value) else _tidy(format(value, form))
-
-
-def _tidy(text: str) -> str:
-    return (text if text.strip("-+0.") else text.lstrip("-+")).rstrip(".").replace("-", "−")
-
-
 def span_of(band: tuple[float, float] | None) -> str:
     return f"{number(band[0])}–{number(band[1])}" if band else "–"
 
@@ -65,6 +48,10 @@ def duration(seconds: float) -> str:
     return f"{seconds / 86400:.3g} days" if seconds >= 72 * 3600 else format_duration(seconds)
 
 
-def moment(t: float, start: float) -> str:
-    """The local time, or the time since `start` where there is no date."""
-    return format_clock(t, date=True) if is_dated(t) else f"{t - start:,.1f} s"
+def moment(t: float, study: Study) -> str:
+    """The time where the recording was made, or the time since its start where it has no date."""
+    return (
+        format_clock(as_if_local(t, study.utc_offset), date=True)
+        if is_dated(t)
+        else f"{t - study.start:,.1f} s"
+    )

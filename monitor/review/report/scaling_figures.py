@@ -17,11 +17,14 @@ from monitor.review.report.drawing import (
     logarithmic,
     panel,
 )
-from monitor.review.report.markup import duration, number, span_of
+from monitor.review.report.markup import duration, span_of
 from monitor.review.study.results import Analysis, Excerpt, Mfdfa, Multiscale, SeriesStudy, Variogram
+from monitor.review.wording import number
 
 _LETTERS = "AB"
 _CURVES_OF_FQ = 5
+_STEADY_Q = 2
+_LEAST_REACH = 0.25  # of the colours beyond the quartiles of α
 
 
 def whole_figures(series: SeriesStudy, analysis: Analysis) -> Iterator[Chart]:
@@ -164,17 +167,29 @@ def _spectra(result: Mfdfa) -> Iterator[Chart]:
     yield chart(curves("alpha", "f", ("α", "f(α)")), "Singularity spectrum", caption)
 
 
+def colour_range(surfaces: Sequence[Multiscale]) -> tuple[float, float]:
+    """The range of most of the map. Its corners rest on a few blocks, and can lie far outside."""
+    slopes = np.concatenate([np.ravel(one.alpha) for one in surfaces])
+    middle = np.concatenate([np.array(one.alpha)[:, np.abs(one.q) <= _STEADY_Q].ravel() for one in surfaces])
+    lower, upper = np.nanpercentile(middle, [25, 75])
+    reach = max(1.5 * (upper - lower), _LEAST_REACH)
+    low, high = np.clip(np.nanpercentile(slopes, [1, 99]), lower - reach, upper + reach)
+    return float(low), float(high)
+
+
 def _surface(result: Multiscale, together: Sequence[Multiscale], title: str) -> Chart:
     """`together` are the surfaces that share the colour scale."""
     axes = panel("Scale τ (s)", "q", right=0.82)
-    low, high = np.nanpercentile(np.concatenate([np.ravel(one.alpha) for one in together]), [1, 99])
+    low, high = colour_range(together)
     heights = np.array(result.alpha).T
     mesh = axes.pcolormesh(result.seconds, result.q, heights, vmin=low, vmax=high, rasterized=True)
     logarithmic(axes, y=False)
     scale = axes.figure.add_axes((0.84, 0.16, 0.03, 0.75))
     axes.figure.colorbar(mesh, cax=scale, extend="both")
     scale.set_title("α", size=8.5)
-    return chart(axes, title, "0.5 is white noise, 1 is 1/f noise, 1.5 a random walk.")
+    return chart(
+        axes, title, "0.5 is white noise, 1 is 1/f noise, 1.5 a random walk. Odd values take the end colours."
+    )
 
 
 def _mf_index(periods: Sequence[Analysis]) -> Chart:

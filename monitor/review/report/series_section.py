@@ -1,16 +1,18 @@
 """The part of the page that shows one series."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.pipeline.faults import MAX_REPAIRED
 from monitor.review.report import tables
 from monitor.review.report.charts import Chart
-from monitor.review.report.markup import METHOD_NAMES, Html, duration, join, tag
+from monitor.review.report.markup import Html, duration, join, tag
 from monitor.review.report.scaling_figures import compared_figures, whole_figures
 from monitor.review.report.time_figures import TimeAxis, signal_figure, trend_figure
 from monitor.review.study.results import Analysis, SeriesStudy
+from monitor.review.wording import method_label
 
 _DERIVED = {
     "sbp": "systolic pressure of each beat",
@@ -22,9 +24,31 @@ _DERIVED = {
 _POOR_FIT, _POOR_LOW_Q_FIT = 0.98, 0.95
 
 
-def series_section(series: SeriesStudy, anchor: str, time: TimeAxis) -> Html:
+class SeriesCharts(NamedTuple):
+    signal: list[Chart]
+    whole: list[Chart]
+    trends: list[Chart]
+    compared: list[Chart]
+
+    def by_title(self) -> dict[str, Chart]:
+        plain = {chart.title: chart for chart in (*self.signal, *self.whole, *self.trends)}
+        return plain | {f"{chart.title}, compared": chart for chart in self.compared}
+
+
+def draw_series(series: SeriesStudy, time: TimeAxis) -> SeriesCharts:
+    assert series.whole is not None
+    trends = trend_figure(series, time)
+    return SeriesCharts(
+        [signal_figure(series, series.overview, time)] if series.overview else [],
+        list(whole_figures(series, series.whole)),
+        [trends] if trends else [],
+        list(compared_figures(series)),
+    )
+
+
+def series_section(series: SeriesStudy, anchor: str, charts: SeriesCharts) -> Html:
     heading = tag("h2", series.series, " ", tag("small", _subtitle(series)), id=anchor)
-    return tag("section", heading, *_body(series, time))
+    return tag("section", heading, *_body(series, charts))
 
 
 def _subtitle(series: SeriesStudy) -> str:
@@ -39,30 +63,26 @@ def _subtitle(series: SeriesStudy) -> str:
     return " · ".join(filter(None, [what, series.unit, pace]))
 
 
-def _body(series: SeriesStudy, time: TimeAxis) -> Iterator[Html | None]:
+def _body(series: SeriesStudy, charts: SeriesCharts) -> Iterator[Html | None]:
     whole = series.whole
-    if whole is None:
-        yield tag("p", f"Not studied: {series.error}.", class_="warning")
-        return
+    assert whole is not None
     yield tag("p", _facts(whole), class_="quiet")
-    if series.overview:
-        yield signal_figure(series, series.overview, time).html()
+    yield from map(Chart.html, charts.signal)
     yield tables.index_table(whole)
-    yield from _findings(whole, "")
-    yield tag("div", *map(Chart.html, whole_figures(series, whole)), class_="figures")
+    yield from _remarks(whole, "")
+    yield tag("div", *map(Chart.html, charts.whole), class_="figures")
     if series.day_and_night:
         yield join([tag("h3", "Day and night"), tables.day_tables(series.day_and_night)])
-    if trends := trend_figure(series, time):
-        yield trends.html()
+    yield from map(Chart.html, charts.trends)
     if any(trend.reasons for trend in series.trends):
         yield tables.readings_table(series)
     if series.compared:
         a, b = series.compared
         yield tag("h3", period_label(0), f" {a.period} against ", period_label(1), f" {b.period}")
         yield tables.comparison_table(series.compared)
-        yield from _findings(a, "A: ")
-        yield from _findings(b, "B: ")
-        yield tag("div", *map(Chart.html, compared_figures(series)), class_="figures")
+        yield from _remarks(a, "A: ")
+        yield from _remarks(b, "B: ")
+        yield tag("div", *map(Chart.html, charts.compared), class_="figures")
 
 
 def period_label(place: int) -> Html:
@@ -80,13 +100,13 @@ def _facts(analysis: Analysis) -> str:
     return facts + (f" Steps: {'; '.join(analysis.steps)}." if analysis.steps else "")
 
 
-def _findings(analysis: Analysis, lead: str) -> Iterator[Html]:
+def _remarks(analysis: Analysis, lead: str) -> Iterator[Html]:
     if analysis.repaired > MAX_REPAIRED * analysis.points:
         share = f"{analysis.repaired / analysis.points:.0%} of the points were replaced as outliers"
         yield tag("p", f"{lead}{share}: check the Hampel settings and the resolution.", class_="warning")
     if spectrum := analysis.mfdfa:
         yield tag("p", lead + spectrum.source_text, class_="finding")
-        cautions = []
+        cautions = [spectrum.scale_note] if spectrum.scale_note else []
         if spectrum.state != "ok":
             cautions.append(f"This spectrum is {spectrum.state}: {spectrum.reason}.")
         if not spectrum.concave and "concave" not in (spectrum.reason or ""):
@@ -101,6 +121,6 @@ def _findings(analysis: Analysis, lead: str) -> Iterator[Html]:
             yield tag("p", lead + " ".join(cautions), class_="warning")
     methods_by_reason: dict[str, list[str]] = {}
     for method, reason in analysis.not_computed.items():
-        methods_by_reason.setdefault(reason, []).append(METHOD_NAMES[method])
+        methods_by_reason.setdefault(reason, []).append(method_label(method))
     for reason, methods in methods_by_reason.items():
         yield tag("p", f"{lead}Not computed ({', '.join(methods)}): {reason}.", class_="warning")

@@ -1,29 +1,15 @@
 """The report's tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from monitor.review.report.markup import METHOD_NAMES, Html, folded, join, moment, number, span_of, table, tag
+from monitor.methods.method import METHODS, all_indices, find_index
+from monitor.review.report.markup import Html, duration, folded, join, moment, span_of, table, tag
 from monitor.review.study.results import Analysis, DayPart, SeriesStudy, Study
+from monitor.review.wording import index_label, method_label, number
 from streams.vocabulary import STATES
 
-# Heading -> method and field (or fields, one inside the other), and the format.
-_INDICES: dict[str, tuple[str, str]] = {
-    "Mean": ("mean", "#.4g"),
-    "SD": ("sd", "#.3g"),
-    "h(2)": ("mfdfa.hurst", ".2f"),
-    "Width": ("mfdfa.width", ".2f"),
-    "Asymmetry": ("mfdfa.asymmetry", ".2f"),
-    "α at the peak": ("mfdfa.alpha_peak", ".2f"),
-    "Cascade a": ("mfdfa.cascade.a", ".3f"),
-    "Cascade b": ("mfdfa.cascade.b", ".3f"),
-    "Corrected Katz": ("dimensions.katz_corrected", ".2f"),
-    "Higuchi": ("dimensions.higuchi", ".2f"),
-    "MF index": ("multiscale.mean_mf_index", ".3f"),
-    "WTMM h(0)": ("wtmm.holder", ".2f"),
-    "WTMM width": ("wtmm.width", ".2f"),
-}
-_IN_SUMMARY = ("h(2)", "Width", "Corrected Katz", "Higuchi", "MF index", "WTMM h(0)", "WTMM width")
+_MOST_ROWS = 1000  # of alerts, and of changes
 _SOURCES = {
     "none": "no evidence",
     "linear": "power spectrum explains it",
@@ -35,33 +21,46 @@ _SOURCES = {
 _DAYS_UNFOLDED = 8
 
 
-def _find(analysis: Analysis | None, path: str) -> Any:
-    found: Any = analysis
-    for name in path.split("."):
-        found = getattr(found, name, None)
-    return found
+def index_names(analyses: Iterable[Analysis | None], main: bool = False) -> list[str]:
+    """The indices that any of these has, in the order of the methods."""
+    known = {name: None for analysis in analyses if analysis for name in analysis.indices}
+    ordered = [name for name in all_indices() if name in known]
+    return [name for name in dict.fromkeys([*ordered, *known]) if not main or find_index(name).main]
 
 
-def _index(analysis: Analysis | None, heading: str) -> str:
-    path, form = _INDICES[heading]
-    value = _find(analysis, path)
-    if value is None:
-        return ""
-    band = _find(analysis, path.replace(".width", ".monofractal_width")) if path.endswith(".width") else None
+def _value(analysis: Analysis | None, name: str) -> float | None:
+    return analysis and {"mean": analysis.mean, "sd": analysis.sd, **analysis.indices}.get(name)
+
+
+def _form(name: str, analyses: Iterable[Analysis | None]) -> str:
+    """Two decimals suit an exponent or a dimension; anything else gets significant digits."""
+    index = find_index(name)
+    small = any(abs(_value(analysis, name) or 1) < 0.1 for analysis in analyses)
     return (
-        join([number(value, form), " ", tag("small", f"({span_of(band)})")]) if band else number(value, form)
+        "#.4g" if name == "mean" else "#.3g" if index.unit or not index.noise else ".3f" if small else ".2f"
     )
+
+
+def _index(analysis: Analysis | None, name: str) -> str:
+    if analysis is None or (value := _value(analysis, name)) is None:
+        return ""
+    text, band = number(value, _form(name, [analysis])), analysis.monofractal.get(name)
+    return join([text, " ", tag("small", f"({span_of(band)})")]) if band else text
+
+
+def _headings(names: Iterable[str]) -> list[str]:
+    return [index_label(name, short=True) for name in names]
 
 
 def summary_table(study: Study, anchors: dict[int, str]) -> Html:
     """`anchors` names the sections of the series that have one, by their place."""
-    headings = [name for name in _IN_SUMMARY if any(_index(one.whole, name) for one in study.series)]
+    names = index_names((one.whole for one in study.series), main=True)
     rows = []
     for place, one in enumerate(study.series):
-        name = tag("a", one.series, href=f"#{anchors[place]}") if place in anchors else one.series
+        link = tag("a", one.series, href=f"#{anchors[place]}") if place in anchors else one.series
         points = f"{one.whole.points:,}" if one.whole else ""
-        rows.append([name, points, *(_index(one.whole, heading) for heading in headings), _remark(one)])
-    return table(["Series", "Points", *headings, "Remarks"], rows, words=(0, len(headings) + 2))
+        rows.append([link, points, *(_index(one.whole, name) for name in names), _remark(one)])
+    return table(["Series", "Points", *_headings(names), "Remarks"], rows, words=(0, len(names) + 2))
 
 
 def _remark(series: SeriesStudy) -> str:
@@ -73,45 +72,75 @@ def _remark(series: SeriesStudy) -> str:
         if spectrum.state != "ok":
             remarks.append(f"Degraded: {spectrum.reason}")
     failed = series.whole.not_computed
-    if main := next((method for method in ("mfdfa", "wtmm", "dimensions") if method in failed), None):
-        remarks.append(f"No {METHOD_NAMES[main]}: {failed[main]}")
-    if not any(series.settings.get(method) for method in ("mfdfa", "dimensions", "multiscale", "wtmm")):
+    if main := next((method.name for method in METHODS if method.name in failed), None):
+        remarks.append(f"No {method_label(main)}: {failed[main]}")
+    if all(series.settings.get(method.name) is None for method in METHODS):
         remarks.append("See its derived series")
     return ". ".join(remarks)
 
 
 def index_table(analysis: Analysis) -> Html:
-    headings = [heading for heading in _INDICES if _index(analysis, heading)]
-    return table(headings, [[_index(analysis, heading) for heading in headings]], words=())
+    names = [
+        name for name in dict.fromkeys(["mean", "sd", *index_names([analysis])]) if _index(analysis, name)
+    ]
+    return table(_headings(names), [[_index(analysis, name) for name in names]], words=())
 
 
-def _difference(periods: Sequence[Analysis], heading: str) -> str:
-    path, form = _INDICES[heading]
-    a, b = (_find(period, path) for period in periods)
-    return "" if a is None or b is None else number(b - a, "+" + form)
+def _difference(periods: Sequence[Analysis], name: str) -> str:
+    a, b = (_value(period, name) for period in periods)
+    return "" if a is None or b is None else number(b - a, "+" + _form(name, periods))
 
 
 def comparison_table(periods: Sequence[Analysis]) -> Html:
     rows = [["Points", *(f"{period.points:,}" for period in periods), ""]]
-    for heading in _INDICES:
-        if any(cells := [_index(period, heading) for period in periods]):
-            rows.append([heading, *cells, _difference(periods, heading)])
+    for name in dict.fromkeys(["mean", "sd", *index_names(periods)]):
+        if any(cells := [_index(period, name) for period in periods]):
+            rows.append([index_label(name), *cells, _difference(periods, name)])
     return table(["", "A", "B", "B − A"], rows)
 
 
 def comparison_summary(study: Study) -> Html:
     compared = [one for one in study.series if one.compared]
-    headings = [name for name in _IN_SUMMARY if any(_difference(one.compared, name) for one in compared)]
+    names = ["mean", "sd", *index_names((period for one in compared for period in one.compared), main=True)]
 
-    def change(periods: Sequence[Analysis], heading: str) -> str:
-        path, form = _INDICES[heading]
-        values = [_find(period, path) for period in periods]
-        return "" if values == [None, None] else " → ".join(number(value, form) for value in values)
+    def change(periods: Sequence[Analysis], name: str) -> str:
+        values = [_value(period, name) for period in periods]
+        return (
+            ""
+            if values == [None, None]
+            else " → ".join(number(value, _form(name, periods)) for value in values)
+        )
 
-    headings = ["Mean", "SD", *headings]
-    return table(
-        ["Series", *headings], ([s.series, *(change(s.compared, h) for h in headings)] for s in compared)
+    rows = ([one.series, *(change(one.compared, name) for name in names)] for one in compared)
+    return table(["Series", *_headings(names)], rows)
+
+
+def changes_table(study: Study) -> Html:
+    rows = (
+        [
+            moment(change.t, study),
+            "the end" if change.until is None else moment(change.until, study),
+            change.series,
+            index_label(change.index),
+            *(number(value, "#.3g") for value in (change.before, change.during)),
+        ]
+        for change in study.changes[:_MOST_ROWS]
     )
+    return table(["From about", "Until", "Series", "What", "Otherwise", "Then"], rows, words=range(4))
+
+
+def alerts_table(study: Study) -> Html:
+    rows = (
+        [
+            moment(one.t, study),
+            "to the end" if one.ended is None else duration(one.ended - one.t),
+            one.priority,
+            one.rule,
+            one.text,
+        ]
+        for one in study.alerts[:_MOST_ROWS]
+    )
+    return table(["Began", "Lasted", "Priority", "Rule", "Text"], rows, words=range(5))
 
 
 def day_tables(rows: Sequence[DayPart]) -> Html:
@@ -138,7 +167,7 @@ def day_tables(rows: Sequence[DayPart]) -> Html:
 def readings_table(series: SeriesStudy) -> Html:
     rows = [
         [
-            METHOD_NAMES[trend.method],
+            method_label(trend.method),
             *(f"{trend.readings.get(state, 0):,}" for state in STATES),
             "; ".join(f"{reason} ({count:,})" for reason, count in trend.reasons.items()),
         ]
@@ -149,7 +178,7 @@ def readings_table(series: SeriesStudy) -> Html:
 
 def marks_table(study: Study) -> Html:
     rows = (
-        [str(count), moment(mark.t, study.start), number(mark.t - study.start, ",.1f"), lasting, mark.text]
+        [str(count), moment(mark.t, study), number(mark.t - study.start, ",.1f"), lasting, mark.text]
         for count, mark in enumerate(study.marks, 1)
         for lasting in [number(mark.duration, "g") if mark.duration else ""]
     )

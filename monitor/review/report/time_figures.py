@@ -1,5 +1,6 @@
 """The figures against time: the signal, and the trends of its live indices."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,10 +8,10 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from monitor.methods.method import find_index
 from monitor.review.report.charts import Chart, chart
 from monitor.review.report.drawing import (
     BLUE,
-    GREEN,
     GREY,
     ORANGE,
     PALE,
@@ -21,24 +22,17 @@ from monitor.review.report.drawing import (
     printable,
     strips,
 )
-from monitor.review.report.markup import METHOD_NAMES, duration
+from monitor.review.report.markup import duration
+from monitor.review.study.changes import AMPLITUDE, LEVEL
+from monitor.review.study.clock import site_datetime
 from monitor.review.study.results import Overview, SeriesStudy, Study, Trend
+from monitor.review.wording import index_label, method_label
 from streams.messages import Floats
-from streams.times import format_tick, is_dated, local_datetime
+from streams.times import format_tick, is_dated
 
 _CLOCK_FROM_SECONDS = 3 * 3600
 _MOST_NUMBERED_MARKS = 40
 _MOST_DOTS = 400
-# A strip's label, and the indices that share it with their names in its legend.
-_STRIPS: list[tuple[str, dict[str, str]]] = [
-    ("h(2)", {"hurst": ""}),
-    ("Width", {"width": ""}),
-    ("Cascade", {"cascade_a": "a", "cascade_b": "b"}),
-    ("Dimension", {"higuchi": "Higuchi", "katz_corrected": "corrected Katz"}),
-    ("MF index", {"mf_index": ""}),
-    ("WTMM h(0)", {"wtmm_holder": ""}),
-    ("WTMM width", {"wtmm_width": ""}),
-]
 
 
 class TimeAxis:
@@ -54,8 +48,27 @@ class TimeAxis:
 
     def place(self, times: Sequence[float]) -> Floats:
         if self._by_clock:
-            return np.array(dates.date2num([local_datetime(t).replace(tzinfo=None) for t in times]))
+            offset = self._study.utc_offset
+            return np.array(dates.date2num([site_datetime(t, offset).replace(tzinfo=None) for t in times]))
         return (np.array(times) - self._study.start) / self._seconds
+
+    def show_change(self, axes: Axes, series: str, indices: Sequence[str]) -> None:
+        """A bar along the top, over the stretch that the findings tell of."""
+        for change in self._study.changes:
+            if change.series == series and change.index in indices:
+                ends = self.place([change.t, self._extent[1] if change.until is None else change.until])
+                upright = axes.get_xaxis_transform()
+                axes.plot(
+                    ends,
+                    [1, 1],
+                    color=PURPLE,
+                    linewidth=3,
+                    solid_capstyle="butt",
+                    transform=upright,
+                    clip_on=False,
+                    label="change",
+                    scaley=False,
+                )
 
     def dress(self, rows: list[Axes]) -> None:
         """Give strips their ticks, the marks and the periods compared."""
@@ -64,7 +77,7 @@ class TimeAxis:
         for axes in rows:
             axes.set_xlim(left, right)
             axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-            axes.yaxis.set_label_coords(-0.052, 0.5)
+            axes.yaxis.set_label_coords(-0.048, 0.5)
             if self._by_clock:
                 axes.xaxis.set_major_locator(dates.AutoDateLocator())
                 axes.xaxis.set_major_formatter(FuncFormatter(_clock))
@@ -113,6 +126,7 @@ def signal_figure(series: SeriesStudy, overview: Overview, time: TimeAxis) -> Ch
         upright = axes.get_xaxis_transform()
         axes.broken_barh(gaps, (0, 1), color=PALE, linewidth=0.6, label="gap", transform=upright, zorder=0)
     axes.set_ylabel(printable(series.unit) or "Value")
+    time.show_change(axes, series.series, [LEVEL, AMPLITUDE])
     time.dress([axes])
     key(axes)
     caption = ""
@@ -140,42 +154,38 @@ def _gaps(x: Floats, missing: np.ndarray, pauses: list[int]) -> list[tuple[float
 
 def trend_figure(series: SeriesStudy, time: TimeAxis) -> Chart | None:
     drawn = [
-        (label, names, trend)
-        for label, names in _STRIPS
+        (name, trend)
         for trend in series.trends
-        if any(np.isfinite(trend.indices.get(name, [])).any() for name in names)
+        for name, values in trend.indices.items()
+        if (find_index(name).main or name.startswith("cascade")) and np.isfinite(values).any()
     ]
     if not drawn:
         return None
-    rows = strips(len(drawn), 0.9)
-    for axes, (label, names, trend) in zip(rows, drawn, strict=True):
-        axes.set_ylabel(label)
-        for (name, legend), colour in zip(names.items(), (BLUE, GREEN), strict=False):
-            _draw_index(axes, trend, name, legend, colour, time)
-        if len(names) > 1:
-            low, high = axes.get_ylim()
-            axes.set_ylim(low, high + 0.25 * (high - low))
-            axes.legend(loc="upper right", ncols=2, borderpad=0)
+    rows = strips(len(drawn), 0.85)
+    for axes, (name, trend) in zip(rows, drawn, strict=True):
+        axes.set_ylabel("\n".join(textwrap.wrap(printable(index_label(name, short=True)), 12)[:2]), size=8)
+        _draw_index(axes, trend, name, time)
+        time.show_change(axes, series.series, [name])
     time.dress(rows)
-    windows = ", ".join(f"{METHOD_NAMES[trend.method]} {duration(trend.window)}" for trend in series.trends)
+    windows = ", ".join(f"{method_label(trend.method)} {duration(trend.window)}" for trend in series.trends)
     caption = (
         f"As the live monitor gives them, each at the end of its window ({windows}). A faint line is a "
-        "window still filling; an orange dot is a degraded reading."
+        "window still filling; an orange dot is a degraded reading; a purple bar is a change."
     )
     if any(trend.monofractal for trend in series.trends):
-        caption += " The purple band holds 90% of a monofractal's widths."
+        caption += " The grey band holds 90% of a monofractal's widths."
     return chart(rows[0], "Trends", caption)
 
 
-def _draw_index(axes: Axes, trend: Trend, name: str, legend: str, colour: str, time: TimeAxis) -> None:
+def _draw_index(axes: Axes, trend: Trend, name: str, time: TimeAxis) -> None:
     pauses = _pauses(trend.t, time.length)
     x, y = (
         np.insert(curve, pauses, np.nan) for curve in (time.place(trend.t), np.array(trend.indices[name]))
     )
     state = np.insert(np.array(trend.state, dtype=object), pauses, "invalid")
     dots = "." if len(x) < 60 else ""
-    axes.plot(x, y, color=colour, alpha=0.35, linewidth=1, marker=dots)
-    axes.plot(x, np.where(state == "ok", y, np.nan), color=colour, marker=dots, label=legend or None)
+    axes.plot(x, y, color=BLUE, alpha=0.35, linewidth=1, marker=dots)
+    axes.plot(x, np.where(state == "ok", y, np.nan), color=BLUE, marker=dots)
     axes.plot(x[state == "degraded"], y[state == "degraded"], ".", color=ORANGE)
     if band := trend.monofractal.get(name):
-        axes.axhspan(*band, color=PURPLE, alpha=0.2, linewidth=0)
+        axes.axhspan(*band, color=GREY, alpha=0.2, linewidth=0)

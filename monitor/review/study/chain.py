@@ -1,6 +1,7 @@
 """A series' filters and detrending, in the forms that only hindsight allows."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,25 +17,37 @@ _PAPER_CUT_OFF = 1500
 _FEWEST_PAPER_COMPONENTS = 5
 
 
+class Size(NamedTuple):
+    """All that the choice of scales needs to know of a period."""
+
+    length: int  # samples, missing ones included
+    points: int  # that are not missing
+    longest: int  # samples in the longest unbroken span
+    fourier: int  # components removed
+
+
 @dataclass(frozen=True)
 class Prepared:
     """A period's samples, from its first to its last, with one NaN between its spans."""
 
     times: Floats
     cleaned: Floats
+    cleaned_steps: Floats  # the resolution at each sample
     filtered: Floats
     detrended: Floats  # what the scaling methods see
     steps: Floats  # the resolution of `detrended` at each sample
     median: int | None
     fourier: int
-    longest: int  # samples in the longest unbroken span
+    size: Size
     description: list[str]
 
 
 def prepare(samples: Samples, plan: SeriesPlan, fourier: int | None) -> Prepared:
     description = [stage.description for stage in (*plan.cleaning, *plan.filtering) if stage.description]
-    steps = whole_series_steps(samples.values, plan.settings.resolution)
-    filtered, steps = whole((one for one in plan.filtering if one.role == "filter"), samples.values, steps)
+    cleaned_steps = whole_series_steps(samples.values, plan.settings.resolution)
+    filtered, steps = whole(
+        (one for one in plan.filtering if one.role == "filter"), samples.values, cleaned_steps
+    )
 
     inside = samples.inside
     kept = inside.copy()
@@ -55,8 +68,18 @@ def prepare(samples: Samples, plan: SeriesPlan, fourier: int | None) -> Prepared
     if fourier:
         description.append(f"less the {fourier:,} slowest Fourier components")
     detrended = detrend(detrended, None, fourier)
+    size = Size(len(detrended), int(np.isfinite(detrended).sum()), longest, fourier)
     return Prepared(
-        samples.times[kept], cleaned, filtered, detrended, steps, median, fourier, longest, description
+        samples.times[kept],
+        cleaned,
+        cleaned_steps[kept],
+        filtered,
+        detrended,
+        steps,
+        median,
+        fourier,
+        size,
+        description,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from monitor.fractal.dimensions.batch import corrected_katz, higuchi
 from monitor.methods.dimensions import Dimensions, period_day
 from monitor.pipeline.plans import SeriesPlan
+from monitor.review.study.clock import as_if_local
 from monitor.review.study.results import DayPart
 from streams.messages import Floats
 from streams.times import is_dated
@@ -27,7 +28,7 @@ def day_parts(plan: SeriesPlan) -> dict[str, tuple[int, int]]:
     }
 
 
-def day_and_night(times: Floats, values: Floats, plan: SeriesPlan) -> list[DayPart]:
+def day_and_night(times: Floats, values: Floats, plan: SeriesPlan, utc_offset: float | None) -> list[DayPart]:
     """For each part of the day, a row for all the days together and one for each day."""
     parts, dimensions = day_parts(plan), plan.method(Dimensions)
     if dimensions is None or not is_dated(times[0]):
@@ -42,7 +43,7 @@ def day_and_night(times: Floats, values: Floats, plan: SeriesPlan) -> list[DayPa
         hours = "-".join(f"{minute // 60:02}:{minute % 60:02}" for minute in period)
         days: defaultdict[date | None, list[int]] = defaultdict(list)
         for place, minute in enumerate(minutes.tolist()):
-            days[period_day(minute * 60, period)].append(place)
+            days[period_day(as_if_local(minute * 60, utc_offset), period)].append(place)
         chosen = {
             day: values[(minute_of >= at[0]) & (minute_of <= at[-1])] for day, at in days.items() if day
         }

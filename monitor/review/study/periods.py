@@ -9,11 +9,12 @@ from datetime import datetime, time, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.review.study.clock import site_datetime, zone_of
 from monitor.review.study.results import Period
 from streams.errors import InputError
 from streams.files.base import SignalFile
 from streams.messages import Floats, Mark
-from streams.times import format_duration, is_dated, local_datetime, parse_duration
+from streams.times import format_duration, is_dated, parse_duration
 
 _SEPARATOR = re.compile(r"\.\.|[-–/]")
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d(?:\.\d{1,6})?))?")
@@ -107,14 +108,16 @@ def find_moment(text: str, file: SignalFile, after: float | None) -> float | Non
         )
     if is_dated(file.start):
         with suppress(ValueError, OverflowError, OSError):
-            return datetime.fromisoformat(text).timestamp()
+            given = datetime.fromisoformat(text)
+            return given.replace(tzinfo=given.tzinfo or zone_of(file.utc_offset)).timestamp()
     if marks := find_marks(text, file, partly=text not in ("start", "end")):
         return next((mark.t for mark in marks if after is None or mark.t > after), marks[-1].t)
     return {"start": file.start, "end": math.inf}.get(text)
 
 
 def _time_of_day(since_midnight: timedelta, file: SignalFile, after: float | None) -> float:
-    midnight = datetime.combine(local_datetime(file.start if after is None else after).date(), time())
+    day = site_datetime(file.start if after is None else after, file.utc_offset).date()
+    midnight = datetime.combine(day, time(), zone_of(file.utc_offset))
     today, tomorrow = ((midnight + since_midnight + timedelta(days=days)).timestamp() for days in (0, 1))
     if after is not None:
         return today if today > after else tomorrow

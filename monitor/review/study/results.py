@@ -4,9 +4,10 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
-from streams.vocabulary import Kind, Method, State
+from streams.vocabulary import Kind, Method, Priority, State
 
 Numbers = list[float]
+Span = tuple[float, float]  # from, until
 Source = Literal["none", "linear", "distribution", "correlations", "both", "unknown"]
 
 
@@ -51,6 +52,7 @@ class Mfdfa(Spectrum, kw_only=True):
     order: int
     q: Numbers
     scales: list[int]
+    scale_note: str | None = None  # a caution about the largest of them
     fq: list[Numbers]  # scales by q
     intercept: Numbers
     monofractal_width: tuple[float, float] | None
@@ -123,6 +125,8 @@ class Analysis(Struct, kw_only=True):
     mean: float | None = None
     sd: float | None = None
     steps: list[str] = []  # what was done before the variogram's "after", MFDFA, multiscale DFA and WTMM
+    indices: dict[str, float] = {}  # of every method, users' own included, by the names that readings use
+    monofractal: dict[str, tuple[float, float]] = {}  # the band of each width
     excerpt: Excerpt | None = None
     variogram: Variogram | None = None
     mfdfa: Mfdfa | None = None
@@ -134,13 +138,14 @@ class Analysis(Struct, kw_only=True):
 
 
 class Overview(Struct, kw_only=True):
-    """The signal in up to 1,000 steps of time, of which the empty ones are left out."""
+    """The signal in up to 1,000 bins of time, of which the empty ones are left out."""
 
     t: Numbers
     low: Numbers
     high: Numbers
     cleaned_low: Numbers
     cleaned_high: Numbers
+    mean: Numbers  # of the cleaned samples
     missing: Numbers  # share
     repaired: list[int]
 
@@ -186,12 +191,40 @@ class SeriesStudy(Struct, kw_only=True):
 
 class Period(Struct, frozen=True, kw_only=True):
     name: str
-    spans: list[tuple[float, float]]  # from, until; rising and apart
+    spans: list[Span]  # rising and apart
 
 
 class StudyMark(Struct, kw_only=True):
     t: float
     duration: float
+    text: str
+
+
+class Change(Struct, kw_only=True):
+    """A stretch of a series that stands apart from the rest."""
+
+    series: str
+    index: str  # or "level" or "amplitude", of the signal itself
+    t: float
+    until: float | None  # null if it lasts to the end
+    within: float  # seconds; how well `t` is known
+    before: float  # the median outside the stretch
+    during: float
+    size: float  # the difference as a multiple of the least that counts
+
+
+class StudyAlert(Struct, kw_only=True):
+    t: float
+    ended: float | None
+    category: Literal["signal", "technical"]
+    priority: Priority
+    rule: str
+    series: str | None
+    text: str
+
+
+class Finding(Struct, kw_only=True):
+    topic: str  # change, comparison, alerts, usable, or day and night
     text: str
 
 
@@ -204,6 +237,11 @@ class Study(Struct, kw_only=True):
     source: Literal["replay", "simulated"]
     start: float  # times are Unix times, or the file's own seconds where it has no date
     end: float
+    utc_offset: float | None = None  # seconds, where the file says; otherwise the local zone holds
+    findings: list[Finding] = []
+    changes: list[Change] = []
+    alerts: list[StudyAlert] = []
+    alerts_from: Literal["recording", "rules"] | None = None  # those raised live, or what rules would raise
     period: Period
     compared: list[Period]
     marks: list[StudyMark]

@@ -84,7 +84,7 @@ class Envelope:
     def __init__(self, extent: tuple[float, float]) -> None:
         self._extent = extent
         self._ranges = np.full((4, _OVERVIEW_BINS), np.nan)
-        self._count, self._elapsed, self._missing, self._repaired = np.zeros((4, _OVERVIEW_BINS))
+        self._count, self._elapsed, self._present, self._sum, self._repaired = np.zeros((5, _OVERVIEW_BINS))
 
     def add(self, times: Floats, values: Floats, repaired: Flags | None) -> None:
         """`repaired` is None for raw samples."""
@@ -100,8 +100,9 @@ class Envelope:
         if repaired is None:
             self._count += np.bincount(bins, minlength=_OVERVIEW_BINS)
             self._elapsed += np.bincount(bins, times - self._extent[0], _OVERVIEW_BINS)
-            self._missing += np.bincount(bins, np.isnan(values), _OVERVIEW_BINS)
         else:
+            self._present += np.bincount(bins, np.isfinite(values), _OVERVIEW_BINS)
+            self._sum += np.bincount(bins, np.nan_to_num(values), _OVERVIEW_BINS)
             self._repaired += np.bincount(bins, repaired[inside], _OVERVIEW_BINS)
 
     def overview(self) -> Overview | None:
@@ -115,7 +116,8 @@ class Envelope:
             high=high,
             cleaned_low=cleaned_low,
             cleaned_high=cleaned_high,
-            missing=(self._missing[used] / self._count[used]).tolist(),
+            mean=(self._sum / np.where(self._present > 0, self._present, np.nan))[used].tolist(),
+            missing=np.maximum(1 - self._present[used] / self._count[used], 0).tolist(),
             repaired=self._repaired[used].astype(int).tolist(),
         )
 

@@ -52,7 +52,7 @@ def find_shift(times: Floats, values: Floats, window: float, floor: float) -> Sh
 
 
 def _furthest(values: Floats, shortest: int) -> tuple[int, int]:
-    """The stretch whose mean explains the most variance. What it leaves at either end is nothing or enough."""
+    """The stretch whose mean explains most variance. At each end it leaves nothing, or `shortest` points."""
     count, ordered = len(values), np.sort(values)
     tamed = np.clip(values, ordered[shortest - 1], ordered[-shortest])
     sums = np.append(0, np.cumsum(tamed - tamed.mean()))

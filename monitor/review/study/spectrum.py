@@ -7,71 +7,31 @@ import numpy as np
 
 from monitor.fractal.mfdfa.batch import mfdfa
 from monitor.fractal.mfdfa.cascade import cascade_h, fit_cascade
-from monitor.fractal.mfdfa.settings import SEGMENTS_AT_LARGEST_SCALE, log_scales
 from monitor.fractal.mfdfa.spectrum import MFDFAResult
 from monitor.fractal.resolution import HELD
 from monitor.fractal.surrogates import phase_randomised, shuffled
 from monitor.methods.mfdfa import Mfdfa as MfdfaMethod
 from monitor.pipeline.monofractal import Band
-from monitor.pipeline.plans import SeriesPlan
 from monitor.review.study.chain import Prepared
 from monitor.review.study.options import StudyOptions
 from monitor.review.study.results import Cascade, Mfdfa, Source, Surrogates
 from streams.messages import Floats
 
-WAVEFORM_RATE = 10  # Hz
-
 _SURROGATES = 19  # a series that is wider than them all is so by chance once in twenty
 _FEWEST_SURROGATES = 5
 _SURROGATE_POINTS = 2_500_000
-_FEWEST_SEGMENTS_IN_A_SPAN = 3
 
 Reference = Callable[[tuple[Any, ...], Callable[[Floats], float]], Band | None]
 
 
-def common_scales(plan: SeriesPlan, periods: Sequence[Prepared]) -> list[int]:
-    """Scales that suit every one of these periods, so that their spectra can be compared."""
-    method = plan.method(MfdfaMethod)
-    assert method is not None
-    settings, live = method.settings, method.scales
-    needed = min(2 * live[0], live[-1])
-    limits = []
-    for period in periods:
-        points = int(np.isfinite(period.detrended).sum())
-        limits += [
-            (
-                points // SEGMENTS_AT_LARGEST_SCALE,
-                f"{points:,} points are too few; these scales need {needed * SEGMENTS_AT_LARGEST_SCALE:,}",
-            ),
-            (
-                period.longest // _FEWEST_SEGMENTS_IN_A_SPAN,
-                f"no span has the {needed * _FEWEST_SEGMENTS_IN_A_SPAN:,} points that these scales need",
-            ),
-        ]
-        if period.fourier:
-            limits.append((len(period.detrended) // period.fourier, "--fourier leaves too few scales"))
-    for largest, problem in limits:
-        if largest < needed:
-            raise ValueError(problem)
-    largest = min(limits)[0]
-    # A waveform's slowest scales belong to its amplifier, so its fit ends where the live one does.
-    if settings.largest_scale or (plan.rate or 0) >= WAVEFORM_RATE:
-        largest = min(largest, live[-1])
-    if settings.scales:
-        return [scale for scale in live if scale <= largest]
-    return list(log_scales(live[0], largest, settings.scale_count).tolist())
-
-
 def study_spectrum(
     series: Prepared,
-    plan: SeriesPlan,
+    method: MfdfaMethod,
     scales: list[int],
     options: StudyOptions,
-    reference: Reference,
+    reference: Reference | None,
     with_cascade: bool,
 ) -> Mfdfa:
-    method = plan.method(MfdfaMethod)
-    assert method is not None
     q, order = method.q, method.settings.order
     x = series.detrended
     result = mfdfa(x, scales, q, order, steps=series.steps)
@@ -82,7 +42,7 @@ def study_spectrum(
     fitted = result.scales
     known = series.steps[series.steps != HELD]
     step = float(np.median(known)) if len(known) else 0.0
-    count = options.surrogates
+    count = options.surrogates if reference else 0
     if count is None:
         count = max(_FEWEST_SURROGATES, min(_SURROGATES, _SURROGATE_POINTS // len(x)))
     random = np.random.default_rng(options.seed)
@@ -90,10 +50,12 @@ def study_spectrum(
         _mean_of([mfdfa(make(x, random), fitted, q, order, resolution=step) for _ in range(count)])
         for make in (shuffled, _random_phases)
     )
-    band = reference(
-        ("mfdfa", tuple(fitted.tolist()), q, order),
-        lambda noise: mfdfa(noise, fitted, q, order, resolution=0).width,
-    )
+    band = None
+    if reference:
+        band = reference(
+            ("mfdfa", tuple(fitted.tolist()), q, order),
+            lambda noise: mfdfa(noise, fitted, q, order, resolution=0).width,
+        )
     source, text = explain(result.width, result.h, band, mixed, linear)
     return Mfdfa(
         **_curves([result]),

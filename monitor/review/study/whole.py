@@ -7,7 +7,10 @@ from importlib import metadata
 
 from monitor.pipeline.monofractal import HURST
 from monitor.pipeline.settings import ChannelRule
+from monitor.review.study.alerts import AlertList, AlertRules
+from monitor.review.study.changes import find_changes
 from monitor.review.study.collect import Collection
+from monitor.review.study.findings import findings_of
 from monitor.review.study.options import StudyOptions
 from monitor.review.study.periods import overlap, parse_period, whole_file
 from monitor.review.study.results import Period, SeriesStudy, Study, StudyMark
@@ -31,26 +34,45 @@ _NAMES_LISTED = 20
 
 
 def study_file(
-    file: SignalFile, rules: Sequence[ChannelRule], options: StudyOptions, progress: Progress = lambda _: None
+    file: SignalFile,
+    rules: Sequence[ChannelRule],
+    options: StudyOptions,
+    progress: Progress = lambda _: None,
+    alert_rules: Callable[[], AlertRules] | None = None,
 ) -> Study:
-    """Study every series of an open file. One that cannot be studied says why, and the others go on."""
+    """Study every series of an open file. One that cannot be studied says why, and the others go on.
+
+    A fracmon recording gives the alerts that it holds; any other file those of `alert_rules`.
+    """
     periods = _periods(file, options)
     extent = (periods[0].spans[0][0], periods[0].spans[-1][1])
     share = min(1.0, (extent[1] - extent[0]) / max(file.end - file.start, 1e-3))
     channels, limits = _choose(file.channels, share, options)
-    analyst = Analyst(options)
+    analyst = Analyst(options, file.utc_offset)
+    alerts = AlertList(file, alert_rules)
     series: list[SeriesStudy] = []
     for group in _passes(channels, share, options):
-        collection = Collection(rules, periods, options.max_points)
+        alerts.begin_pass()
+        collection = Collection(rules, periods, options.max_points, observe=alerts.observe)
         collection.run(file, [info.name for info in group], lambda done: progress(f"Reading: {done:.0%}"))
         limits += collection.notes.values()
-        for info in group:
+        made = [
+            ChannelInfo(name, found[0].kind, found[0].unit, found[0].plan.rate, 0)
+            for name, found in collection.channels.items()
+            if name not in {info.name for info in group}
+        ]
+        if made and len(group) < len(file.channels):
+            limits.append(
+                f"{_listed([info.name for info in made])}: made from {len(group)} of the "
+                f"{len(file.channels)} channels only, as no more fit in one pass."
+            )
+        for info in (*group, *made):
             series += _study_channel(info, collection, analyst, progress)
-    limits += _cut_short(series, options)
+    limits += [*_cut_short(series, options), *_scale_notes(series, options)]
     marks = [mark for mark in file.marks if mark.t + mark.duration >= extent[0] and mark.t <= extent[1]]
     if len(marks) > _MOST_MARKS:
         limits.append(f"Only the first {_MOST_MARKS:,} of {len(marks):,} marks are shown.")
-    return Study(
+    study = Study(
         notice=NOTICE,
         file=file.path.name,
         format=file.format,
@@ -58,15 +80,28 @@ def study_file(
         source="simulated" if is_simulated(file) else "replay",
         start=file.start,
         end=file.end,
+        utc_offset=file.utc_offset,
+        changes=sorted(
+            (change for one in series for change in find_changes(one)), key=lambda change: change.t
+        ),
+        alerts=alerts.within(extent),
+        alerts_from=alerts.source,
         period=periods[0],
         compared=periods[1:],
         marks=[StudyMark(t=mark.t, duration=mark.duration, text=mark.text) for mark in marks[:_MOST_MARKS]],
-        notes=list(file.notes),
+        notes=_notes(file, options),
         limits=limits,
         settings=asdict(options) | {"monofractal_hurst": HURST},
-        versions={name: _version(name) for name in ("fracmon", "numpy", "scipy", "numba")},
+        versions=versions(),
         series=series,
     )
+    study.findings = findings_of(study)
+    return study
+
+
+def _notes(file: SignalFile, options: StudyOptions) -> list[str]:
+    """A recording would check a whole stay for damage; a period needs only what reading it has found."""
+    return list(file.recording.notes if options.period and isinstance(file, RecordedFile) else file.notes)
 
 
 def _periods(file: SignalFile, options: StudyOptions) -> list[Period]:
@@ -125,12 +160,8 @@ def _study_channel(
         yield failed(info.name, collection.errors.get(info.name, "it has no samples in this period"))
         return
     for series in found:
-        if (
-            series is not found[0]
-            and series.plan.settings.dimensions
-            and series.plan.settings.dimensions.period
-        ):
-            continue  # it is in its parent's day and night table
+        if series.is_day_part:
+            continue
         progress(f"Studying {series.name}")
         try:
             yield analyst.study(series, info.name)
@@ -154,6 +185,16 @@ def _cut_short(series: list[SeriesStudy], options: StudyOptions) -> list[str]:
     ]
 
 
+def _scale_notes(series: list[SeriesStudy], options: StudyOptions) -> list[str]:
+    """Those that come of the user's own choices; the page has the others beside their spectra."""
+    alike: dict[str, list[str]] = {}
+    for one in series:
+        note = one.whole.mfdfa.scale_note if one.whole and one.whole.mfdfa else None
+        if note and (options.fourier is not None or "configured" in note):
+            alike.setdefault(note, []).append(one.series)
+    return [f"{_listed(names)}: {note}" for note, names in alike.items()]
+
+
 def _listed(names: list[str]) -> str:
     more = len(names) - _NAMES_LISTED
     return ", ".join(names[:_NAMES_LISTED]) + (f" and {more} more" if more > 0 else "")
@@ -168,6 +209,10 @@ def is_simulated(file: SignalFile) -> bool:
     firsts = [next(file.recording.blocks(info.name), None) for info in file.channels]
     lasts = [block for block, _ in file.recording.last_blocks()]
     return any(block is not None and block.source == "simulated" for block in (*firsts, *lasts))
+
+
+def versions() -> dict[str, str]:
+    return {name: _version(name) for name in ("fracmon", "numpy", "scipy", "numba")}
 
 
 def _version(name: str) -> str:
