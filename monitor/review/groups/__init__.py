@@ -1,0 +1,1 @@
+"""Groups and conditions compared over many recordings, with the subject as the unit."""
