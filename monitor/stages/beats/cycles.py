@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.stages.beats.extra_waves import ExtraWaves
+from monitor.stages.beats.holes import HoleBridge
 from monitor.stages.beats.measures import COMPARED, Cycle, measure_cycles
 from monitor.stages.beats.upstrokes import LONGEST_BEAT, LOOK_AHEAD, RHYTHM_BEATS, find_upstrokes
 from monitor.stages.fir.filtering import Fir
@@ -17,6 +19,7 @@ _HISTORY = 14.0  # covers the furthest look back: three slow beats
 _SMOOTHING_SD = 0.016
 _PEAK_FIT = 0.03  # half the span of the parabolas that take noise off the peaks
 _SLOPE_SPAN = 0.045  # half the span of the difference that measures a rise
+_LONGEST_HOLE = 0.025
 _BATCH = 1 << 16
 _NEVER = -(1 << 40)
 
@@ -48,7 +51,10 @@ class CycleCutter:
         smoothers = [np.convolve(taps, smoother) for smoother in _smoothers(pace)]
         reach = len(smoothers[0]) // 2
         self._filters = [Fir(np.arange(-reach, reach + 1) == 0), *map(Fir, smoothers)]
-        self.delay = self._ahead + reach + self._tick
+        self._holes = HoleBridge(max(int(_LONGEST_HOLE * pace), 1))
+        self._extra_waves = ExtraWaves(pace)
+        reach += self._holes.delay
+        self._delay = self._ahead + reach + self._tick
 
         self._waiting = np.empty(self._tick)
         self._waiting_count = 0
@@ -73,7 +79,13 @@ class CycleCutter:
         for first in range(0, whole, _BATCH):
             yield from self._advance(samples[first : min(first + _BATCH, whole)])
 
+    def finish(self) -> Iterator[Cycle | Lull]:
+        """What is still held back at the end of a recording."""
+        self._extra_waves.waits = False
+        return self.push(np.full(self._delay, np.nan))
+
     def _advance(self, samples: Floats) -> Iterator[Cycle | Lull]:
+        samples = self._holes.push(samples)
         traces = np.concatenate([self._traces, [fir.push(samples) for fir in self._filters]], axis=1)
         raw, fine, smooth = traces
         span, origin = self._slope_span, self._origin
@@ -82,15 +94,16 @@ class CycleCutter:
 
         stop = self._history + len(samples)
         found = find_upstrokes(smooth, slope, self._pace, self._history, stop, self._last, self._rhythm)
+        found, extra = self._extra_waves.sift(found, smooth, origin, stop)
         upstrokes = np.concatenate([self._upstrokes, found])
         measures = np.full((len(found), _MEASURES), np.nan)
-        measure_cycles(raw, fine, smooth, slope, upstrokes, self._pace, self._longest, measures)
+        measure_cycles(raw, fine, smooth, slope, upstrokes, extra, self._pace, self._longest, measures)
 
         positions = (upstrokes[COMPARED:] + origin).tolist()
         for start, end, row in zip(positions, positions[1:], measures.tolist(), strict=False):
             if end - start <= self._longest:
-                peak = (start + row[0]) / self._rate
-                yield Cycle(start / self._rate, end / self._rate, peak, *row[1:])
+                peak, rise = (start + row[0]) / self._rate, (start + row[1]) / self._rate
+                yield Cycle(start / self._rate, end / self._rate, peak, rise, *row[2:])
             else:
                 yield from self._lulls(raw, end, closed=True)
             self._reported = end

@@ -1,8 +1,9 @@
 """Causal beat detection on arterial and intracranial pressure."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,12 @@ from monitor.stages.samples import as_samples
 from streams.errors import InputError
 from streams.messages import Floats
 from streams.vocabulary import Species
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+Timing = Literal["upstroke", "peak"]
 
 MIN_RATE, MAX_RATE = 25.0, 20_000.0
 # Every duration in the detector is a multiple of the species' pace.
@@ -35,11 +42,33 @@ class Beats:
     sbp: Floats
     dbp: Floats  # at the foot before the peak
     map: Floats  # from that foot to the next
-    ibi: Floats  # seconds since the peak before; NaN for the first beat, and the first after a gap
+    ibi: Floats  # seconds since the beat before; NaN for the first beat, and the first after a gap
     reason: list[str | None]
 
     def __len__(self) -> int:
         return len(self.time)
+
+    def __repr__(self) -> str:
+        intervals = self.ibi[np.isfinite(self.ibi)]
+        pulse = f", {60 / np.median(intervals):.0f} a minute" if len(intervals) else ""
+        return f"Beats({np.isfinite(self.sbp).sum()} beats{pulse})"
+
+    def to_frame(self) -> "DataFrame":
+        """A row a beat."""
+        from pandas import DataFrame
+
+        return DataFrame({name: getattr(self, name) for name in ("time", "sbp", "dbp", "map", "ibi")})
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The three pressures against time."""
+        from matplotlib import pyplot
+
+        ax = ax or pyplot.subplots()[1]
+        for label, pressure in (("Systolic", self.sbp), ("Mean", self.map), ("Diastolic", self.dbp)):
+            ax.plot(self.time, pressure, ".", markersize=3, label=label)
+        ax.set(xlabel="Time (s)", ylabel="Pressure")
+        ax.legend()
+        return ax
 
 
 class BeatDetector:
@@ -47,7 +76,8 @@ class BeatDetector:
 
     Cycles are held back until enough of them resemble each other, and are then given with their own times.
     `unit` only adds checks against absolute limits, and may be unknown. `taps` is a low-pass to apply
-    first; it is applied here because slight clipping shows only in the samples before it.
+    first; it is applied here because slight clipping shows only in the samples before it. `timing` is the
+    point of the pulse that intervals are measured from: the middle of the upstroke, or the systolic peak.
     """
 
     def __init__(
@@ -57,7 +87,10 @@ class BeatDetector:
         kind: Literal["abp", "icp"] = "abp",
         unit: str = "",
         taps: ArrayLike | None = None,
+        timing: Timing = "upstroke",
     ) -> None:
+        if timing not in ("upstroke", "peak"):
+            raise InputError(f"beats are timed from the upstroke or the peak, not from {timing!r}")
         if species not in _PACE_SECONDS:
             raise InputError(f"unknown species {species!r}: use one of {', '.join(_PACE_SECONDS)}")
         if kind not in ("abp", "icp"):
@@ -68,19 +101,27 @@ class BeatDetector:
                 "check the rate, or give slower values the kind numeric"
             )
         self._pace = _PACE_SECONDS[species]
+        self._timing = timing
         self._cutter = CycleCutter(float(rate), self._pace, as_samples([1.0] if taps is None else taps))
         self._faults = FaultFinder(kind == "abp", unit, self._pace)
         self._held: list[Cycle] = []
         self._previous: Cycle | None = None
         self._evidence = 0.0
-        self._last_peak = math.nan
+        self._last_beat = math.nan
         self._next_gap_row = LONGEST_BEAT * self._pace  # a stream may well begin in mid-beat
         self._rows: list[tuple[float, float, float, float, float]] = []
         self._reasons: list[str | None] = []
 
     def push(self, values: ArrayLike) -> Beats:
         """The rows that these samples settle. NaN and infinities are missing samples."""
-        for part in self._cutter.push(as_samples(values)):
+        return self._judge(self._cutter.push(as_samples(values)))
+
+    def finish(self) -> Beats:
+        """The rows still held back at the end of a recording."""
+        return self._judge(self._cutter.finish())
+
+    def _judge(self, parts: Iterable[Cycle | Lull]) -> Beats:
+        for part in parts:
             fault = self._faults.of_lull(part) if isinstance(part, Lull) else self._faults.of_cycle(part)
             if fault is not None:
                 self._give_up(fault)
@@ -93,12 +134,8 @@ class BeatDetector:
         self._rows, self._reasons = [], []
         return beats
 
-    def finish(self) -> Beats:
-        """The rows still held back at the end of a recording."""
-        return self.push(np.full(self._cutter.delay, np.nan))
-
     def _weigh(self, cycle: Cycle) -> None:
-        held, running = self._held, not math.isnan(self._last_peak)
+        held, running = self._held, not math.isnan(self._last_beat)
         if not running and len(held) == 1 and not _opens_run(held[0], cycle):
             self._give_up(NOISE)
         gain = _evidence_of(cycle, self._previous)
@@ -121,15 +158,16 @@ class BeatDetector:
         self._held.clear()
 
     def _add_beat(self, beat: Cycle) -> None:
-        interval = beat.peak_time - self._last_peak
+        time = beat.peak_time if self._timing == "peak" else beat.rise_time
+        interval = time - self._last_beat
         self._rows.append((beat.peak_time, beat.systolic, beat.diastolic, beat.mean, interval))
         self._reasons.append(None)
-        self._last_peak = beat.peak_time
+        self._last_beat = time
         self._next_gap_row = beat.end
         self._faults.learn(beat)
 
     def _add_gap(self, part: Cycle | Lull, reason: str) -> None:
-        self._last_peak = math.nan
+        self._last_beat = math.nan
         self._next_gap_row = max(self._next_gap_row, part.start)
         while self._next_gap_row < part.end:
             self._rows.append((self._next_gap_row, math.nan, math.nan, math.nan, math.nan))
@@ -168,18 +206,39 @@ def detect_beats(
     *,
     kind: Literal["abp", "icp"] = "abp",
     unit: str = "",
+    timing: Timing = "upstroke",
 ) -> Beats:
-    """The accepted beats of a whole pressure waveform; `rate` is in Hz.
+    """The beats of a whole pressure waveform.
 
     Flushes, zeroing, plateaus, clipping, noise and a lost pulse give none, and the first `ibi` after them
     is NaN. The last beat, whose cycle is unfinished, is left out.
 
+    Parameters
+    ----------
+    values : the pressure, with NaN for a missing sample
+    rate : samples a second
+    species : "human", "rat", "mouse" or "rodent", which sets the heart rates to expect
+    kind : "abp" for arterial pressure, or "icp" for intracranial
+    unit : such as "mmHg"; a known one adds checks against absolute limits
+    timing : "upstroke" measures `ibi` between upstrokes; "peak" between the maxima that `time` gives
+
+    Returns
+    -------
+    Arrays `time`, `sbp`, `dbp`, `map` and `ibi` with a row a beat, `to_frame()` and `plot()`.
+
+    Source
+    ------
+    docs/stages.md. Maxima are placed between samples by a spline, as in Pavlov et al. (2005).
+
+    Examples
+    --------
+    >>> import numpy as np, fracmon
     >>> seconds = np.arange(0, 20, 1 / 125)
-    >>> beats = detect_beats(80 + 40 * np.sin(np.pi * seconds / 0.8) ** 8, 125)
+    >>> beats = fracmon.detect_beats(80 + 40 * np.sin(np.pi * seconds / 0.8) ** 8, 125)
     >>> len(beats), round(float(beats.sbp[5])), round(float(beats.ibi[5]), 3)
     (24, 120, 0.8)
     """
-    detector = BeatDetector(rate, species, kind, unit)
+    detector = BeatDetector(rate, species, kind, unit, timing=timing)
     parts = detector.push(values), detector.finish()
     rows = np.concatenate([[part.time, part.sbp, part.dbp, part.map, part.ibi] for part in parts], axis=1)
     time, sbp, dbp, mean, ibi = rows[:, ~np.isnan(rows[1])].copy()

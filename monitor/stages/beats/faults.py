@@ -19,7 +19,6 @@ CLIPPING = "clipping"
 SQUARE_WAVE = "square wave"
 PLATEAU = "plateau"
 NOISE = "noise"
-TOO_FAST = "pulse too fast for the species"
 
 _MMHG_PER_UNIT = {
     "mmhg": 1.0,
@@ -71,7 +70,7 @@ class FaultFinder:
         self._faintest = 0.03 if arterial else 0.002  # the least pulse, as a fraction of the mean
         self._lengths: deque[float] = deque(maxlen=_USUAL_BEATS)  # of all cycles, accepted or not
         self._steps: deque[float] = deque(maxlen=16)
-        self._ceiling = self._clipped_until = math.nan
+        self._ceiling = self._clipped_until = self._stated_rate = math.nan
 
     @property
     def interval(self) -> float:
@@ -149,17 +148,27 @@ class FaultFinder:
     def _rhythm_fault(self, cycle: Cycle) -> str | None:
         length, lately = cycle.end - cycle.start, sorted(self._lengths)[len(self._lengths) // 2]
         if lately < SHORTEST_BEAT * self._pace and cycle.like_last > 0.95:
-            return TOO_FAST
+            return self._too_fast(lately)
         if min(length, lately) < SHORTEST_BEAT * self._pace:
             return NOISE
         return NO_PULSE if length > 3.3 * max(lately, self._usual.length) else None
+
+    def _too_fast(self, interval: float) -> str:
+        """The rate is rounded, and restated only once it has moved, so that one gap keeps one reason."""
+        per_minute = 60 / interval
+        if not abs(per_minute - self._stated_rate) < 0.15 * per_minute:
+            self._stated_rate = round(per_minute, -1)
+        return (
+            f"a pulse of about {self._stated_rate:.0f} a minute is too fast for the species: "
+            "set it with --species, or `species` in the configuration"
+        )
 
     def _is_disturbed(self, cycle: Cycle) -> bool:
         """Far larger, more winding or rougher than the beats before it, or spiked."""
         span, usual = cycle.high - cycle.low, self._usual
         return (
             (span > (2.3 if self._arterial else 3.5) * self._widest and span > 0.3 * abs(usual.mean))
-            or cycle.travel > 1.8 * usual.travel
+            or cycle.travel > 1.8 * usual.travel * cycle.waves
             or (cycle.scatter > 0.11 * span and cycle.scatter > 4 * usual.scatter)
             or (cycle.spike > 0.25 * span and cycle.spike > 10 * cycle.scatter)
         )

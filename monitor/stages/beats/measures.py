@@ -19,6 +19,7 @@ class Cycle(NamedTuple):
     start: float  # the steepest point of its upstroke
     end: float  # that of the next
     peak_time: float
+    rise_time: float  # `start`, placed between samples
     systolic: float
     diastolic: float
     mean: float  # NaN if a sample is missing, and then nothing else but start and end is set
@@ -30,6 +31,7 @@ class Cycle(NamedTuple):
     frozen: float  # the longest time that the samples did not change at all
     ceiling: float  # the highest sample
     travel: float  # the way up and down, in units of a plain rise and fall
+    waves: float  # 2 if it holds an extra wave, else 1
     spike: float  # the greatest departure of a sample from its neighbours
     scatter: float  # the mean of such departures
     corner: float  # the lesser drop to either side of a top that is held at exactly one value, else 0
@@ -48,13 +50,14 @@ def measure_cycles(
     smooth: Floats,
     slope: Floats,
     upstrokes: Positions,
+    extra_waves: Positions,
     pace: float,
     longest: int,
     measures: Floats,
 ) -> None:
     """Fills a row with Cycle's fields, from the peak on, for each cycle after the first COMPARED.
 
-    The peak is in samples after the upstroke.
+    The two times are in samples after the upstroke. The peak comes before any of `extra_waves`.
     """
     for n in range(len(measures)):
         k = n + COMPARED
@@ -70,14 +73,21 @@ def measure_cycles(
         if np.isnan(mean + travel):
             continue
         drift = max(fine[end] - fine[foot], 0.0) / (end - foot)
-        peak = _highest(fine, at, min(end, at + max((following - at) // 2, int(0.3 * pace))), drift)
+        last = min(end, at + max((following - at) // 2, int(0.3 * pace)))
+        waves = 1.0
+        for wave in extra_waves:
+            if at < wave < following:
+                waves = 2.0
+                last = max(min(last, _foot(fine, slope, wave, wave - at, pace)), at + 1)
+        peak = _highest(fine, at, last, drift)
         shift, systolic = _spline_peak(fine, peak)
         peak_lag = min(max(peak - at + shift, 0.0), following - at - 0.5)
         at_top, near_top, midway = _dwell_times(fine[foot:end], low, high, pace)
         like_last, like_recent = _likeness_to_earlier(slope, upstrokes, k, longest)
         row = (
-            peak_lag, systolic, fine[foot], mean, low, high, slope[at], fall, step, frozen, ceiling,
-            travel, spike, scatter, corner, at_top, near_top, midway, plateau / pace, like_last, like_recent,
+            peak_lag, _rise_middle(slope, at, pace), systolic, fine[foot], mean, low, high, slope[at], fall,
+            step, frozen, ceiling, travel, waves, spike, scatter, corner, at_top, near_top, midway,
+            plateau / pace, like_last, like_recent,
         )  # fmt: skip
         for j in range(len(row)):
             measures[n, j] = row[j]
@@ -142,6 +152,20 @@ def _foot(fine: Floats, slope: Floats, at: int, room: int, pace: float) -> int:
         if fine[i] < fine[foot]:
             foot = i
     return foot
+
+
+@inner_kernel
+def _rise_middle(slope: Floats, at: int, pace: float) -> float:
+    """How far after `at` the steep part of the upstroke has its centre, which rounding hardly moves."""
+    least = 0.35 * slope[at]
+    total, moment = (slope[at] - least) ** 2, 0.0
+    for direction in (-1, 1):
+        lag = direction
+        while abs(lag) <= 0.25 * pace and slope[at + lag] > least:
+            total += (slope[at + lag] - least) ** 2
+            moment += lag * (slope[at + lag] - least) ** 2
+            lag += direction
+    return float(moment / total)
 
 
 @inner_kernel

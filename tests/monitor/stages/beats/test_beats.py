@@ -6,6 +6,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from hypothesis import given
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
@@ -146,7 +147,8 @@ def test_noise_of_any_bandwidth_gives_no_beats(cutoff):
 
 def test_a_rat_taken_for_a_human_says_so():
     x, _ = pressure(steady(400, 200), 500)
-    assert set(all_rows(x, 500).reason) == {"pulse too fast for the species"}
+    (reason,) = set(all_rows(x, 500).reason)
+    assert reason.startswith("a pulse of about 380 a minute is too fast for the species")
 
 
 @given(seeds, cuts(9000))
@@ -203,4 +205,54 @@ def test_bad_input_is_refused(arguments, cause):
 
 
 def test_the_example_runs():
-    assert doctest.testmod(beats_module) == (0, 3)
+    assert doctest.testmod(beats_module) == (0, 4)
+
+
+def pumped(per_minute, every, height, lag=0.3, count=120):
+    """Pressure with a balloon's wave in the diastole of one beat in `every`."""
+    x, peaks = pressure(steady(per_minute, count), dicrotic=0)
+    t = np.arange(len(x)) / RATE
+    for peak in peaks[::every]:
+        x += height * np.exp(-0.5 * ((t - peak - lag) / 0.05) ** 2)
+    return x + 0.3 * noise(len(x)), peaks
+
+
+@pytest.mark.parametrize("every", [1, 2, 3])
+@pytest.mark.parametrize(("per_minute", "lag"), [(60, 0.34), (80, 0.3), (100, 0.26)])
+@pytest.mark.parametrize("height", [25, 45])
+def test_a_balloon_pump_gives_one_beat_a_heartbeat(every, per_minute, lag, height):
+    x, peaks = pumped(per_minute, every, height, lag)
+    beats = detect_beats(x, RATE)
+    settled = beats.time > peaks[8]
+    assert abs(settled.sum() - len(peaks[8:])) <= 2
+    assert np.nanmax(np.abs(beats.ibi[settled] * per_minute / 60 - 1)) < 0.1
+
+
+@given(cuts(5000), seeds)
+def test_blocks_change_neither_bridged_holes_nor_a_pumps_waves(points, seed):
+    x = pumped(80, 2, 45, count=54)[0][:5000]
+    x[np.random.default_rng(seed).integers(0, 5000, 40)] = np.nan
+    whole, cut = all_rows(x, RATE), all_rows(x, RATE, points)
+    assert len(whole) > 40
+    for field in FIELDS:
+        assert_array_equal(getattr(cut, field), getattr(whole, field))
+
+
+def test_a_hole_of_a_tenth_of_a_second_is_a_gap():
+    x, _ = pressure(steady(80, 40))
+    x[2000:2012] = np.nan
+    assert "missing samples" in all_rows(x, RATE).reason
+
+
+def test_intervals_can_be_timed_from_the_spline_maxima():
+    beats = detect_beats(pressure(steady(80, 40))[0], RATE, timing="peak")
+    assert_allclose(beats.ibi[1:], np.diff(beats.time), atol=1e-12)
+    with pytest.raises(InputError, match="upstroke or the peak"):
+        detect_beats([], RATE, timing="foot")
+
+
+def test_beats_as_text_table_and_figure():
+    beats = detect_beats(pressure(steady(80, 40))[0], RATE)
+    assert repr(beats) == f"Beats({len(beats)} beats, 80 a minute)"
+    assert_array_equal(beats.to_frame().dbp, beats.dbp)
+    assert_array_equal(beats.plot(Figure().subplots()).lines[0].get_ydata(), beats.sbp)

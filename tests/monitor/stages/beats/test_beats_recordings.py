@@ -3,6 +3,8 @@
 Run with -s to see the figures.
 """
 
+import re
+from collections import Counter
 from functools import cache
 
 import numpy as np
@@ -10,6 +12,7 @@ import pandas as pd
 import pytest
 import wfdb
 from scipy import signal
+from wfdb import processing
 
 from monitor.stages.beats.detector import detect_beats
 from monitor.stages.fir.design import lowpass
@@ -154,3 +157,47 @@ def test_altered_recordings_give_the_same_beats(data, name, change):
         speed = int(change.split()[0]) / 60 * np.nanmedian(beats.ibi)
     times = detect_beats(x, rate * speed).time * speed
     assert min(share_matched(beats.time, times, 0.06), share_matched(times, beats.time, 0.06)) >= 0.98
+
+
+def test_single_missing_samples_cost_no_beat(data, detect):
+    x = table(data / "abp/surgery_abp.csv").ABP.to_numpy()
+    whole, _ = detect(x, 125)
+    holed, is_beat = detect(np.where(np.random.default_rng(0).random(len(x)) < 0.004, np.nan, x), 125)
+    assert is_beat.all()
+    assert len(holed) == len(whole)
+    assert np.nanmax(np.abs(holed.ibi - whole.ibi)) < 0.002
+    assert np.abs(holed.sbp - whole.sbp).max() < 0.5
+
+
+@cache
+def r_peaks(path):
+    """By the wfdb package's detector, on the first lead."""
+    read = wfdb.rdrecord(str(path), channels=[0])
+    return processing.xqrs_detect(read.p_signal[:, 0], read.fs, verbose=False) / read.fs
+
+
+def test_a_real_balloon_pump_gives_one_beat_a_heartbeat(field, detect):
+    rows, is_beat = detect(*record(field / "abp/v309l"))
+    heartbeats = r_peaks(field / "abp/v309l")
+    counts = np.histogram(rows.time[is_beat], heartbeats[(heartbeats > 130) & (heartbeats < 290)] + 0.15)[0]
+    print(f"one beat in {np.mean(counts == 1):.1%} of {len(counts)} heartbeats")
+    assert np.mean(counts == 1) > 0.97
+
+
+def test_a_flat_topped_pulse_is_timed_by_its_upstroke(field, detect):
+    heartbeats = r_peaks(field / "abp/v758s")
+    errors = {}
+    for timing in ("upstroke", "peak"):
+        rows, _ = detect(*record(field / "abp/v758s"), timing=timing)
+        own = np.diff(heartbeats, prepend=np.nan)[np.searchsorted(heartbeats, rows.time - 0.1) - 1]
+        errors[timing] = 1000 * float(np.nanpercentile(np.abs(rows.ibi - own), 90))
+    print("ms from the RR intervals, 90th percentile:", errors)
+    assert errors["upstroke"] < 10 < 40 < errors["peak"]
+
+
+def test_a_rat_taken_for_a_human_is_told_its_rate(data):
+    x = np.loadtxt(data / "rodent/SS_HS.txt", usecols=0)
+    reason = Counter(all_rows(x, 100).reason).most_common(1)[0][0]
+    assert "--species" in reason
+    stated = int(re.search(r"about (\d+) a minute", reason)[1])
+    assert stated == pytest.approx(60 / np.nanmean(detect_beats(x, 100, "rat").ibi), rel=0.1)
