@@ -28,7 +28,8 @@ from monitor.methods.method import (
     one_channel,
     standings_of,
 )
-from monitor.stages.settings import SettingError, Signal
+from monitor.stages.resampling import Resampler, Resampling, design_resampling
+from monitor.stages.settings import Positive, Section, SettingError, Signal, setting
 from streams.messages import Floats
 from streams.times import is_dated, local_datetime
 
@@ -36,6 +37,14 @@ _FEWEST = 10
 _MINUTES_A_DAY = 1440
 _SLOWEST_READING_SECONDS = 3600
 _PERIOD = re.compile(r"\s*(\d\d?):([0-5]\d)\s*-\s*(\d\d?):([0-5]\d)\s*")
+
+
+class CommonRate(Section):
+    """The rate and band that a signal is brought to first, since the dimensions depend on both."""
+
+    rate: Positive
+    low_hz: Positive | None = None
+    high_hz: Positive | None = None
 
 
 @METHODS.register
@@ -88,6 +97,7 @@ class Dimensions(Method):
         kmax: Annotated[int, Meta(ge=2, le=64)] = 5
         sparse: bool = False  # the window counts the readings that came, passing over missing ones
         period: str | None = None  # "10:00-22:00", local time: only the latest such period's readings
+        common: CommonRate | None = None
 
     def __init__(self, settings: Settings, signal: Signal) -> None:
         super().__init__(settings, signal)
@@ -99,6 +109,15 @@ class Dimensions(Method):
         else:
             self.plan_window(signal, self.fewest, MAX_WINDOW)
             self.indices = self.with_errors = self.indices[:3]
+        self.resampling: Resampling | None = None
+        if (common := settings.common) and not self.sparse:
+            with setting("common"):
+                band = (common.low_hz, common.high_hz)
+                self.resampling = design_resampling(signal.regular_rate(), common.rate, *band)
+            self.delay, self._stated_hop = self.resampling.delay, self.hop
+            if not self.fewest <= self.lengths()[0] <= MAX_WINDOW:
+                problem = f"is {self.lengths()[0]} samples at {common.rate:g} Hz"
+                raise SettingError("window", f"{problem}; it must hold {self.fewest} to {MAX_WINDOW:,}")
         self.period = None if settings.period is None else _minutes(settings.period)
         self.shows_waiting = self.period is None
 
@@ -106,9 +125,23 @@ class Dimensions(Method):
         return _Sparse(self, channels) if self.sparse else _Live(self, channels)
 
     def next_end(self, position: int) -> int:
-        return position + 1 if self.sparse else super().next_end(position)
+        if not self.resampling:
+            return position + 1 if self.sparse else super().next_end(position)
+        hop = self.lengths()[1]
+        end = (self.resampling.outputs_before(position - self.delay) // hop + 1) * hop
+        return self.resampling.inputs_under(end - 1) + 1 + self.delay
+
+    def lengths(self) -> tuple[int, int]:
+        """The window and the hop, in the samples that the estimator sees."""
+        if not self.resampling:
+            return self.window, self.hop
+        ratio = self.resampling.up / self.resampling.down
+        hop = max(round(self._stated_hop * ratio), math.ceil(ratio))
+        return round(self.window * ratio), hop * (self.hop // self._stated_hop)
 
     def whole(self, values: Floats, steps: Floats, interval: float) -> dict[str, float]:
+        if self.resampling:
+            values, _ = self.resampling.whole(values, steps)
         present = values[np.isfinite(values)]
         if len(present) < self.fewest:
             raise ValueError(f"too few points: the dimensions need {self.fewest}, not {len(present)}")
@@ -136,17 +169,26 @@ def period_day(t: float, period: tuple[int, int]) -> date | None:
 
 class _Live(Estimator):
     def __init__(self, method: Dimensions, channels: int) -> None:
-        self._settings = method.window, method.hop, method.kmax
+        self._settings, self._resampling = (*method.lengths(), method.kmax), method.resampling
         self._bank = DimensionsBank(channels, *self._settings)
+        self._resampler: Resampler | None = None
 
     def restart(self, position: int) -> None:
+        if self._resampling:
+            self._resampler = Resampler(self._resampling, self._bank.channels, position)
+            position = self._resampling.outputs_before(position)
         self._bank = DimensionsBank(self._bank.channels, *self._settings, start=position)
 
     def push(self, values: Floats, steps: Floats, clock: Clock) -> Iterator[Estimates]:
+        if self._resampler:
+            values, steps = self._resampler.push(values, steps)
         found = self._bank.push(values, steps)
         if len(found.ends):
             numbers = np.concatenate([found.indices, found.errors, found.quality], axis=2)
-            yield Estimates(ends=found.ends.tolist(), numbers=numbers, standings=standings_of(found.codes))
+            ends = found.ends.tolist()
+            if self._resampling:
+                ends = [self._resampling.inputs_under(end) for end in ends]
+            yield Estimates(ends=ends, numbers=numbers, standings=standings_of(found.codes))
 
 
 @dataclass

@@ -152,6 +152,8 @@ class Mfdfa(Method):
             largest = self.window // SEGMENTS_AT_LARGEST_SCALE
             if settings.smallest_scale:
                 smallest = scale("smallest_scale", settings.smallest_scale)
+            if drift := signal.settings.drift:  # larger scales see the filter too
+                largest = min(largest, max(round(signal.regular_rate() / drift.below_hz), 4 * smallest))
             if settings.largest_scale:
                 largest = scale("largest_scale", settings.largest_scale)
             if largest < 1.5 * smallest:

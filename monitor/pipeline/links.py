@@ -135,7 +135,8 @@ class BeatLink(Link):
         signal = self._plan.signal
         kind: Literal["abp", "icp"] = "icp" if signal.kind == "icp" else "abp"
         taps = next((stage.taps for stage in self._plan.filtering if isinstance(stage, Lowpass)), None)
-        self._detector = BeatDetector(self._rate, signal.species, kind, signal.unit, taps=taps)
+        timing = signal.settings.timing or "upstroke"
+        self._detector = BeatDetector(self._rate, signal.species, kind, signal.unit, taps, timing)
         self._began = self._stop = position
         self._steps: Log[float] = Log()
         self._step = 0.0

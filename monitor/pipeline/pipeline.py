@@ -12,10 +12,11 @@ from monitor.pipeline.bank import Bank
 from monitor.pipeline.channel import Channel, SeriesView
 from monitor.pipeline.compiling import announce_compiling
 from monitor.pipeline.links import Anchor
+from monitor.pipeline.montage import Montage
 from monitor.pipeline.plans import SeriesPlan, plan_channel
 from monitor.pipeline.readings import Job, Readings, Result
 from monitor.pipeline.recent import Tap
-from monitor.pipeline.settings import ChannelRule, kind_of, matching, settings_for, species_of
+from monitor.pipeline.settings import ChannelRule, kind_of, matching, montage_of, settings_for, species_of
 from streams.api.series import Detail, SeriesInfo
 from streams.errors import InputError
 from streams.messages import Artefact, Block, Reading
@@ -50,6 +51,7 @@ class Pipeline:
         self._postponed: list[Bank] = []
         self._expected: dict[Key, Anchor] = {}
         self._owners: dict[Key, str] = {}  # the channel of each series
+        self._montage = Montage(partial(montage_of, rules)) if any(rule.montage for rule in rules) else None
         self.channels: dict[Key, Channel] = {}
 
     def push(self, block: Block) -> list[Reading]:
@@ -78,6 +80,12 @@ class Pipeline:
 
         With `postpone`, derived series wait for `catch_up`, so that other channels can go first.
         """
+        results = self._process(placed)
+        for message in self._montage.push(placed) if self._montage else ():
+            results += self._process(message)
+        return results if postpone else results + self.catch_up()
+
+    def _process(self, placed: Sequence[Placed]) -> list[Result]:
         in_step: defaultdict[tuple[Any, ...], list[Placed]] = defaultdict(list)
         for one in placed:
             block = one.block
@@ -96,11 +104,11 @@ class Pipeline:
             bank = self.channels[group[0].block.bed, group[0].block.channel].bank
             if [one.block.channel for one in group] != bank.outlet.channels:
                 if self._postponed:  # which may fail, and so change the banks
-                    results += self.catch_up() + self.process(group, postpone=True)
+                    results += self.catch_up() + self._process(group)
                     continue
                 bank = self._set_apart([self.channels[_key(one)] for one in group])
             results += self._push(bank, group)
-        return results if postpone else results + self.catch_up()
+        return results
 
     @property
     def has_postponed(self) -> bool:

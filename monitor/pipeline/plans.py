@@ -114,6 +114,7 @@ class _Planner:
         filtering = tuple(stage for role in ("filter", "detrend") for stage in stages if stage.role == role)
         rate = signal.rate and round(signal.rate, 6)
         above = [*above, [rate, signal.species, settings.derive, _settings_of(cleaning, settings)]]
+        above[-1] += [settings.timing] if settings.timing else []
         methods, fingerprints = {}, {}
         for part in METHODS if self.with_methods else ():
             if (own := getattr(settings, part.name)) is not None:

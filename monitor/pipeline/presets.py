@@ -2,6 +2,9 @@
 
 from typing import Any
 
+from monitor.stages.decimation import MAX_FACTOR
+from monitor.stages.quality.excursions import LONGEST as LONGEST_BURST
+from monitor.stages.quality.stage import EEG_FLAT
 from streams.channel_kinds import zero_is_missing
 from streams.vocabulary import Kind, Species
 
@@ -9,12 +12,36 @@ Table = dict[str, Any]
 
 BEAT_SERIES = ("sbp", "dbp", "map", "ibi")
 _SLOWEST_FOR_DAY_CHAIN = 0.2  # Hz; below it a day holds too few points for scales of 150 and more
+_SLOWEST_EEG, _SLOWEST_PRESSURE, _SLOWEST_FLOW = 60, 25, 2  # Hz
+_LONGEST_BURST_SECONDS = 30  # a monitor smooths a spike of 15 s to about this
 _FLUSH_MMHG = 260
 _FEWEST_POINTS = 512  # a slow series gets this many, however long that takes
 
 
 def preset(kind: Kind, rate: float | None, species: Species, intervals: bool) -> Table:
     """The settings to start from. `intervals` says that the values are times between beats."""
+    table = first_preset(kind, rate, species, intervals)
+    if kind == "cuff" or (kind == "beats" and intervals):
+        return table  # a run of odd intervals is a rhythm, not an artefact
+    if kind == "beats":
+        return {**table, "bursts": {}}
+    if rate is None:
+        return table
+    if kind == "eeg" and rate >= _SLOWEST_EEG:
+        return _for_any_amplifier(table)
+    if kind in ("abp", "icp") and rate >= _SLOWEST_PRESSURE:
+        # The beat detector must see the artefacts, to name them and to leave out whole beats.
+        return {**table, "quality": {"flat": "1 s", "hum": False, "leave_out": False}, "timing": "upstroke"}
+    if kind in ("numeric", "abp", "icp"):
+        longest = round(_LONGEST_BURST_SECONDS * rate)
+        return {**table, "bursts": {"longest": longest}} if 10 < longest <= LONGEST_BURST else table
+    if kind == "flow" and rate >= _SLOWEST_FLOW:
+        table = _flow(rate, species)
+    return {**table, "quality": {"flat": "1 s", "hum": kind != "flow"}} if rate >= 10 else table
+
+
+def first_preset(kind: Kind, rate: float | None, species: Species, intervals: bool) -> Table:
+    """Those of release 0.1, which the present ones add to. They must not change."""
     if kind == "cuff":
         return _cuff()
     if kind == "beats":
@@ -23,12 +50,13 @@ def preset(kind: Kind, rate: float | None, species: Species, intervals: bool) ->
         return _signal(None)
     if kind == "numeric":
         return _numeric(rate, logarithm=True)
-    if kind == "eeg" and rate >= 60:
+    if kind == "eeg" and rate >= _SLOWEST_EEG:
         return _eeg(rate)
     if kind in ("abp", "icp"):
-        return _pressure(kind, rate, species) if rate >= 25 else _numeric(rate, logarithm=kind == "abp")
-    if kind == "flow" and rate >= 2:
-        return _flow()
+        is_waveform = rate >= _SLOWEST_PRESSURE
+        return _pressure(kind, rate, species) if is_waveform else _numeric(rate, logarithm=kind == "abp")
+    if kind == "flow" and rate >= _SLOWEST_FLOW:
+        return _flow(rate, "rat")
     return _signal(rate)
 
 
@@ -75,6 +103,19 @@ def _eeg(rate: float) -> Table:
     return settings
 
 
+def _for_any_amplifier(eeg: Table) -> Table:
+    """Without slow waves, whose size depends on the amplifier's high-pass, the dimensions follow depth of
+    anaesthesia better. 128 Hz is the lowest usual rate that carries the band."""
+    return {
+        **eeg,
+        "quality": {"flat": EEG_FLAT, "electrodes": True},
+        "mains": {},
+        "drift": {},
+        "mfdfa": {**eeg["mfdfa"], "scale_count": 14},  # the drift filter ends the scales at 2 s
+        "dimensions": {**eeg["dimensions"], "common": {"rate": 128, "low_hz": 6, "high_hz": 45.5}},
+    }
+
+
 def _eeg_band(low: float, high: float) -> Table:
     return {
         "rate": 125,
@@ -88,6 +129,7 @@ def _pressure(kind: Kind, rate: float, species: Species) -> Table:
     edge, half_width = (20, max(0.04 * rate, 5)) if species == "human" else (80, max(0.008 * rate, 3))
     settings: Table = {
         "hampel": {"half_width": min(round(half_width), 25), "threshold": 10},
+        "timing": "peak",
         "series": {name: {"derive": name, **_beats(intervals=name == "ibi")} for name in BEAT_SERIES},
     }
     if rate >= 3 * edge:
@@ -152,19 +194,25 @@ def _cuff() -> Table:
     }
 
 
-def _flow() -> Table:
-    def band(low: float, high: float, window: str) -> Table:
+def _flow(rate: float, species: Species) -> Table:
+    """The bands of vascular tone are slower in a human, whose breathing lies in a rat's myogenic band."""
+
+    def band(low: float, high: float, window: str, hop: str = "10 s") -> Table:
         return {
-            "rate": 10 * high,
+            "rate": max(10 * high, rate / MAX_FACTOR),
             "bandpass": {"low_hz": low, "high_hz": high, "transition_hz": min(low / 2, 0.05)},
-            "wtmm": {"window": window, "hop": "10 s"},
+            "wtmm": {"window": window, "hop": hop},
         }
 
+    if species == "human":
+        bands = (
+            band(0.0095, 0.02, "60 min", "1 min"),
+            band(0.02, 0.05, "30 min", "30 s"),
+            band(0.05, 0.15, "10 min"),
+        )
+    else:
+        bands = band(0.05, 0.1, "12 min"), band(0.1, 0.25, "6 min"), band(0.25, 0.75, "2 min")
     return {
         "hampel": {"half_width": 10, "threshold": 5},
-        "series": {
-            "endothelial": band(0.05, 0.1, "12 min"),
-            "neurogenic": band(0.1, 0.25, "6 min"),
-            "myogenic": band(0.25, 0.75, "2 min"),
-        },
+        "series": dict(zip(("endothelial", "neurogenic", "myogenic"), bands, strict=True)),
     }

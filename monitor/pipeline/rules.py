@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import msgspec
 
 from monitor.pipeline.plans import plan_channel
-from monitor.pipeline.presets import Table, preset
-from monitor.pipeline.settings import ChannelRule, SeriesSettings, overridden, registered_keys
+from monitor.pipeline.presets import Table
+from monitor.pipeline.settings import ChannelRule, SeriesSettings, overridden, preset_for, registered_keys
 from streams.channel_kinds import guess_kind
 from streams.errors import InputError
 from streams.vocabulary import KINDS, Kind
@@ -62,7 +62,9 @@ def _check(rule: ChannelRule, earlier: list[ChannelRule]) -> None:
         for rate in _RATES[kind]:
             try:
                 species = rule.species or "human"
-                plan_channel(overridden(preset(kind, rate, species, True), chain), rate, "", kind, species)
+                plan_channel(
+                    overridden(preset_for(kind, rate, species, True, chain), chain), rate, "", kind, species
+                )
                 return
             except InputError as error:
                 errors.append(error)

@@ -9,7 +9,9 @@ import msgspec
 from msgspec import Meta
 
 from monitor.methods.method import METHODS
-from monitor.pipeline.presets import Table, preset, valid_range
+from monitor.pipeline.montage import MontageSettings
+from monitor.pipeline.presets import Table, first_preset, preset, valid_range
+from monitor.stages.beats.detector import Timing
 from monitor.stages.settings import Positive, Section
 from monitor.stages.stage import STAGES
 from streams.channel_kinds import is_interval
@@ -25,6 +27,7 @@ class SeriesSettings(Section):
 
     derive: Literal["samples", "mean", "sbp", "dbp", "map", "ibi"] = "samples"
     rate: Positive | None = None  # a derived series is slowed to about this, by a whole factor
+    timing: Timing | None = None  # of the beats that are derived from it
     series: Annotated[dict[SeriesName, Any], Meta(max_length=16)] = {}
 
     if TYPE_CHECKING:
@@ -56,6 +59,8 @@ class ChannelRule(Section):
     if_kind: Kind | None = None
     kind: Kind | None = None
     species: Species | None = None
+    preset: Literal["0.1"] | None = None  # the presets of that release
+    montage: MontageSettings | None = None
     overrides: Table = {}
 
     def matches(self, bed: str, channel: str, kind: Kind | None) -> bool:
@@ -79,11 +84,22 @@ def species_of(block: Block, matched: Sequence[ChannelRule]) -> Species:
     return next((rule.species for rule in reversed(matched) if rule.species), block.species or "human")
 
 
+def montage_of(rules: Sequence[ChannelRule], block: Block) -> MontageSettings | None:
+    return next((rule.montage for rule in reversed(matching(block, rules)) if rule.montage), None)
+
+
+def preset_for(
+    kind: Kind, rate: float | None, species: Species, intervals: bool, matched: Sequence[ChannelRule]
+) -> Table:
+    return (first_preset if any(rule.preset for rule in matched) else preset)(kind, rate, species, intervals)
+
+
 def settings_for(block: Block, rules: Sequence[ChannelRule]) -> SeriesSettings:
     """The preset of this block's channel with the configuration laid over it."""
     matched = matching(block, rules)
     kind = kind_of(block, matched)
-    table = preset(kind, block.rate, species_of(block, matched), is_interval(block.channel, block.unit))
+    intervals = is_interval(block.channel, block.unit)
+    table = preset_for(kind, block.rate, species_of(block, matched), intervals, matched)
     return overridden({**table, **valid_range(kind, block.channel, block.unit)}, matched)
 
 

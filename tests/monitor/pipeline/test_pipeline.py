@@ -45,7 +45,7 @@ def case(kind):
         "eeg": lambda: block(spoiled(np.round(20 * fgn(8000, 0.8))), kind="eeg", rate=500.0),
         "icp": lambda: block(spoiled(pulse(290, 50.0, level=12)), kind="icp", rate=50.0),
         "numeric": lambda: block(spoiled(np.round(70 + 3 * fgn(2200, 0.9))), kind="numeric", rate=1.0),
-        "flow": lambda: block(spoiled(fgn(8000, 0.7)), kind="flow", rate=20.0),
+        "flow": lambda: block(spoiled(fgn(8000, 0.7)), kind="flow", rate=20.0, species="rat"),
         "cuff": lambda: block(
             spoiled(120 + 9 * fgn(120, 0.7)), kind="cuff", times=T0 + 1800 * np.arange(120)
         ),
@@ -105,7 +105,8 @@ def test_lost_samples_read_as_missing_ones():
 
 def test_without_stages_a_reading_is_the_estimators_own():
     noise = fgn(3000, 0.7)
-    config = "[[channel]]\nhampel = false\nmfdfa = {window = 2000, hop = 500, scales = [16, 32, 64, 128]}"
+    config = "[[channel]]\nhampel = false\nquality = false\n"
+    config += "mfdfa = {window = 2000, hop = 500, scales = [16, 32, 64, 128]}"
     last = by_stream(run([block(noise)], config))["X", "mfdfa"][-1]
     direct = fracmon.SlidingMFDFA(2000, 500, [16, 32, 64, 128]).push(noise)[-1]
     assert last["indices"]["hurst"] == pytest.approx(direct.hurst, abs=1e-12)
@@ -120,7 +121,9 @@ def test_filter_delays_are_taken_off_every_series():
 
     t = np.arange(10_000) / rate
     burst = np.cos(2 * np.pi * 10 * (t - 10)) * np.exp(-(((t - 10) / 0.3) ** 2))
-    pipeline = Pipeline(parse_config("[[channel]]\nhampel.threshold = 1e6").channel, tap=tap)
+    pipeline = Pipeline(
+        parse_config("[[channel]]\nhampel.threshold = 1e6\nquality.leave_out = false").channel, tap=tap
+    )
     for piece in pieces(block(burst, kind="eeg", rate=rate), [77]):
         pipeline.push(piece)
     for key in [("X", "cleaned"), ("X", "filtered"), ("X.alpha", "raw"), ("X.alpha", "filtered")]:
