@@ -1,11 +1,12 @@
 """What a file holds, as plain data and as text for people."""
 
+from datetime import timedelta, timezone
 from typing import Any
 
 from streams.files.base import SignalFile
 from streams.files.names import clean_text, listing
 from streams.files.survey import ChannelSurvey, survey
-from streams.times import format_duration, is_dated, iso_time
+from streams.times import format_duration, is_dated, iso_time, local_datetime
 
 _SHOWN = 10  # gaps of a channel, and a third of the marks
 
@@ -20,7 +21,7 @@ def summarise(file: SignalFile) -> dict[str, Any]:
         "path": str(file.path),
         "format": file.format,
         "bed": file.bed,
-        "start": iso_time(file.start) if is_dated(file.start) else None,
+        "start": _start(file),
         "t": file.start,
         "seconds": round(max(ends, default=file.end) - file.start, 6),
         "channels": [_channel(each, file.start) for each in surveys if each.info.samples],
@@ -30,6 +31,15 @@ def summarise(file: SignalFile) -> dict[str, Any]:
         ],
         "notes": file.notes,
     }
+
+
+def _start(file: SignalFile) -> str | None:
+    if not is_dated(file.start):
+        return None
+    if file.utc_offset is None:
+        return iso_time(file.start)
+    zone = timezone(timedelta(seconds=file.utc_offset))
+    return local_datetime(file.start + 0.0005).astimezone(zone).isoformat(timespec="milliseconds")
 
 
 def _channel(found: ChannelSurvey, start: float) -> dict[str, Any]:

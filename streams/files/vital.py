@@ -20,6 +20,7 @@ import numpy as np
 from vitaldb import VitalFile
 
 from streams.errors import InputError
+from streams.files.names import decode
 from streams.files.options import RATES, ReadOptions
 from streams.files.parsed import (
     MAX_FILE_CHANNELS,
@@ -42,7 +43,7 @@ _MAX_DESCRIPTION_BYTES = 4 * 1024**2
 _TRACK_INFO, _RECORD, _COMMAND, _DEVICE_INFO = 0, 1, 6, 9
 _RESET_EVENTS = b"\6"
 _WAVE, _NUMBER, _TEXT = 1, 2, 5
-_MISSING_OF_FORMAT = {3: -(2**7), 4: 2**8 - 1, 5: -(2**15), 6: 2**16 - 1, 7: -(2**31), 8: 2**32 - 1}
+_MISSING_OF_FORMAT = {3: -(2**7), 4: 2**8 - 1, 5: -(2**15), 6: 2**16 - 1}
 _LEAST_GAP = 0.1  # s; records are stamped as they arrive, so less is jitter
 _PIECE = VALUES_PER_READ // 16
 
@@ -66,6 +67,8 @@ def parse_vital(path: Path, _: ReadOptions) -> Parsed:
     with tempfile.TemporaryDirectory() as folder:
         batch_path = Path(folder, "batch.vital")
         for batch, resets_events in _batches(path, parsed.notes):
+            minutes_west = int.from_bytes(batch[10:12], "little", signed=True)
+            parsed.utc_offset = -60.0 * minutes_west if abs(minutes_west) <= 14 * 60 else None
             batch_path.write_bytes(gzip.compress(batch, 0))
             decoded = VitalFile()
             with contextlib.redirect_stdout(io.StringIO()):  # it prints its errors
@@ -105,7 +108,9 @@ def _batches(path: Path, notes: list[str]) -> Iterator[tuple[bytes, bool]]:
                 body = file.read(size)
                 if len(lead) < 5 or len(body) < size:
                     raise EOFError
-                if kind in (_TRACK_INFO, _DEVICE_INFO) and lead + body not in descriptions:
+                if kind == _TRACK_INFO and (fault := _undecodable(body)):
+                    notes += [fault] * (fault not in notes and len(notes) < 50)
+                elif kind in (_TRACK_INFO, _DEVICE_INFO) and lead + body not in descriptions:
                     descriptions[lead + body] = None
                     described += size
                     if described > _MAX_DESCRIPTION_BYTES or len(descriptions) > 2 * MAX_FILE_CHANNELS:
@@ -124,6 +129,15 @@ def _batches(path: Path, notes: list[str]) -> Iterator[tuple[bytes, bool]]:
             ) from None
         notes.append("The file is cut short or damaged; it is read as far as it goes.")
     yield b"".join([header, *descriptions, records]), resets
+
+
+def _undecodable(description: bytes) -> str | None:
+    """A note, if vitaldb cannot decode the track: at one of 32-bit integers it gives up the whole file."""
+    if len(description) < 8 or description[2] not in (_WAVE, _NUMBER) or 1 <= description[3] <= 6:
+        return None
+    name = decode(description[8 : 8 + min(int.from_bytes(description[4:8], "little"), 100)])
+    coding = "32-bit integers" if description[3] in (7, 8) else "an unknown format"
+    return f"The track {name} is left out: it is stored as {coding}, which vitaldb cannot decode."
 
 
 def _take(name: str, track: Any, tracks: dict[str, _Track], events: list[RawMark], spool: Spool) -> None:

@@ -1,6 +1,7 @@
 """XDF, as LabRecorder writes the streams of Lab Streaming Layer. pyxdf reads a file whole."""
 
 import logging
+import re
 import warnings
 from contextlib import suppress
 from datetime import datetime
@@ -13,11 +14,15 @@ import pyxdf
 from streams.errors import InputError
 from streams.files.options import MissingOption, ReadOptions
 from streams.files.parsed import MAX_FILE_CHANNELS, MAX_MARKS, Parsed, RawMark, local_timestamp
+from streams.files.registry import open_unpacked
 from streams.files.segments import as_floats, check_whole, decoding
 from streams.files.spool import Spool
 from streams.files.tables.series import spooled_rows, timed_channel
 from streams.files.tables.timing import fit_timing
 
+_STREAM_HEADER, _SAMPLES = b"\2\0", b"\3\0"
+_HEAD_OF_CHUNK = 4096
+_NO_CLOCK: tuple[Any, Any] = (np.empty(0), np.empty(0))
 _UNITS = {"microvolts": "µV", "microvolt": "µV", "millivolts": "mV", "volts": "V"}
 
 
@@ -31,10 +36,10 @@ class _Faults(logging.Handler):
 
 
 def parse_xdf(path: Path, _: ReadOptions) -> Parsed:
-    check_whole(path.stat().st_size, "record shorter files")
     spool = Spool()
     parsed = Parsed(format="XDF", channels=[], close=spool.close)
     with decoding("an XDF file"), warnings.catch_warnings(action="ignore"):
+        _check_chunks(path)
         streams, header = _load(path, parsed.notes)
         streams = [stream for stream in streams if len(stream["time_stamps"])]
         signals = [stream for stream in streams if not _is_markers(stream)]
@@ -56,7 +61,26 @@ def parse_xdf(path: Path, _: ReadOptions) -> Parsed:
     return parsed
 
 
-_NO_CLOCK: tuple[Any, Any] = (np.empty(0), np.empty(0))
+def _check_chunks(path: Path) -> None:
+    """pyxdf allocates whatever a chunk claims, so the claims are first held against the chunks' lengths."""
+    channels: dict[bytes, int] = {}
+    with open_unpacked(path) as file, suppress(EOFError):
+        file.read(4)
+        while (width := file.read(1)) in (b"\1", b"\4", b"\x08"):
+            length = int.from_bytes(file.read(width[0]), "little")
+            end = file.tell() + length
+            head = file.read(min(length, _HEAD_OF_CHUNK))
+            tag, stream = head[:2], head[2:6]
+            if tag == _STREAM_HEADER and (count := re.search(rb"<channel_count>\s*(\d{1,20})", head)):
+                channels[stream] = int(count[1])
+                if channels[stream] > MAX_FILE_CHANNELS:
+                    raise InputError(f"has more than {MAX_FILE_CHANNELS} channels")
+            elif tag == _SAMPLES and len(head) > 7:
+                samples = int.from_bytes(head[7 : 7 + min(head[6], 8)], "little")
+                if samples * channels.get(stream, MAX_FILE_CHANNELS) > length:
+                    raise InputError(f"is damaged: a chunk of {length:,} bytes claims {samples:,} samples")
+            check_whole(end, "record shorter files")
+            file.seek(end)
 
 
 def _load(path: Path, notes: list[str]) -> tuple[list[Any], Any]:

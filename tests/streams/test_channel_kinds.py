@@ -1,6 +1,6 @@
 import pytest
 
-from streams.channel_kinds import guess_kind, is_interval
+from streams.channel_kinds import guess_kind, is_interval, zero_is_missing
 
 
 @pytest.mark.parametrize(
@@ -30,6 +30,16 @@ from streams.channel_kinds import guess_kind, is_interval
         ("O2", "%", 100, "signal"),
         ("P1", "mmHg", 100, "signal"),
         ("II", "mV", 250, "signal"),
+        ("EXG Channel 0", "", 250, "eeg"),
+        ("EXG1", "uV", 2048, "signal"),
+        ("[C3-A1]", "", 200, "eeg"),
+        ("POL E", "uV", 200, "signal"),
+        ("POL T1", "uV", 200, "eeg"),
+        ("Intellivue/RR", "", None, "numeric"),
+        ("RR", "/min", None, "numeric"),
+        ("RR", "ms", None, "beats"),
+        ("Blodtryk", "mmHg", 1000, "abp"),
+        ("MCA L", "cm/s", 100, "flow"),
         ("CBF", "PU", 40, "flow"),
         ("Nasal flow", "", 32, "signal"),
     ],
@@ -51,3 +61,8 @@ def test_intervals_are_told_by_unit_or_else_by_name():
     assert not any(
         is_interval(*each) for each in [("RR", "/min"), ("SBP", ""), ("error", ""), ("PP", "mmHg")]
     )
+
+
+def test_a_count_of_zero_is_a_value():
+    assert not any(zero_is_missing(label, "/min") for label in ("Intellivue/ECG_VPC_CNT", "Pulse count", "PVCs"))
+    assert zero_is_missing("Intellivue/ECG_HR", "/min")

@@ -1,7 +1,6 @@
 """WFDB records, decoded by the wfdb package a stretch at a time, each channel at its own rate."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache, partial
@@ -9,14 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import wfdb
-from wfdb.io.header import rx_signal
+from wfdb import Record
+from wfdb.io._signal import _rd_segment  # rdrecord would read the header again, by its own patterns
 
 from streams.errors import InputError
-from streams.files.names import channel_names, decode
-from streams.files.options import RATES, ReadOptions
+from streams.files.names import channel_names
+from streams.files.options import ReadOptions
 from streams.files.parsed import (
-    MAX_FILE_CHANNELS,
     VALUES_PER_READ,
     Parsed,
     Piece,
@@ -24,13 +22,13 @@ from streams.files.parsed import (
     local_timestamp,
     unbroken,
 )
+from streams.files.segments import decoding
 from streams.files.wfdb.annotations import interval_channel, read_annotations
-from streams.files.wfdb.paths import MAX_HEADER_BYTES, annotation_files
+from streams.files.wfdb.header import Header, read_header
+from streams.files.wfdb.paths import annotation_files
 from streams.messages import Floats
 
-MAX_FRAME_SAMPLES = 100_000
 MAX_WHOLE_SAMPLES = 50_000_000  # in a segment that can only be decoded from its start
-_LONGEST_LINE = 400  # characters; wfdb's patterns take time as the square of it
 _LONGEST_FILL = 2**24  # samples of a channel's absence that are given as NaN, as wfdb gives them
 _BYTES_PER_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4, "212": 1.5}
 _BYTES_PER_SAMPLE |= {"310": 4 / 3, "311": 4 / 3}
@@ -39,21 +37,13 @@ _FLAC = ("508", "516", "524")
 
 @dataclass(frozen=True, eq=False)
 class _Segment:
-    record: Path  # its header, without the suffix
+    path: Path  # of its header
     first: int  # frame, in the whole record
     frames: int
     frames_per_read: int
     columns: dict[str, int]  # of the channels whose signal file is there
-    header: Any
-
-
-@contextmanager
-def _decoding(what: str) -> Iterator[None]:
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except Exception as error:  # wfdb raises every type, the bare Exception too
-        raise InputError(f"{what} is damaged, or is not WFDB ({str(error)[:200]})") from error
+    header: Header
+    stored_frames: int  # in its signal files
 
 
 def parse_wfdb(path: Path, _: ReadOptions) -> Parsed:
@@ -62,18 +52,18 @@ def parse_wfdb(path: Path, _: ReadOptions) -> Parsed:
     annotation_path = None if path == header_path else path
     if "::" in str(header_path.absolute()):
         raise InputError("the wfdb package cannot read from a path with :: in it; rename the folder")
-    header = _read_header(header_path)
-    start = 0.0
-    if header.base_date is not None:
-        start = local_timestamp(datetime.combine(header.base_date, header.base_time or datetime.min.time()))
     parsed = Parsed(format="WFDB", channels=[])
+    header = read_header(header_path, parsed.notes)
+    start = 0.0
+    if header.day is not None:
+        start = local_timestamp(datetime.combine(header.day, header.time_of_day or datetime.min.time()))
     if annotation_path is None:
         parsed.channels = _signal_channels(header_path, header, start, parsed.notes)
     wants_intervals = not parsed.channels
     if wants_intervals and parsed.notes:
         parsed.why_empty = parsed.notes[0]
     for path in [annotation_path] if annotation_path else annotation_files(header_path):
-        annotations = read_annotations(path, header.fs)
+        annotations = read_annotations(path, header.rate)
         if annotations is None:
             if annotation_path:
                 raise InputError(f"is neither a signal file nor an annotation file of {header_path.name}")
@@ -85,80 +75,48 @@ def parse_wfdb(path: Path, _: ReadOptions) -> Parsed:
                 f"No signal: {parsed.channels[-1].label} is the intervals between the "
                 f"{len(annotations.beats)} beat marks of {path.name}."
             )
-    if header.base_date is None and header.base_time is not None:
+    if header.day is None and header.time_of_day is not None:
         parsed.notes.append(
-            f"It starts at {header.base_time:%H:%M:%S} on no stated day; times count from zero."
+            f"It starts at {header.time_of_day:%H:%M:%S} on no stated day; times count from zero."
         )
     return parsed
 
 
-def _read_header(path: Path) -> Any:
-    if not path.is_file():
-        raise InputError(f"the segment header {path.name} is absent; copy the record's whole folder")
-    if path.stat().st_size > MAX_HEADER_BYTES:
-        raise InputError(
-            f"{path.name} is too large for a WFDB header; the limit is {MAX_HEADER_BYTES:,} bytes"
-        )
-    lines = [line.strip() for line in decode(path.read_bytes()).splitlines()]
-    lines = [line for line in lines if line and not line.startswith("#")]
-    with _decoding(f"the header {path.name}"):
-        if max(map(len, lines), default=0) > _LONGEST_LINE:
-            raise ValueError(f"a line of over {_LONGEST_LINE} characters")
-        header = wfdb.rdheader(str(path.absolute().with_suffix("")))
-        if not RATES[0] <= header.fs <= RATES[1]:
-            raise ValueError(f"a rate of {header.fs} Hz")
-        if header.n_sig > MAX_FILE_CHANNELS:
-            raise ValueError(f"{header.n_sig} signals; the limit is {MAX_FILE_CHANNELS}")
-        if not isinstance(header, wfdb.MultiRecord) and header.n_sig:
-            if len(header.file_name or ()) != header.n_sig:
-                raise ValueError(f"it does not describe its {header.n_sig} signals")
-            if min(header.samps_per_frame) < 1 or sum(header.samps_per_frame) > MAX_FRAME_SAMPLES:
-                raise ValueError(f"{sum(header.samps_per_frame)} samples a frame")
-            if max(skew or 0 for skew in header.skew) * sum(header.samps_per_frame) > VALUES_PER_READ:
-                raise ValueError("an impossible skew")
-            # wfdb drops what is not ASCII, which would turn µV into V.
-            for number, line in enumerate(lines[1:]):
-                if not line.isascii() and (fields := rx_signal.match(line)):
-                    header.units[number] = fields["units"] or header.units[number]
-                    header.sig_name[number] = fields["sig_name"]
-    return header
-
-
-def _signal_channels(path: Path, header: Any, start: float, notes: list[str]) -> list[RawChannel]:
-    if isinstance(header, wfdb.MultiRecord):
+def _signal_channels(path: Path, header: Header, start: float, notes: list[str]) -> list[RawChannel]:
+    if header.segments is not None:
         segments, frames = [], 0
-        for name, length in zip(header.seg_name, header.seg_len, strict=True):
+        for name, length in header.segments:
             if name != "~" and length:
                 part = path.with_name(f"{name}.hea")
-                segments.append(_segment(part, _read_header(part), frames, length, notes))
+                segments.append(_segment(part, read_header(part, []), frames, length, notes))
             frames += length
     else:
-        segments = [_segment(path, header, 0, header.sig_len, notes)]
+        segments = [_segment(path, header, 0, header.frames, notes)]
         frames = segments[0].frames
     segments = [segment for segment in segments if segment.frames]
     read = lru_cache(maxsize=3)(_read_frames)  # the channels are read in step
     channels = []
     for name in dict.fromkeys(name for segment in segments for name in segment.columns):
-        holders = [(segment.header, segment.columns[name]) for segment in segments if name in segment.columns]
-        forms = {(h.samps_per_frame[i], (h.units[i] or "").lower(), h.fs) for h, i in holders}
-        if len(forms) > 1 or holders[0][0].fs != header.fs:
+        holders = [segment for segment in segments if name in segment.columns]
+        lines = [segment.header.signals[segment.columns[name]] for segment in holders]
+        forms = {(line.per_frame, line.unit.lower()) for line in lines}
+        if len(forms) > 1 or any(segment.header.rate != header.rate for segment in holders):
             notes.append(
                 f"{name} is left out: its rate or unit changes between segments. Open them one by one."
             )
             continue
-        first, column = holders[0]
-        per_frame = first.samps_per_frame[column]
-        gains = {abs(h.adc_gain[i]) for h, i in holders}
+        per_frame = lines[0].per_frame
+        gains = {abs(line.gain) for line in lines}
         # A header gives 1/60 Hz to twelve digits.
-        period = round(1 / header.fs)
-        frame_rate = 1 / period if abs(period * header.fs - 1) < 1e-9 else float(header.fs)
-        present = sum(segment.frames for segment in segments if name in segment.columns)
+        period = round(1 / header.rate)
+        frame_rate = 1 / period if abs(period * header.rate - 1) < 1e-9 else header.rate
+        present = sum(segment.frames for segment in holders)
         is_filled = (frames - present) * per_frame <= _LONGEST_FILL
         channel = _Channel(name, per_frame, start, frame_rate, frames if is_filled else None)
         channels.append(
             RawChannel(
                 label=name,
-                unit=first.units[column] or "",
+                unit=lines[0].unit,
                 rate=frame_rate * per_frame,
                 pieces=partial(channel.pieces, segments, read),
                 extent=unbroken(start, frames * per_frame, frame_rate * per_frame) if is_filled else None,
@@ -168,67 +126,80 @@ def _signal_channels(path: Path, header: Any, start: float, notes: list[str]) ->
     return channels
 
 
-def _segment(path: Path, header: Any, first: int, stated: int | None, notes: list[str]) -> _Segment:
-    if isinstance(header, wfdb.MultiRecord):
+def _segment(path: Path, header: Header, first: int, stated: int | None, notes: list[str]) -> _Segment:
+    if header.segments is not None:
         raise InputError(f"the segment {path.name} has segments of its own, which WFDB does not allow")
-    record = path.absolute().with_suffix("")
-    names = channel_names(name or "" for name in header.sig_name or ())
-    columns: dict[str, int] = {}
+    signals = header.signals
+    names = channel_names(signal.label for signal in signals)
+    present: list[int] = []
     lengths = []
-    for file_name in dict.fromkeys(header.file_name or ()):
-        own = [i for i in range(header.n_sig) if header.file_name[i] == file_name]
-        if file_name == "~" or not own:
-            continue
+    for file_name in dict.fromkeys(signal.file_name for signal in signals if signal.file_name != "~"):
+        own = [i for i, signal in enumerate(signals) if signal.file_name == file_name]
         if not (path.parent / file_name).is_file():
             notes.append(f"The signal file {file_name}, which {path.name} names, is absent.")
             continue
-        columns |= {names[i]: i for i in own}
+        present += own
         lengths.append(_frames_in(path.parent / file_name, header, own))
-    frames = min(lengths, default=0)
-    if stated and lengths and frames < stated:
-        notes.append(f"The signal of {path.name} is cut short: it holds {frames} of {stated} frames.")
-    frames = min(frames, stated or frames, header.sig_len or frames)
-    per_frame = sum(header.samps_per_frame or [1])
+    stored = min(lengths, default=0)
+    if stated and lengths and stored < stated:
+        notes.append(f"The signal of {path.name} is cut short: it holds {stored} of {stated} frames.")
+    stored = min(stored, header.frames or stored)
+    frames = min(stored, stated or stored)
+    per_frame = sum(signal.per_frame for signal in signals) or 1
     per_read = max(VALUES_PER_READ // per_frame, 1)
-    # wfdb cannot start within a record of differences, or one whose header gives no length.
-    if frames and (not header.sig_len or "8" in header.fmt):
+    if frames and any(signal.coding == "8" for signal in signals):  # differences, which add up from the start
         if frames * per_frame > MAX_WHOLE_SAMPLES:
-            remedy = (
-                "convert it to format 16" if header.sig_len else f"add its length, {frames}, to the header"
+            raise InputError(
+                f"{path.name} can only be read whole, and is too long for that; convert it to format 16"
             )
-            raise InputError(f"{path.name} can only be read whole, and is too long for that; {remedy}")
         per_read = frames
-    return _Segment(
-        record, first, frames, per_read, dict(sorted(columns.items(), key=lambda c: c[1])), header
-    )
+    return _Segment(path, first, frames, per_read, {names[i]: i for i in sorted(present)}, header, stored)
 
 
-def _frames_in(path: Path, header: Any, columns: list[int]) -> int:
-    coding = header.fmt[columns[0]]
-    if coding in _FLAC:
+def _frames_in(path: Path, header: Header, columns: list[int]) -> int:
+    first = header.signals[columns[0]]
+    if first.coding in _FLAC:
         import soundfile
 
-        with _decoding(f"the signal file {path.name}"):
-            return int(soundfile.info(str(path)).frames // header.samps_per_frame[columns[0]])
-    if coding not in _BYTES_PER_SAMPLE:
-        raise InputError(f"{path.name} is in format {coding}, which WFDB does not define")
-    size = max(path.stat().st_size - (header.byte_offset[columns[0]] or 0), 0)
-    return int(size / _BYTES_PER_SAMPLE[coding] + 1e-6) // sum(header.samps_per_frame[i] for i in columns)
+        with decoding("WFDB", f"the signal file {path.name}"):
+            return int(soundfile.info(str(path)).frames // first.per_frame)
+    if first.coding not in _BYTES_PER_SAMPLE:
+        raise InputError(f"{path.name} is in format {first.coding}, which WFDB does not define")
+    samples = int(max(path.stat().st_size - first.byte_offset, 0) / _BYTES_PER_SAMPLE[first.coding] + 1e-6)
+    return samples // sum(header.signals[i].per_frame for i in columns)
 
 
 def _read_frames(segment: _Segment, first: int) -> dict[str, Floats]:
     stop = min(first + segment.frames_per_read, segment.frames)
-    with _decoding(f"the signal of {segment.record.name}"):
-        record = wfdb.rdrecord(
-            str(segment.record),
+    signals = segment.header.signals
+    chosen = [signals[column] for column in segment.columns.values()]
+    with decoding("WFDB", f"the signal of {segment.path.stem}"):
+        digital = _rd_segment(
+            file_name=[signal.file_name for signal in signals],
+            dir_name=str(segment.path.absolute().parent),
+            pn_dir=None,
+            fmt=[signal.coding for signal in signals],
+            n_sig=len(signals),
+            sig_len=segment.stored_frames,
+            byte_offset=[signal.byte_offset for signal in signals],
+            samps_per_frame=[signal.per_frame for signal in signals],
+            skew=[signal.skew for signal in signals],
+            init_value=[signal.first_value for signal in signals],
             sampfrom=first,
-            sampto=stop if segment.header.sig_len else None,
+            sampto=stop,
             channels=list(segment.columns.values()),
-            smooth_frames=False,
+            ignore_skew=False,
         )
+        physical = Record(
+            n_sig=len(chosen),
+            e_d_signal=digital,
+            fmt=[signal.coding for signal in chosen],
+            adc_gain=[signal.gain for signal in chosen],
+            baseline=[signal.baseline for signal in chosen],
+        ).dac(expanded=True)
     return {
-        name: values[: (stop - first) * segment.header.samps_per_frame[column]]
-        for (name, column), values in zip(segment.columns.items(), record.e_p_signal, strict=True)
+        name: values[: (stop - first) * signal.per_frame]
+        for name, signal, values in zip(segment.columns, chosen, physical, strict=True)
     }
 
 

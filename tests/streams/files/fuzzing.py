@@ -13,6 +13,7 @@ import time
 import traceback
 import warnings
 import zipfile
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -23,6 +24,11 @@ from streams import limits
 from streams.errors import InputError
 from streams.files import ReadOptions, open_file
 from streams.files.summary import as_text, summarise
+from streams.files.tables.live import LiveTable
+from streams.messages import Block
+from streams.wire import codec
+from tests.conftest import FIELD
+from tests.streams.files import making
 from tests.streams.files.making import edf_bytes, lines, pressure, vital_bytes
 
 TOKENS = [
@@ -41,6 +47,17 @@ OPTIONS = [{}] * 6 + [
     {"decimal": "comma"},
 ]
 OPTIONS += [{"time_column": "2"}, {"separator": "space"}, {"date_order": "ymd"}, {"encoding": "utf-16"}]
+
+
+# Nothing here writes these formats, so real files are damaged, where they are at hand.
+LAB_FORMATS = FIELD / "lab-formats"
+REAL = [("a.acq", "r42_test.acq", None), ("a_raw.fif", "data_resting_EO_200Hz_raw.fif", 12_000)]
+
+
+def saved(save, *arrays, **named):
+    file = io.BytesIO()
+    save(file, *arrays, **named)
+    return file.getvalue()
 
 
 @cache
@@ -62,6 +79,21 @@ def samples():
         lines("time,channel,value", np.arange(40) // 2, ["HR", "NBP"] * 20, rr),
         lines("", np.cumsum(rr) / 1000, rr),
         lines("start,end", rr, rr + 5),
+        lines(
+            "MRN;Datum;Zeit;BP",
+            ["X1"] * 20 + ["X2"] * 20,
+            ["13.02.2024"] * 40,
+            (f"{i // 2}.{i % 2 * 3}0" for i in n),
+            (f"{x // 7}/80" for x in rr),
+            separator=";",
+        ),
+        lines("Timestamp,RR", 1.7e12 + np.cumsum(rr) // 2000 * 2000, rr),
+        lines("R_peaks", np.cumsum(rr)),
+        lines("time,x[0],x[1],x[2],x[3]", np.arange(40) / 8, *pressure(160).reshape(-1, 4).T),
+        lines("timestamps,TP9,AF7,AF8,TP10,Marker0", np.round(np.arange(40) / 256, 3), *[rr] * 4, rr % 2),
+        making.labchart_text(pressure(30), {5: "tilt"}) + making.labchart_text(pressure(30), day=45_731),
+        making.acqknowledge_text(pressure(40)),
+        making.openbci_text(np.arange(230, 290), burst=10),
     ]
     digital = np.arange(400).reshape(10, 40)
     book, workbook = openpyxl.Workbook(), io.BytesIO()
@@ -83,6 +115,24 @@ def samples():
         },
         {"a.vital": vital_bytes([(1.7e9 + t, values) for t, values in enumerate(digital)])},
         {"a.xlsx": workbook.getvalue()},
+        {"a.hrm": making.polar_text(rr).encode()},
+        {"a.mat": making.matlab_bytes({"rec": {"data": digital[:2], "fs": 125.0, "labels": ["Cz", "Pz"]}})},
+        {
+            "a.mat": making.matlab_bytes(
+                {"t": np.arange(40) / 125, "abp": pressure(40), "RR": rr[:20]}, format="4"
+            )
+        },
+        {"a.mat": making.matlab_bytes(making.labchart_variables())},
+        {"a.set": making.matlab_bytes(making.eeglab_variables(digital.reshape(2, -1) * 1.0))},
+        {"a.npy": saved(np.save, digital)},
+        {"a.npz": saved(np.savez, abp=pressure(40), fs=125)},
+        {"a.xdf": making.xdf_bytes(np.arange(40) / 100, digital[:2].T, [(0.1, "go")])},
+        making.brainvision_files(digital.reshape(-1, 2)),
+        *(
+            {name: (LAB_FORMATS / real).read_bytes()[:size]}
+            for name, real, size in REAL
+            if LAB_FORMATS.is_dir()
+        ),
         record,
         {"a.atr": record["a.atr"], "a.hea": record["a.hea"]},
         {"m.hea": b"m/3 2 125 250\na 100\n~ 50\na 100\n", **record},
@@ -137,12 +187,28 @@ def try_seed(seed, folder):
     for name, data in files.items():
         is_hit = name == first or chance.random() < 0.3
         (folder / name).write_bytes(damaged_inside(name, data, chance) if is_hit else data)
+    options = ReadOptions(**chance.choice(OPTIONS))
+    if first.endswith(".csv"):
+        with suppress(InputError):
+            check_live((folder / first).read_bytes(), options, chance.choice([200, 10**6]))
     try:
-        with open_file(folder / first, ReadOptions(**chance.choice(OPTIONS)), allow_empty=True) as file:
+        with open_file(folder / first, options, allow_empty=True) as file:
             check(file)
     except InputError:
         return False
     return True
+
+
+def check_live(data, options, size):
+    """Whatever a live table gives must be fit for the wire; the monitor's refusal is no clear error."""
+    table = LiveTable(options, lambda _: None)
+    for chunk in [*(data[at : at + size] for at in range(0, len(data), size)), b""]:
+        for item in table.feed(chunk, 1.7e9):
+            if isinstance(item, Block):
+                try:
+                    codec.decode(codec.encode_block(item))
+                except ValueError as error:
+                    raise AssertionError(error) from error
 
 
 def check(file):
@@ -182,6 +248,8 @@ def main(first, count):
                 print(
                     f"seed {seed}: {error!r:.150} at {Path(place.filename).name}:{place.lineno}", flush=True
                 )
+            if time.process_time() - began > 5:
+                print(f"seed {seed}: slow", flush=True)
             slowest = max(slowest, time.process_time() - began)
     print(
         f"{count} files: {read} read, {count - read - failed} refused, {failed} failed; worst {slowest:.1f} s"

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from vitaldb import VitalFile
 
 from streams.errors import InputError
-from streams.files import read, vital
+from streams.files import open_file, read, vital
+from streams.files.summary import summarise
 from tests.streams.files.making import noted, read_text, vital_bytes
 
 
@@ -54,3 +55,15 @@ def test_without_the_extra_the_install_command_is_given(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "vitaldb", None)
     with pytest.raises(InputError, match=r"pip install .\.\[vital\]"):
         read_text(tmp_path, vital_bytes([]), "case")
+
+
+def test_the_files_own_zone_is_kept(tmp_path):
+    (tmp_path / "seoul.vital").write_bytes(vital_bytes([(1.7e9, [2] * 50)], minutes_west=-540))
+    with open_file(tmp_path / "seoul.vital") as file:
+        assert (file.utc_offset, summarise(file)["start"]) == (9 * 3600, "2023-11-15T07:13:20.000+09:00")
+
+
+def test_a_track_of_wide_integers_costs_only_itself(tmp_path):
+    contents = read_text(tmp_path, vital_bytes([(1.7e9, [2] * 50)], wide_track=True), "case.vital")
+    assert (contents.names, len(contents[0].values)) == (["ART"], 50)
+    assert noted(contents, "TICKS is left out")

@@ -1,4 +1,5 @@
 import shutil
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -127,3 +128,21 @@ def test_an_endless_gap_between_segments_is_stepped_over(tmp_path):
     (tmp_path / "many.hea").write_text("many/3 2 125\nrec 1000\n~ 125000000000\nrec 1000\n")
     channel = read(tmp_path / "many.hea")["ABP"]
     assert (len(channel.values), channel.times[1000]) == (2000, 1e9 + 8)
+
+
+@pytest.mark.parametrize(
+    ("first_line", "calibration", "unit", "start"),
+    [
+        ("rec 1 3.6e2 2000", "1E2/mmHg", "mmHg", None),
+        ("rec 1 360 0", "100/a.u.", "a.u.", None),
+        ("rec 1 360/1000(0) 2000 5:05:15.5 8/5/2014", "+100.(0)/l/min*m^2", "l/min*m^2", 15.5),
+        ("rec 1 360 2000 2014-05-08 05:05:15", "100(0)", "mV", 15),
+    ],
+)
+def test_header_fields_are_split_as_the_standard_says(tmp_path, first_line, calibration, unit, start):
+    header = write_record(tmp_path)
+    header.write_text(f"{first_line}\nrec.dat 16 {calibration} 16 0 0 0 0 left arm\n")
+    contents = read(header)
+    assert [(c.name, c.unit, c.rate) for c in contents] == [("left arm", unit, 360)]
+    assert_array_equal(contents[0].values, DIGITAL.ravel() / 100)
+    assert contents.start == (datetime(2014, 5, 8, 5, 5).timestamp() + start if start else 0)
