@@ -119,7 +119,7 @@ class Bed:
             feed.excuse(now)
 
     def update_notes(self, anchors: bool = False) -> None:
-        notes, feeds = self.stay.notes, self.feeds.values()
+        notes, feeds = self.stay.notes, self._distinct_feeds()
         notes.slow = bool(feeds) and all(feed.is_slow for feed in feeds)
         offsets = {feed.last.run: feed.pace.offset for feed in feeds if feed.pace.steady}
         # The least delay is the truest, and a change of milliseconds is not worth storing.
@@ -204,7 +204,7 @@ class Bed:
 
     def faults(self, now: float) -> Iterator[Fault]:
         yield from self.rivals.faults()
-        for feed in self.feeds.values():
+        for feed in self._distinct_feeds():
             yield from feed.faults(now)
         for name, waiting in self.refilling.items():
             with suppress(IndexError):  # the engine may empty it at any moment
@@ -218,12 +218,17 @@ class Bed:
         return error if wrong else None
 
     def channel_statuses(self, now: float) -> list[ChannelStatus]:
-        channels, errors = self.pipeline.channels, self.pipeline.errors()
-        return [
-            feed.status(now, channels[key].kind if key in channels else None, errors.get(key))
-            for name, feed in self.feeds.items()
-            for key in [(self.name, name)]
-        ]
+        channels, errors, ignored = self.pipeline.channels, self.pipeline.errors(), self.rivals.ignored
+        statuses = {one.channel: one for feed in self._distinct_feeds() for one in feed.statuses(now)}
+        for name, status in statuses.items():
+            if channel := channels.get((self.name, name)):
+                status.kind = channel.kind
+            if errors or ignored:
+                status.error, status.ignored = errors.get((self.name, name)), ignored[name]
+        return [statuses[name] for name in self.feeds if name in statuses]
+
+    def _distinct_feeds(self) -> list[Feed]:
+        return list(dict.fromkeys(self.feeds.values()))
 
 
 def _without_data(reading: Reading) -> Reading:

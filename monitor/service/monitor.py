@@ -1,5 +1,6 @@
 """The running monitor: its sockets, threads and status, put together."""
 
+import gc
 import logging
 import sys
 import threading
@@ -37,6 +38,8 @@ _REVIEW_SECONDS = 1.0
 _REFUSAL_SECONDS = 15.0  # for which a refused key is reported
 # Each compiled kernel lets go of the interpreter's lock, and by default may wait 5 ms to get it back.
 _SWITCH_SECONDS = 0.001
+# Blocks and readings last under a second, and by default the collector would look at each several times.
+_OBJECTS_A_COLLECTION = 20_000
 
 log = logging.getLogger(__name__)
 
@@ -101,6 +104,7 @@ class Monitor:
 
     def start(self) -> None:
         sys.setswitchinterval(_SWITCH_SECONDS)
+        gc.set_threshold(_OBJECTS_A_COLLECTION)
         if self._recorder:
             resume_stays(self._recorder, self.ward, self.alerts, Refills(self.engine))
         self.alerts.start()
@@ -135,7 +139,8 @@ class Monitor:
         """For a player that is this monitor's only sender: how much of what it sent is not yet analysed."""
         refused = self._intake.rejections.count > 0 and self.engine.idle  # those samples will never come
         duplicates = sum(
-            f.sequencer.duplicates + f.ignored for bed in self.ward.beds.values() for f in bed.feeds.values()
+            bed.rivals.ignored.total() + sum(feed.sequencer.duplicates for feed in bed.feeds.values())
+            for bed in self.ward.beds.values()
         )
         waiting = 0 if refused else samples_sent - self.engine.analysed - duplicates
         return max(waiting, 0 if self.engine.idle else 1)

@@ -1,8 +1,8 @@
 """A new sender on a channel is held back until it is clear whether the old one has restarted, or goes on."""
 
 import logging
-from collections import deque
-from collections.abc import Iterator, Mapping
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Mapping
 
 from monitor.service.feed import Feed
 from streams.api.status import Fault
@@ -23,11 +23,12 @@ log = logging.getLogger(__name__)
 class _Newcomer:
     """A run that sends to channels which already have one."""
 
-    def __init__(self, blocks: list[Block], feeds: list[Feed], now: float) -> None:
+    def __init__(self, blocks: list[Block], feeds: list[Feed], now: float, ignored: Counter[str]) -> None:
+        self._ignored = ignored
         self.first = self.last = blocks[0]
         self.first_at = self.last_at = now
         self.channels = [block.channel for block in blocks]
-        self.feeds = feeds
+        self.feeds = feeds  # as they were last looked up
         self.held: deque[Message] = deque()
         self.size = 0
         # A slow sender is not heard within the hold, so it shows itself by coming back.
@@ -41,8 +42,8 @@ class _Newcomer:
     def drop_oldest(self) -> None:
         blocks, _ = self.held.popleft()
         self.size -= _size(blocks)
-        for block, feed in zip(blocks, self.feeds, strict=True):
-            feed.ignored += len(block.values)
+        for block in blocks:
+            self._ignored[block.channel] += len(block.values)
 
     def expects(self, block: Block) -> bool:
         return block.index == self.last.index + len(self.last.values)
@@ -81,6 +82,7 @@ class Rivals:
 
     def __init__(self) -> None:
         self.waiting: dict[tuple[str, tuple[str, ...]], _Newcomer] = {}
+        self.ignored: Counter[str] = Counter()  # samples left out, by channel
 
     def screen(self, blocks: list[Block], feeds: Mapping[str, Feed], now: float) -> list[Block]:
         """The blocks of a message that may go on. The rest are held."""
@@ -90,12 +92,20 @@ class Rivals:
         if known and (run != known.feeds[0].last.run or _is_nearer(known, blocks[0])):
             known.hold(blocks, now)
             return []
+        if (
+            (leader := feeds.get(blocks[0].channel))
+            and leader.takes(blocks)
+            and leader.sequencer.belongs(blocks[0])
+        ):
+            return blocks
         foreign = [b for b in blocks if (feed := feeds.get(b.channel)) and not feed.sequencer.belongs(b)]
         if not foreign:
             return blocks
         channels = tuple(block.channel for block in foreign)
         if (run, channels) not in self.waiting:
-            self.waiting[run, channels] = _Newcomer(foreign, [feeds[name] for name in channels], now)
+            self.waiting[run, channels] = _Newcomer(
+                foreign, [feeds[name] for name in channels], now, self.ignored
+            )
         self.waiting[run, channels].hold(foreign, now)
         return [block for block in blocks if block.channel not in channels]
 
@@ -104,10 +114,13 @@ class Rivals:
         waiting = self.waiting.values()
         return len(waiting) > _MAX_NEWCOMERS or sum(newcomer.size for newcomer in waiting) > _MAX_HELD_BYTES
 
-    def release(self, now: float, hurry: bool = False) -> Iterator[tuple[Message, bool]]:
+    def release(
+        self, feeds: Callable[[], Mapping[str, Feed]], now: float, hurry: bool = False
+    ) -> Iterator[tuple[Message, bool]]:
         """The messages of those that take over, and whether each was a rival. Place each before the next."""
         crowded = self.crowded
         for key, newcomer in list(self.waiting.items()):
+            newcomer.feeds = [feeds()[name] for name in newcomer.channels]
             verdict = newcomer.verdict(now, hurry or crowded)
             if verdict is None and len(self.waiting) > _MAX_NEWCOMERS:
                 verdict = False

@@ -11,7 +11,7 @@ from monitor.alerts.centre import AlertCentre
 from monitor.pipeline.settings import ChannelRule
 from monitor.service.bed import Bed
 from monitor.service.engine import Engine
-from monitor.service.feed import Feed
+from monitor.service.feed import place_message
 from monitor.service.handover import Handover
 from monitor.service.stay import NOTES_KEY, Stay, StaySettings, digest
 from streams.errors import InputError
@@ -211,7 +211,7 @@ class Ward:
                 self._screen(name, *message, held_back=False)
             self._give_back(bed)
         if bed is not None and bed.rivals.waiting:
-            for (blocks, came), was_rival in bed.rivals.release(now, hurry):
+            for (blocks, came), was_rival in bed.rivals.release(lambda: bed.feeds, now, hurry):
                 if was_rival and not self.beds[name].stay.notes.question:  # it may well be another patient's
                     self.beds[name].stay.notes.question = time.time() - bed.stay.heard
                 self._place(self.beds[name], blocks, came, held_back=False)
@@ -243,19 +243,17 @@ class Ward:
             bed = self._after_silence(bed, by_the_clock=False)
         elif bed.stay.unvouched(silence) > bed.stay.patience.ask:
             bed.stay.notes.question = max(silence, bed.stay.notes.question or 0.0)
-        feeds, refused = bed.feeds, []
-        if new := [block.channel for block in blocks if block.channel not in feeds]:
+        known, refused = bed.feeds, []
+        if new := [block.channel for block in blocks if block.channel not in known]:
             room = max(MAX_CHANNELS - sum(len(other.feeds) for other in self.beds.values()), 0)
-            feeds, refused = feeds | {name: Feed(now) for name in new[:room]}, new[room:]
-            blocks = [block for block in blocks if block.channel in feeds]
-        message = [
-            placed for block in blocks if (placed := feeds[block.channel].place(block, now, held_back))
-        ]
+            if refused := new[room:]:
+                admitted = known.keys() | new[:room]
+                blocks = [block for block in blocks if block.channel in admitted]
+        message, bed.feeds = place_message(known, blocks, now, held_back) if blocks else ([], known)
         for row, placed in enumerate(message if new and bed.handover.expected else ()):
-            if placed.block.channel not in bed.feeds and (lost := bed.handover.begin(placed.block)):
+            if placed.block.channel not in known and (lost := bed.handover.begin(placed.block)):
                 message[row] = structs.replace(placed, lost=lost)
-                feeds[placed.block.channel].sequencer.lost += lost
-        bed.feeds = feeds
+                bed.feeds[placed.block.channel].sequencer.lost = lost
         if message:
             bed.hear(message[0].block, now)
             self._open_log(bed)

@@ -1,8 +1,9 @@
 """Where each block falls in its channel's stream: losses, duplicates, restarts and changes of format."""
 
 from collections import deque
+from copy import copy
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from streams.limits import MAX_GAP_READINGS, MAX_GAP_SECONDS
 from streams.messages import Block
@@ -60,6 +61,13 @@ class Sequencer:
             self.lost += placed.lost
             self._seen.append(identity)
         return placed
+
+    def copy_for(self, block: Block) -> "Sequencer":
+        """For another channel that has come in step with this one, and whose last block this is."""
+        other = copy(self)
+        other._seen = self._seen.copy()
+        other.last = self.last and structs.replace(self.last, block=block)
+        return other
 
     def belongs(self, block: Block) -> bool:
         """Whether it is the present sender's, or a repeat. If not, that has restarted or there is another."""

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 from monitor.service import clock, pace
 from monitor.service.clock import BedClock
-from monitor.service.feed import Feed
+from monitor.service.feed import Feed, place_message
 from monitor.service.handover import Expected, Handover
 from monitor.service.rivals import Rivals
+from streams.wire.sequence import Sequencer
 from tests.blocks import T0, block
 
 DAY = 86_400
@@ -49,9 +50,10 @@ def receive(*streams, until=None):
         if one is not None:
             place(rivals.screen([one], {"X": feed}, now), now)
         elif feed.sequencer.last:
-            for message, _ in rivals.release(now):
+            for message, _ in rivals.release(lambda: {"X": feed}, now):
                 place(*message)
             faults |= {fault.rule: fault for fault in (*rivals.faults(), *feed.faults(now))}
+    feed.ignored = rivals.ignored["X"]
     return kept, faults, feed
 
 
@@ -149,3 +151,27 @@ def test_samples_dated_before_new_patient_are_the_old_one_s_only_if_they_catch_u
     assert sum(len(placed.block.values) for placed in handover.late) == given_back
     assert [placed.position for placed in handover.late] == list(range(500, 500 + given_back, 10))
     assert sum(kept) == 2000 - given_back
+
+
+_MESSAGES = st.tuples(
+    st.sampled_from(["ABC", "ABC", "ABC", "AB", "C", "CBA"]), st.integers(-8, 3), st.sampled_from("aaab")
+)
+
+
+@settings(max_examples=100)
+@given(st.lists(_MESSAGES, min_size=1, max_size=12))
+def test_channels_that_share_a_feed_are_placed_and_counted_as_if_each_had_its_own(messages):
+    feeds, alone, index = {}, {name: Sequencer() for name in "ABC"}, 0
+
+    def facts(placed):
+        return [(p.block.channel, p.block.values.tolist(), p.position, p.lost, p.fresh) for p in placed if p]
+
+    for names, jump, run in messages:
+        index = max(index + 5 + jump * (jump % 2), 0)
+        blocks = [block(ord(name) + np.arange(5), index, channel=name, run=run) for name in names]
+        placed, feeds = place_message(feeds, blocks, 0.0, held_back=False)
+        assert facts(placed) == facts(alone[one.channel].place(one) for one in blocks)
+    for name, feed in feeds.items():
+        (status,) = (one for one in feed.statuses(0.0) if one.channel == name)
+        own = alone[name]
+        assert (status.received, status.lost, status.duplicates) == (own.received, own.lost, own.duplicates)
