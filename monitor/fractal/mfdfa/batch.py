@@ -115,7 +115,7 @@ def _fill_stretches(
     logs: Floats,
     stretches: Floats,
 ) -> None:
-    """Add each segment to the power sums of the stretch in which it starts."""
+    """Add each segment to the power sums of the stretch where it starts."""
     basis, profile, points = tables[0], tables[1], len(series)
     for k in range(len(scales)):
         scale = scales[k]

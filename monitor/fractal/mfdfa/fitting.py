@@ -32,7 +32,7 @@ DEGRADED_R2 = 0.7
 DEGRADED_HEIGHT = 1.5  # of f(α). Half of all real spectra pass 1 a little, so that is only flagged
 # One event rules a sliding window if a pair of stretches holds this share of the sum of F^EVENT_Q at a short
 # scale, and leaving a pair out moves the width by this much. Set on ICU recordings.
-EVENT_Q, EVENT_SHARE, EVENT_WIDTH = 5, 0.985, 0.1
+EVENT_Q, EVENT_SHARE, EVENT_WIDTH = 5, 0.995, 0.1
 STRETCHES = 16  # into which a window is cut, for the standard errors
 # Set on simulated series: tests/benchmarks/validate_errors.py.
 ERROR_FACTORS = (1.3, 1.0, 1.2, 1.2, 1.3, 1.3)  # by index

@@ -20,7 +20,7 @@ from monitor.fractal.mfdfa.segments import segment_variance
 from monitor.fractal.mfdfa.settings import SEGMENTS_AT_LARGEST_SCALE
 from monitor.fractal.resolution import track
 
-TAIL_STEP = 4  # segments from one of the tail's sums to the next
+TAIL_STEP = 4  # segments from one sum of the tail to the next
 
 # The stream's settings, then its place. ORIGIN is the position of the first sample in the buffer. At the last
 # reading, NEWEST was the stretch after the core, and TRIED scales were fitted.

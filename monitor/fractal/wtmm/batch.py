@@ -107,7 +107,7 @@ def wtmm(
     moments[: len(orders)] = orders
     table = partition(usable, ladder, fitted, taps, tap_ends, moments)
     kept = ladder[table[:, 0] >= FEWEST_MAXIMA]
-    if len(kept) < max(_FEWEST_SCALES, np.count_nonzero(fitted) // 4):
+    if len(kept) < max(_FEWEST_SCALES, int(fitted.sum()) // 4):
         if coverage == 1 and flat == 0:
             raise ValueError("the signal is too smooth or too short for these scales")
         raise ValueError("the signal is flat" if flat > 1 - coverage else "too many samples are missing")
