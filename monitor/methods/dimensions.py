@@ -19,12 +19,12 @@ from monitor.methods.method import (
     MAX_WINDOW,
     METHODS,
     SIGNAL_UNIT,
-    Clock,
     Estimates,
     Estimator,
     Index,
     Method,
     Sliding,
+    Surroundings,
     one_channel,
     standings_of,
 )
@@ -179,7 +179,7 @@ class _Live(Estimator):
             position = self._resampling.outputs_before(position)
         self._bank = DimensionsBank(self._bank.channels, *self._settings, start=position)
 
-    def push(self, values: Floats, steps: Floats, clock: Clock) -> Iterator[Estimates]:
+    def push(self, values: Floats, steps: Floats, around: Surroundings) -> Iterator[Estimates]:
         if self._resampler:
             values, steps = self._resampler.push(values, steps)
         found = self._bank.push(values, steps)
@@ -211,10 +211,10 @@ class _Sparse(Estimator):
     def restart(self, position: int) -> None:
         self._stop = position
 
-    def push(self, values: Floats, steps: Floats, clock: Clock) -> Iterator[Estimates]:
+    def push(self, values: Floats, steps: Floats, around: Surroundings) -> Iterator[Estimates]:
         start, self._stop = self._stop, self._stop + values.shape[1]
         for row, offset in np.argwhere(np.isfinite(values)).tolist():
-            readings, t = self._channels[row], clock.time_of(start + offset)
+            readings, t = self._channels[row], around.time_of(start + offset)
             if self._admits(readings, t):
                 readings.recent.append((t, values.item(row, offset)))
                 readings.taken += 1

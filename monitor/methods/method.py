@@ -59,7 +59,17 @@ class Deferred(Struct):
     abandon: Callable[[str], Estimates]  # invalid, with this reason
 
 
-class Clock(Protocol):
+class Surroundings(Protocol):
+    """What an estimator may ask about its series."""
+
+    @property
+    def channel(self) -> str:
+        """The name of the first."""
+
+    @property
+    def bed_notes(self) -> dict[str, Any]:
+        """Shared by all the estimators of the bed. A method that uses it is `alone`."""
+
     def time_of(self, position: float) -> float: ...
 
     def seconds(self, end: int, window: int) -> float:
@@ -77,8 +87,12 @@ class Estimator(ABC):
         """The next sample is at `position`, and follows nothing."""
 
     @abstractmethod
-    def push(self, values: Floats, steps: Floats, clock: Clock) -> Iterable[Estimates | Deferred]:
+    def push(self, values: Floats, steps: Floats, around: Surroundings) -> Iterable[Estimates | Deferred]:
         """Take the next samples, a row for each channel, and give what is now due."""
+
+    def stalled(self) -> str | None:
+        """Why its latest reading is out of date, though its own samples still come."""
+        return None
 
     def curves(self, row: int, detail: Detail) -> None:  # noqa: B027
         """Fill in the curves behind a channel's latest reading, if this method has any."""
@@ -109,6 +123,9 @@ class Method(ABC):
     with_errors: tuple[str, ...] = ()
     quality: tuple[str, ...] = ("coverage", "flat")
     shows_waiting = True  # before its first reading, a stand-in says that it is warming
+    takes_prompt = False  # the samples before any stage that delays them, in place of the cleaned ones
+    alone = False  # it takes one channel at a time
+    follows_others = False  # it is also pushed, with no samples, after those of the bed's other channels
     slowest_interval = 0.0  # seconds between the samples of an irregular series, if longer than beats'
 
     def __init__(self, settings: Any, signal: Signal) -> None:

@@ -14,7 +14,6 @@ from monitor.fractal.mfdfa.settings import SEGMENTS_AT_LARGEST_SCALE
 from monitor.methods.method import (
     MAX_WINDOW,
     METHODS,
-    Clock,
     Estimates,
     Estimator,
     Index,
@@ -22,6 +21,7 @@ from monitor.methods.method import (
     Moments,
     Scales,
     Sliding,
+    Surroundings,
     checked_moments,
     standings_of,
 )
@@ -175,7 +175,7 @@ class _Live(Estimator):
     def restart(self, position: int) -> None:
         self._bank = self._method.bank(self._bank.channels, position)
 
-    def push(self, values: Floats, steps: Floats, clock: Clock) -> Iterator[Estimates]:
+    def push(self, values: Floats, steps: Floats, around: Surroundings) -> Iterator[Estimates]:
         cascade = self._method.settings.cascade
         found = self._bank.push(values, steps, curves=cascade)
         if len(found.ends):

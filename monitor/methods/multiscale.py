@@ -10,12 +10,12 @@ from monitor.fractal.standing import Standing
 from monitor.methods.method import (
     MAX_RECOMPUTED_WINDOW,
     METHODS,
-    Clock,
     Estimates,
     Estimator,
     Index,
     Method,
     Sliding,
+    Surroundings,
     one_channel,
 )
 from monitor.stages.settings import Signal
@@ -67,12 +67,12 @@ class _Live(Estimator):
         self._sliding = [SlidingMultiscale(window, hop, start=position) for _ in self._surfaces]
         self._surfaces = [None] * len(self._surfaces)
 
-    def push(self, values: Floats, steps: Floats, clock: Clock) -> Iterator[Estimates]:
+    def push(self, values: Floats, steps: Floats, around: Surroundings) -> Iterator[Estimates]:
         window = self._method.window
         for row, sliding in enumerate(self._sliding):
             for result in sliding.push(values[row], steps[row]):
                 standing: Standing = result.state, result.reason
-                seconds, surface = clock.seconds(result.end, window), None
+                seconds, surface = around.seconds(result.end, window), None
                 if result.state != "invalid" and seconds > 0:
                     surface = result.surface(seconds / window)
                 if surface is None or len(surface.seconds) == 0:

@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.fractal.resolution import HELD
 from monitor.fractal.standing import Standing, standing
-from monitor.methods.method import MAX_RECOMPUTED_WINDOW, Clock, Deferred, Estimates, Estimator, Method
+from monitor.methods.method import MAX_RECOMPUTED_WINDOW, Deferred, Estimates, Estimator, Method, Surroundings
 from monitor.stages.memory import CHUNK, Ring
 from monitor.stages.settings import Signal
 from streams.messages import Floats
@@ -34,7 +34,7 @@ class Windows(Estimator):
         self._steps.restart(position)
         self._began = position
 
-    def push(self, values: Floats, steps: Floats, clock: Clock) -> Iterator[Estimates | Deferred]:
+    def push(self, values: Floats, steps: Floats, around: Surroundings) -> Iterator[Estimates | Deferred]:
         first_end = self._method.next_end(self._values.stop)
         self._values.write(values)
         self._steps.write(steps)
@@ -57,6 +57,7 @@ class WindowMethod(Method):
     """A method that is one function of a window. The state and the quality are worked out here."""
 
     shortest: ClassVar[int] = 2  # the fewest samples that a window may be set to
+    filling_is_enough: ClassVar[bool] = False  # its number is as good before the window is full
     slow: ClassVar[bool] = False  # it is computed on a thread of its own, beside the way in
 
     def __init__(self, settings: Any, signal: Signal) -> None:
@@ -70,7 +71,7 @@ class WindowMethod(Method):
         """For each row its indices, or the reason why it has none. Missing samples are NaN."""
 
     def start(self, channels: int) -> Estimator:
-        return _Measuring(self, channels, self.fewest, self.slow)
+        return Measuring(self, channels)
 
     def whole(self, values: Floats, steps: Floats, interval: float) -> dict[str, float]:
         """The median over windows that are spread evenly along the series."""
@@ -112,7 +113,7 @@ class WindowMethod(Method):
         for row in np.flatnonzero(~computed | (coverage < 1) | (flat > 0) | (held < self.window)).tolist():
             found = standing(
                 computable=computed[row],
-                filled=held / self.window,
+                filled=1 if self.filling_is_enough else held / self.window,
                 coverage=coverage[row],
                 flat=flat[row],
                 worst_flat=flat[row],
@@ -124,8 +125,11 @@ class WindowMethod(Method):
         return Estimates(ends=[end], numbers=numbers, standings=standings)
 
 
-class _Measuring(Windows):
+class Measuring(Windows):
     _method: WindowMethod
+
+    def __init__(self, method: WindowMethod, channels: int) -> None:
+        super().__init__(method, channels, method.fewest, method.slow)
 
     def read(self, end: int, values: Floats, steps: Floats) -> Estimates:
         return self._method.estimates(end, values, steps)

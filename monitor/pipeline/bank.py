@@ -17,16 +17,19 @@ from monitor.stages.stage import Stage
 from streams.wire.sequence import Placed
 
 _LARGEST_SAMPLE = 1e60  # beyond it squares and moments overflow, and no instrument means it
+_NO_SAMPLES = np.empty((1, 0))
 _UNCHANGING = (SeriesPlan, Stage, Method, type, types.FunctionType, types.MethodType)
 
 
 class Bank:
     per_channel = ("_declared",)
 
-    def __init__(self, first: Sequence[Placed], plan: SeriesPlan, tap: Tap | None) -> None:
+    def __init__(
+        self, first: Sequence[Placed], plan: SeriesPlan, tap: Tap | None, bed_notes: dict[str, Any]
+    ) -> None:
         block, names = first[0].block, [placed.block.channel for placed in first]
         self.plan = plan
-        self.outlet = Outlet(block.bed, names, plan.signal.kind, tap)
+        self.outlet = Outlet(block.bed, names, plan.signal.kind, tap, bed_notes)
         self._clock = None if block.rate is None else SenderClock(block.rate, first[0].position, block.t)
         self.root = Series(list(names), plan, self._clock, self.outlet)
         self._declared = np.array([[placed.block.resolution] for placed in first], np.float64)  # None is NaN
@@ -51,6 +54,14 @@ class Bank:
             self.outlet.postponed.pop(0).flush()
         return self._results()
 
+    def follow_others(self) -> list[Result]:
+        """Let the methods that also need another channel see what has come of that."""
+        for series in self.root.walk():
+            for reader in series.readers:
+                if reader.method.follows_others and series.started:
+                    reader.push(_NO_SAMPLES, _NO_SAMPLES)
+        return self._results()
+
     def finish(self) -> list[Result]:
         for series in self.root.walk():
             for link in series.links:
@@ -60,7 +71,8 @@ class Bank:
 
     def part(self, rows: list[int]) -> "Bank":
         """A bank of some of the channels, which goes on just where this one stands."""
-        part: Bank = _with_rows(self, rows, {id(self.outlet.tap): self.outlet.tap})
+        shared = (self.outlet.tap, self.outlet.bed_notes)
+        part: Bank = _with_rows(self, rows, {id(thing): thing for thing in shared})
         return part
 
     def _results(self) -> list[Result]:

@@ -47,15 +47,19 @@ class Reader:
                 recent.outlet.results.append(self._readings(found))
 
     def waiting(self, row: int) -> Reading | None:
-        """What to show before the first reading."""
-        recent = self._recent
-        if self.has_read[row] or not self.method.shows_waiting or recent.cleaned.stop <= recent.began:
+        """What to show before the first reading, or in place of one that is out of date."""
+        recent, stalled = self._recent, self.estimator.stalled()
+        if not stalled and (self.has_read[row] or not self.method.shows_waiting):
+            return None
+        if recent.cleaned.stop <= recent.began:
             return None
         ends = [recent.cleaned.stop]
         framing = recent.framing(self.method, self.fingerprint, ends, row)
-        state: State = "invalid" if framing.amiss.get((0, 0), [False])[0] else "warming"
+        state: State = "invalid" if stalled or framing.amiss.get((0, 0), [False])[0] else "warming"
         blank = Estimates(
-            ends=ends, numbers=self.method.blank(1), standings={(0, 0): (state, "too few points so far")}
+            ends=ends,
+            numbers=self.method.blank(1),
+            standings={(0, 0): (state, stalled or "too few points so far")},
         )
         return next(iter(framing.fill(blank)))
 
@@ -108,11 +112,19 @@ def _abandon(framing: Framing, deferred: Deferred, reason: str) -> Readings:
 class Branch:
     """Works only when a reading is due, since a call costs more than its samples do."""
 
-    def __init__(self, recent: Recent, readers: list[Reader], stages: Sequence[Stage], position: int) -> None:
+    def __init__(
+        self,
+        recent: Recent,
+        readers: list[Reader],
+        stages: Sequence[Stage],
+        position: int,
+        tapped: bool = False,
+    ) -> None:
         self._recent, self._readers = recent, readers
         self._chain = Chain(stages, len(recent.names), position)
-        self._tapped = bool(stages and recent.outlet.tap)
+        self._tapped = tapped
         self._held = Held(len(recent.names))
+        self._taken = position
         self._stop = position  # of what has come out of the stages
         self.due = position  # the input position at which the next reading can come
         for reader in readers:
@@ -122,7 +134,8 @@ class Branch:
         if self._held.count + values.shape[1] > CHUNK:
             self._work()
         self._held.add(values, steps)
-        if self._recent.cleaned.stop >= self.due:
+        self._taken += values.shape[1]
+        if self._taken >= self.due:
             self._work()
 
     def _work(self) -> None:

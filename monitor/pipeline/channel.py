@@ -33,7 +33,7 @@ class SeriesView:
     def standing_by(self, waiting: bool) -> Iterator[tuple[str, bool, Reading | None]]:
         """Each method's name, whether it has read and, with `waiting`, what stands in until then."""
         for reader in self._readers:
-            has_read = reader.has_read[self._row]
+            has_read = reader.has_read[self._row] and not reader.estimator.stalled()
             yield (
                 reader.method.name,
                 has_read,

@@ -1,8 +1,9 @@
 """Blocks in, readings out: the one pipeline behind the live monitor, replay, review and `analyze`."""
 
 import logging
+import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -52,7 +53,15 @@ class Pipeline:
         self._expected: dict[Key, Anchor] = {}
         self._owners: dict[Key, str] = {}  # the channel of each series
         self._montage = Montage(partial(montage_of, rules)) if any(rule.montage for rule in rules) else None
+        self._bed_notes: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+        self._followers: list[Key] = []  # channels with a method that also needs another channel
+        self._threads = 1
+        self._map: Callable[..., Iterable[Any]] | None = None
         self.channels: dict[Key, Channel] = {}
+
+    def share_among(self, threads: int, map_in_threads: Callable[..., Iterable[Any]]) -> None:
+        """Make a bank for each thread, and run the banks, slow readings included, through this `map`."""
+        self._threads, self._map = threads, map_in_threads
 
     def push(self, block: Block) -> list[Reading]:
         """Every reading that this block completes."""
@@ -83,6 +92,9 @@ class Pipeline:
         results = self._process(placed)
         for message in self._montage.push(placed) if self._montage else ():
             results += self._process(message)
+        for key in self._followers:
+            if channel := self.channels.get(key):
+                results += self._guarded(channel.bank, channel.bank.follow_others)
         return results if postpone else results + self.catch_up()
 
     def _process(self, placed: Sequence[Placed]) -> list[Result]:
@@ -97,17 +109,24 @@ class Pipeline:
             ):
                 in_step[plan, one.position, block.t, len(block.values), block.bed].append(one)
         results: list[Result] = []
+        ready: list[tuple[Bank, list[Placed]]] = []
         for (shared, *_), group in in_step.items():
-            if isinstance(shared, SeriesPlan):
-                results += self._begin(group, shared)
-                continue
-            bank = self.channels[group[0].block.bed, group[0].block.channel].bank
-            if [one.block.channel for one in group] != bank.outlet.channels:
-                if self._postponed:  # which may fail, and so change the banks
-                    results += self.catch_up() + self._process(group)
-                    continue
-                bank = self._set_apart([self.channels[_key(one)] for one in group])
-            results += self._push(bank, group)
+            if isinstance(shared, Bank) and [one.block.channel for one in group] == shared.outlet.channels:
+                ready.append((shared, group))
+            elif self._postponed:  # must be done before the banks change, and may fail and change them itself
+                return self.catch_up() + self._process(placed)
+            elif isinstance(shared, Bank):
+                ready.append((self._set_apart([self.channels[_key(one)] for one in group]), group))
+            else:
+                ready += self._begin(group, shared)
+        if self._map:
+            for (bank, _), outcome in zip(ready, self._map(_push_to_the_end, ready), strict=True):
+                results += self._after_fault(bank, outcome) if isinstance(outcome, Exception) else outcome
+            return results
+        for bank, group in ready:
+            results += self._guarded(bank, partial(bank.push, group))
+            if bank.outlet.postponed and bank not in self._postponed:
+                self._postponed.append(bank)
         return results
 
     @property
@@ -162,45 +181,45 @@ class Pipeline:
             self._give_up([(block.bed, block.channel)], error)
             return None
 
-    def _begin(self, group: list[Placed], plan: SeriesPlan) -> list[Result]:
-        results = self.catch_up()
+    def _begin(self, group: list[Placed], plan: SeriesPlan) -> Iterator[tuple[Bank, list[Placed]]]:
         group = [one for one in group if self._claim_names(_key(one), plan)]
         self._release([_key(one) for one in group])
+        methods = [method for _, series in plan.walk("") for method in series.methods.values()]
         # Beats and irregular times differ from channel to channel.
-        width = 1 if plan.has_beats or plan.rate is None else WIDEST_BANK
-        for first in range(0, len(group), width):
-            results += self._start(group[first : first + width], plan)
-        return results
-
-    def _start(self, group: list[Placed], plan: SeriesPlan) -> list[Result]:
-        try:
-            bank = self._admit(Bank(group, plan, self._tap))
-        except Exception as error:
-            return self._give_up([_key(one) for one in group], error)
-        if beats := self.channels[_key(group[0])].beats:
-            beats.expected = self._expected.pop(_key(group[0]), None)
-        return self._push(bank, group)
-
-    def _push(self, bank: Bank, group: list[Placed]) -> list[Result]:
-        results = self._guarded(bank, partial(bank.push, group))
-        if bank.outlet.postponed and bank not in self._postponed:
-            self._postponed.append(bank)
-        return results
+        alone = plan.has_beats or plan.rate is None or any(method.alone for method in methods)
+        width = 1 if alone else min(math.ceil(len(group) / self._threads), WIDEST_BANK) or 1
+        for members in (group[first : first + width] for first in range(0, len(group), width)):
+            key = _key(members[0])
+            try:
+                bank = self._admit(Bank(members, plan, self._tap, self._bed_notes[key[0]]))
+            except Exception as error:
+                self._give_up([_key(one) for one in members], error)
+                continue
+            if beats := self.channels[key].beats:
+                beats.expected = self._expected.pop(key, None)
+            if key not in self._followers and any(method.follows_others for method in methods):
+                self._followers.append(key)
+            yield bank, members
 
     def _guarded(self, bank: Bank, work: Callable[[], list[Result]]) -> list[Result]:
-        """One channel's fault must not stop the others."""
         try:
             return work()
         except Exception as error:
-            bank.outlet.postponed.clear()
-            keys = [(bank.outlet.bed, name) for name in bank.outlet.channels]
-            if len(keys) == 1:
-                return self._give_up(keys, error)
-            # Nothing tells which channel it was, so each starts again alone, and that one will fail again.
-            log.exception("%d channels of bed %r begin again after a fault", len(keys), bank.outlet.bed)
-            for row in range(len(keys)):
-                self._admit(bank.part([row])).root.started = False
-            return []
+            return self._after_fault(bank, error)
+
+    def _after_fault(self, bank: Bank, error: Exception) -> list[Result]:
+        """One channel's fault must not stop the others."""
+        bank.outlet.postponed.clear()
+        keys = [(bank.outlet.bed, name) for name in bank.outlet.channels]
+        if len(keys) == 1:
+            return self._give_up(keys, error)
+        # Nothing tells which channel it was, so each starts again alone, and that one will fail again.
+        log.error(
+            "%d channels of bed %r begin again after a fault", len(keys), bank.outlet.bed, exc_info=error
+        )
+        for row in range(len(keys)):
+            self._admit(bank.part([row])).root.started = False
+        return []
 
     def _claim_names(self, key: Key, plan: SeriesPlan) -> bool:
         bed, channel = key
@@ -242,7 +261,9 @@ class Pipeline:
     def _give_up(self, keys: list[Key], error: Exception) -> list[Result]:
         expected = isinstance(error, InputError)
         for bed, channel in keys:
-            log.error("%r of bed %r is not analysed: %s", channel, bed, error, exc_info=not expected)
+            log.error(
+                "%r of bed %r is not analysed: %s", channel, bed, error, exc_info=None if expected else error
+            )
         self._release(keys)
         self._errors = self._errors | dict.fromkeys(
             keys, str(error) if expected else f"internal error: {error!r}"
@@ -253,6 +274,14 @@ class Pipeline:
 
 def _key(placed: Placed) -> Key:
     return placed.block.bed, placed.block.channel
+
+
+def _push_to_the_end(ready: tuple[Bank, list[Placed]]) -> list[Readings | Artefact] | Exception:
+    bank, group = ready
+    try:
+        return _completed(bank.push(group) + bank.catch_up())
+    except Exception as error:
+        return error
 
 
 def _completed(results: list[Result]) -> list[Readings | Artefact]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from msgspec import Struct
@@ -40,7 +40,10 @@ class Outlet:
 
     per_channel = ("channels",)
 
-    def __init__(self, bed: str, channels: list[str], kind: Kind, tap: Tap | None) -> None:
+    def __init__(
+        self, bed: str, channels: list[str], kind: Kind, tap: Tap | None, bed_notes: dict[str, Any]
+    ) -> None:
+        self.bed_notes = bed_notes
         self.bed, self.channels, self.kind, self.tap = bed, channels, kind, tap
         self.source: Source = "live"
         self.results: list[Result] = []
@@ -100,6 +103,14 @@ class Recent:
         for ring in (self.raw, self.cleaned, self.times):
             ring.restart(position)
         self._faults = [Faults() for _ in self.names]
+
+    @property
+    def channel(self) -> str:
+        return self.outlet.channels[0]
+
+    @property
+    def bed_notes(self) -> dict[str, Any]:
+        return self.outlet.bed_notes
 
     def time_of(self, position: float) -> float:
         return self._clock.time_of(position) if self._clock else self.times.at(0, int(position))

@@ -1,6 +1,7 @@
 """One series of each channel in a bank: its cleaning, its methods, and the series derived from it."""
 
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Series:
 
     def due(self) -> int:
         """The position up to which samples can be held back without delaying a reading."""
-        if not self.started or self.links or not self._branches:
+        if not self.started or self.links or self._prompt or not self._branches:
             return 0
         return min(branch.due for branch in self._branches) + self._cleaning.delay
 
@@ -94,11 +95,17 @@ class Series:
         plan, recent = self.plan, self.recent
         recent.restart(position)
         self._cleaning = Chain(plan.cleaning, len(recent.names), position)
-        filtered = [reader for reader in self.readers if reader.method.takes_filtered and plan.filtering]
-        unfiltered = [reader for reader in self.readers if reader not in filtered]
-        self._branches = []
-        if filtered or (recent.outlet.tap and plan.filtering):
-            self._branches.append(Branch(recent, filtered, plan.filtering, position))
+        prompt = [reader for reader in self.readers if reader.method.takes_prompt]
+        filtered = [
+            one for one in self.readers if one.method.takes_filtered and plan.filtering and one not in prompt
+        ]
+        unfiltered = [reader for reader in self.readers if reader not in (*prompt, *filtered)]
+        undelayed = list(takewhile(lambda stage: stage.delay == 0, plan.cleaning))
+        self._prompt = Branch(recent, prompt, undelayed, position) if prompt else None
+        tapped = bool(recent.outlet.tap and plan.filtering)
+        self._branches = (
+            [Branch(recent, filtered, plan.filtering, position, tapped)] if filtered or tapped else []
+        )
         if unfiltered:
             self._branches.append(Branch(recent, unfiltered, (), position))
         self.started = True
@@ -110,7 +117,10 @@ class Series:
         recent.raw.write(values)
         if recent.outlet.tap:
             recent.tap("raw", recent.raw.stop, values)
+        arrived = values, steps
         values, steps = self._cleaning.push(values, steps, self._note)
+        if self._prompt:
+            self._prompt.push(*arrived)
         if values.shape[1] == 0:
             return
         recent.write_cleaned(values)

@@ -9,6 +9,7 @@ import msgspec
 from msgspec import Meta
 
 from monitor.methods.method import METHODS
+from monitor.pipeline.companions import companions
 from monitor.pipeline.montage import MontageSettings
 from monitor.pipeline.presets import Table, first_preset, preset, valid_range
 from monitor.stages.beats.detector import Timing
@@ -100,6 +101,8 @@ def settings_for(block: Block, rules: Sequence[ChannelRule]) -> SeriesSettings:
     kind = kind_of(block, matched)
     intervals = is_interval(block.channel, block.unit)
     table = preset_for(kind, block.rate, species_of(block, matched), intervals, matched)
+    if not any(rule.preset for rule in matched):
+        table = table | companions(kind, block.rate, block.channel, block.unit)
     return overridden({**table, **valid_range(kind, block.channel, block.unit)}, matched)
 
 

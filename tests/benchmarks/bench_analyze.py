@@ -44,7 +44,7 @@ def record(folder, hour, seconds, size=25):
     return log.path
 
 
-def analyze(path):
+def analyze(path, expected=b"ABP.dbp,hurst"):
     """Wall and processor seconds of the whole command, and its peak memory."""
     out = path.with_suffix(".out")
     start = time.perf_counter()
@@ -56,7 +56,7 @@ def analyze(path):
     while process.status() != psutil.STATUS_ZOMBIE:
         peak, times = max(peak, process.memory_info().rss), process.cpu_times()
         time.sleep(0.05)
-    assert process.wait() == 0 and b"ABP.dbp,hurst" in out.read_bytes()
+    assert process.wait() == 0 and expected in out.read_bytes()
     return time.perf_counter() - start, times.user + times.system, peak / 1e6
 
 

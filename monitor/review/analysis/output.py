@@ -11,7 +11,6 @@ from typing import BinaryIO, Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
 
-from monitor.review.analysis.rows import ALERTS_HEADER, READINGS_HEADER
 from streams.errors import InputError
 from streams.files.names import clean_text
 from streams.store.naming import SUFFIX
@@ -33,7 +32,7 @@ class Table:
     def write(self, rows: bytes) -> None:
         try:
             if self._file is None:
-                self._file = sys.stdout.buffer if self._path == STANDARD_OUTPUT else self._path.open("wb")
+                self._file = sys.stdout.buffer if self._path == STANDARD_OUTPUT else _create(self._path)
                 self._file.write(self._header)
             self._file.write(rows)
             self._file.flush()
@@ -49,6 +48,15 @@ class Table:
         if self._file is not None and self._path != STANDARD_OUTPUT:
             with suppress(OSError):  # `write` has said so
                 self._file.close()
+
+
+def _create(path: Path) -> BinaryIO:
+    """Readable by its owner alone, as exports are. A device or a pipe is left as it is."""
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0), 0o600)
+    if path.is_file():
+        with suppress(OSError):  # some file systems have no modes
+            path.chmod(0o600)
+    return open(descriptor, "wb")
 
 
 def without_outputs(found: Sequence[Path], outputs: Sequence[Path]) -> list[Path]:
@@ -68,7 +76,7 @@ def without_outputs(found: Sequence[Path], outputs: Sequence[Path]) -> list[Path
 
 def _holds_results(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.read(200).startswith((READINGS_HEADER, ALERTS_HEADER, b"file,bed,series,kind,"))
+        return file.read(200).startswith((b"time,elapsed,bed,series,index,value,", b"file,bed,series,kind,"))
 
 
 class Messages:

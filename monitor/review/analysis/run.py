@@ -11,7 +11,7 @@ from monitor.review.analysis.many_files import analyse_cohort
 from monitor.review.analysis.one_file import Analysis, Outcome, analyse
 from monitor.review.analysis.output import STANDARD_OUTPUT, Messages, Table, without_outputs
 from monitor.review.analysis.rows import ALERTS_HEADER, READINGS_HEADER
-from monitor.review.analysis.summary import SUMMARY_HEADER
+from monitor.review.analysis.summary import summary_header
 from monitor.review.cohort.cluster import run_on_cluster
 from monitor.review.cohort.jobs import Runner
 from monitor.review.cohort.local import available_cores, run_locally
@@ -38,9 +38,10 @@ def run_analysis(
     with ExitStack() as stack:
         header = ALERTS_HEADER if analysis.alerts else READINGS_HEADER
         write = stack.enter_context(Table(out, header)).write if out else lambda _: None
-        summary_table = stack.enter_context(Table(summary, SUMMARY_HEADER)) if summary else None
+        summary_table = stack.enter_context(Table(summary, summary_header())) if summary else None
         messages = stack.enter_context(Messages(out == STANDARD_OUTPUT and sys.stdout.isatty()))
         if len(paths) == 1 and scheduler is None:
+            analysis = replace(analysis, threads=processes or available_cores())
             outcomes = [analyse(paths[0], analysis, write, say=messages.say, progress=messages.progress)]
             messages.say(f"{paths[0]}: {_counts(outcomes, analysis)}.")
         else:

@@ -5,21 +5,31 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from monitor.methods.method import METHODS
 from monitor.review.analysis.rows import number_cell
 from streams.api.series import SeriesInfo
 from streams.export.cells import text_cell
 from streams.messages import Reading
-from streams.vocabulary import INDICES, Method, State
+from streams.vocabulary import Method, State
 
 MOST_KEPT = 8192  # readings of one series and method; past it, every second one, then every fourth ...
 _RANK: dict[State, int] = {"invalid": 0, "warming": 1, "degraded": 2, "ok": 3}
-_METHODS = ("mfdfa", "dimensions", "multiscale", "wtmm")
-_COLUMNS = [
-    *("file", "bed", "series", "kind", "seconds"),
-    *(f"{index}{ending}" for index in INDICES for ending in ("", "_iqr")),
-    *(f"{method}_{what}" for method in _METHODS for what in ("state", "used", "readings")),
-]
-SUMMARY_HEADER = ",".join(_COLUMNS).encode() + b"\n"
+_FIRST_METHODS = ("mfdfa", "dimensions", "multiscale", "wtmm")  # their columns keep their places
+
+
+def _columns() -> list[str]:
+    first = [method for method in METHODS if method.name in _FIRST_METHODS]
+    columns = ["file", "bed", "series", "kind", "seconds"]
+    for methods in (first, *([method] for method in METHODS if method not in first)):
+        columns += [
+            f"{index}{end}" for method in methods for index in method.known_indices for end in ("", "_iqr")
+        ]
+        columns += [f"{method.name}_{what}" for method in methods for what in ("state", "used", "readings")]
+    return columns
+
+
+def summary_header() -> bytes:
+    return ",".join(_columns()).encode() + b"\n"
 
 
 class _Tally:
@@ -66,7 +76,8 @@ class Summary:
         """All but the column `file`. A series with no reading gets its row too, so that its absence shows."""
         about = {"bed": text_cell(bed), "seconds": number_cell(round(seconds, 3))}
         rows = [about | self._cells(info) for info in series if info.methods]
-        return [",".join(row.get(column, "") for column in _COLUMNS[1:]) for row in rows]
+        columns = _columns()[1:]
+        return [",".join(row.get(column, "") for column in columns) for row in rows]
 
     def _cells(self, info: SeriesInfo) -> dict[str, str]:
         cells = {"series": text_cell(info.series), "kind": info.kind}

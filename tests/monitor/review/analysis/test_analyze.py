@@ -94,7 +94,7 @@ def test_the_rows_are_the_pipeline_s_readings_to_the_last_digit(tmp_path):
     pipeline = Pipeline()
     readings = [each for one in blocks for each in pipeline.push(one)]
     expected = sorted((r.t - T0, name, r.state, x) for r in readings for name, x in r.indices.items())
-    assert result.stdout.startswith("time,elapsed,bed,series,index,value,state\n")
+    assert result.stdout.startswith("time,elapsed,bed,series,index,value,state,error,reason\n")
     found = sorted(rows(result.stdout), key=lambda row: (float(row["elapsed"]), row["index"]))
     assert [(float(row["elapsed"]), row["index"], row["state"]) for row in found] == [e[:3] for e in expected]
     numbers = [float(row["value"]) if row["value"] else None for row in found]
@@ -135,12 +135,44 @@ def test_joining_joins():
     assert len(list(joined(block(i, 25) for i in range(0, 2000, 25)))) == 1
 
 
+def test_several_cores_and_every_give_rows_of_the_same_readings_to_the_owner_alone(data, tmp_path):
+    def run(*flags):
+        result = analyze(data / "eeg" / "S001R01.edf", "--channel", "O*", "--out", tmp_path / "o.csv", *flags)
+        assert result.exit_code == 0
+        return {tuple(row.values()) for row in rows((tmp_path / "o.csv").read_text())}
+
+    alone, sparse = run("--jobs", "1"), run("--every", "10 s")
+    assert run("--jobs", "2") == alone
+    exact = {row[:5]: row[5:] for row in alone}
+    for row in sparse:
+        value, state, error, reason = exact[row[:5]]
+        assert (row[6], row[8]) == (state, reason)
+        assert [float(row[5] or 0), float(row[7] or 0)] == pytest.approx(
+            [float(value or 0), float(error or 0)], abs=1e-9
+        )
+    assert sum(row[3:5] == ("O1", "hurst") and row[7] != "" for row in sparse) == 5
+    assert (tmp_path / "o.csv").stat().st_mode & 0o777 == 0o600
+
+
+def test_technical_alerts_are_listed_on_request(tmp_path):
+    values = np.round(80 + 3 * fgn(6000, 0.9))
+    values[2000:5000] = np.nan
+    path = record(tmp_path, block(0, 0, "ABPMean", 1.0, values=values, kind="numeric"))
+    assert rows(analyze(path, "--alerts").stdout) == []
+    found = rows(analyze(path, "--alerts", "--technical").stdout)
+    assert [(row["category"], row["phase"]) for row in found] == [
+        ("technical", "started"),
+        ("technical", "ended"),
+    ]
+    assert 2000 < float(found[0]["elapsed"]) < 5000 < float(found[1]["elapsed"])
+
+
 def test_a_file_too_short_says_so(tmp_path):
     result = analyze(table(tmp_path / "short.csv", fgn(40, 0.7)))
-    assert (result.exit_code, result.stdout.count("\n")) == (0, 1)
+    assert (result.exit_code, {row["index"] for row in rows(result.stdout)}) == (0, {"level"})
     assert "too short" in result.stderr
     flat = record(tmp_path, block(0, 0, rate=1.0, values=np.ones(400), kind="signal"))
-    assert "Every reading of ABP is invalid" in analyze(flat).stderr
+    assert "No fractal index for ABP" in analyze(flat).stderr
 
 
 def test_results_never_replace_a_recording_and_bad_input_replaces_nothing(tmp_path):
@@ -163,7 +195,7 @@ def test_results_never_replace_a_recording_and_bad_input_replaces_nothing(tmp_pa
         assert analyze(tmp_path, "--out", tmp_path / "results.csv").exit_code == 0
         found = rows((tmp_path / "results.csv").read_text())
         assert {(row["bed"], row["time"]) for row in found} == {("a", "")}
-        assert 250 < float(found[0]["elapsed"]) < 300
+        assert 250 < float(found[-1]["elapsed"]) < 300
 
 
 def test_alerts_lists_what_the_rules_would_have_raised(tmp_path):
@@ -266,6 +298,6 @@ def test_the_summary_of_a_long_file_is_bounded_and_still_right(monkeypatch):
         whole.add(reading(T0 + number, hurst=number / 5000))
     method = MethodInfo(method="mfdfa", indices=["hurst"], window="", hop="")
     info = SeriesInfo(bed="b", series="ABP", channel="ABP", kind="abp", unit="", rate=1, methods=[method])
-    (row,) = rows(summary.SUMMARY_HEADER.decode() + "f," + whole.rows("b", 5000, [info])[0])
+    (row,) = rows(summary.summary_header().decode() + "f," + whole.rows("b", 5000, [info])[0])
     assert (float(row["hurst"]), float(row["hurst_iqr"])) == pytest.approx((0.5, 0.5), abs=0.02)
     assert row["mfdfa_used"] == "5000" and len(whole._tallies["ABP", "mfdfa"].values["hurst"]) <= 64
