@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -175,5 +175,6 @@ def _chunks(blocks: list[PendingBlock], channels: int) -> list[Chunk]:
     if first.times is not None:
         times = np.frombuffer(bytearray().join([block.times or b"" for block in blocks]), "<f8")
     span = float(starts.min()), float(last_times(starts, sizes, times, first.rate).max())
-    outline = Outline(*_description(first), first.index, first.position, first.lost, rows.shape[1], *span)
+    fields: list[Any] = [*_description(first), first.index, first.position, first.lost, rows.shape[1], *span]
+    outline = Outline(*fields)
     return [Chunk(outline, starts, sizes, times, values) for values in rows]

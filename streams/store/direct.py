@@ -11,7 +11,7 @@ from typing import Self
 
 from streams.errors import InputError
 from streams.messages import Mark
-from streams.store import packing, stays, writer
+from streams.store import packing, stays, storing, writer
 from streams.store.bed_log import WAKE_BYTES, BedLog, QueueBudget
 from streams.store.notes import Head, MarkEdit, encoded
 from streams.store.recording import Recording
@@ -24,7 +24,7 @@ class RecordingWriter(BedLog):
         head = Head(bed=bed, stay=secrets.token_hex(8), patient=patient, created=time.time())
         super().__init__(head, Path(path), QueueBudget(bounded=False))
         with _writing(self.path):
-            writer.create(self.path, head, [writer.configuration_note(config_text)])
+            storing.create(self.path, head, [storing.configuration_note(config_text)])
             self._file = writer.FileWriter(self.path)
 
     def flush(self) -> None:
@@ -64,7 +64,7 @@ def change_mark(path: Path | str, old: Mark | None, new: Mark | None, by: str | 
         )
     with _writing(newest), closing(sqlite3.connect(newest, isolation_level=None, timeout=5.0)) as db:
         db.executescript("PRAGMA synchronous = FULL; BEGIN IMMEDIATE")
-        writer.append(db, list(packing.note_entries([encoded("mark", mark.t, MarkEdit(old, new), by)])))
+        storing.append(db, list(packing.note_entries([encoded("mark", mark.t, MarkEdit(old, new), by)])))
         db.commit()
 
 

@@ -168,8 +168,8 @@ def _head(row: Row) -> Head:
 
 
 def _total(row: Row) -> tuple[str, ChannelTotal]:
-    name, *totals = msgspec.convert(row[1:5], tuple[str, int, float, float])
-    return name, ChannelTotal(_outline(row[5:]), *totals)
+    name, samples, t_min, t_max = msgspec.convert(row[1:5], tuple[str, int, float, float])
+    return name, ChannelTotal(_outline(row[5:]), samples, t_min, t_max)
 
 
 def _outline(row: Row) -> Outline:

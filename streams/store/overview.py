@@ -96,7 +96,7 @@ class Overview:
     @classmethod
     def unpack(cls, width: float, data: bytes) -> "Overview":
         packed = _decode(data)
-        t = coding.unpack_integers(packed.bins, packed.size) * width
+        t = coding.unpack_integers(packed.bins, packed.size).astype(np.float64) * width
         rows = coding.unpack_rounded(packed.values, packed.dropped, packed.size)
         figures = rows[2 + len(STATES) :].reshape(len(_FIGURES), len(packed.names), packed.size)
         return cls(width, t, t + rows[0], t + rows[1], rows[2 : 2 + len(STATES)].T, packed.names, figures)
@@ -150,7 +150,8 @@ def merged(parts: Sequence[Overview], width: float) -> Overview:
     size = sum(len(part.t) for part in parts)
     figures = np.full((len(_FIGURES), len(names), size), np.nan)
     if not size:
-        return Overview(width, *np.empty((3, 0)), np.empty((0, len(STATES))), names, figures)
+        none = np.empty(0)
+        return Overview(width, none, none, none, np.empty((0, len(STATES))), names, figures)
     start = 0
     for part in parts:
         rows = slice(None) if part.names == names else [names.index(name) for name in part.names]

@@ -1,17 +1,22 @@
-"""Makes the rows of `entries`: from notes, from what is pending, and overviews from those."""
+"""Makes the rows of a file: from a batch, from notes, from what is pending, and overviews from those."""
 
+import math
+import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import Any
 
-from streams.store import overview, precision
+from streams.store import overview, pending, precision
+from streams.store.bed_log import Batch
 from streams.store.chunks import chunks_of
 from streams.store.format_2 import Format2
 from streams.store.notes import Contents, EncodedNote, encoded, pack_notes
 from streams.store.overview import WIDTHS, Overview
-from streams.store.part import EVER, Stream
+from streams.store.part import DECODING_ERRORS, EVER, Stream
 from streams.store.pending import Commit
 from streams.store.precision import Precision
-from streams.store.reading_table import ROW_READINGS, ReadingTable, tables_of
+from streams.store.reading_table import ROW_READINGS, ReadingTable, pending_readings, tables_of
 from streams.store.schema import Entry
 
 _ROWS_AN_OVERVIEW = 16
@@ -26,6 +31,33 @@ def note_entries(notes: Iterable[EncodedNote]) -> Iterator[Entry]:
     for (kind, name), some in groups.items():
         span = min(note.t for note in some), max(note.until for note in some)
         yield from [Entry(kind, name, "", 0, *span, pack_notes(some))] * (2 if kind == "head" else 1)
+
+
+def commit_of(batch: Batch) -> tuple[bytes, int]:
+    """The batch as a commit. An item that cannot be encoded is taken out of it, and counted."""
+
+    def commit(of: Batch) -> bytes:
+        for artefact in of.artefacts:
+            encoded("artefact", artefact.t, artefact, lasts=artefact.duration)
+        if not math.isfinite(sum([item.t for item in of.blocks]) + sum([item.t for item in of.readings])):
+            raise ValueError("no time")
+        return pending.encode(
+            pending.Commit(time.time(), of.blocks, pending_readings(of.readings), of.artefacts)
+        )
+
+    def fits(**items: Any) -> bool:
+        with suppress(*DECODING_ERRORS):
+            return bool(commit(Batch(**items)))
+        return False
+
+    with suppress(*DECODING_ERRORS):
+        return commit(batch), 0
+    unfit, batch.blocks = 0, [single for block in batch.blocks for single in block.split()]
+    for name in ("blocks", "readings", "artefacts"):
+        items = getattr(batch, name)
+        setattr(batch, name, [item for item in items if fits(**{name: [item]})])
+        unfit += len(items) - len(getattr(batch, name))
+    return commit(batch), unfit
 
 
 def packed_entries(

@@ -198,3 +198,7 @@ class Part(ABC):
         contents.streams = list(dict.fromkeys([*contents.streams, *self._pending_tables]))
         contents.written = next((c.time for c in reversed(self._pending) if c.blocks), contents.written)
         return contents, breaks
+
+
+def span_of(start: float | None, end: float | None) -> Span:
+    return -math.inf if start is None else float(start), math.inf if end is None else float(end)

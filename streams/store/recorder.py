@@ -4,22 +4,20 @@ import errno
 import logging
 import math
 import secrets
-import shutil
 import sqlite3
 import threading
 import time
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-import filelock
 from msgspec import structs
 
 from streams.api.status import RecordingStatus
 from streams.errors import InputError
-from streams.store import naming, writer
+from streams.store import naming, storing, writer
 from streams.store.bed_log import BedLog, QueueBudget
+from streams.store.folder import Folder
 from streams.store.naming import StayName
 from streams.store.notes import EncodedNote, Head, encoded
 from streams.store.recording import Recording
@@ -31,8 +29,6 @@ from streams.threads import Supervised
 COMMIT_SECONDS = 0.35
 STALL_SECONDS = 15.0
 REPORT_SECONDS = 60.0  # for which the status tells of a file that was given up
-RETENTION_SECONDS = 60.0
-LOW_SPACE_BYTES = 2 * 10**9  # or a tenth of a smaller disk
 _SYNC_SECONDS_A_ROUND = 0.15  # with many beds on a slow disk, the others take their turn in a later round
 _NEW_STAY_SECONDS = 2.0
 _EARLIER_STAYS = 2  # of each bed, that can be opened again
@@ -47,25 +43,10 @@ class NotStored(OSError):
 
 class Recorder:
     def __init__(self, folder: Path, config_text: str, settings: RecordingSettings | None = None) -> None:
-        self.folder = Path(folder).absolute()
-        self._configuration = writer.configuration_note(config_text)
+        self._folder = Folder(folder)
+        self.folder, files = self._folder.path, self._folder.found
+        self._configuration = storing.configuration_note(config_text)
         self._settings = settings or RecordingSettings()
-        self._folder_lock = filelock.FileLock(self.folder / "monitor.lock", mode=0o600, thread_local=False)
-        try:
-            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._folder_lock.acquire(timeout=0)
-            files = naming.files_by_stay(self.folder)
-            for draft in self.folder.glob(f"{naming.DRAFT}*"):
-                draft.unlink()
-        except filelock.Timeout:
-            raise InputError(
-                f"another monitor is recording in {folder}; stop it, or give this one its own --data folder"
-            ) from None
-        except OSError as error:
-            self._folder_lock.release()
-            raise InputError(
-                f"cannot record in {folder}: {error.strerror}; name a writable folder with --data"
-            ) from None
         self._budget = QueueBudget()
         self._changed = threading.Condition()  # guards all from here to `_closing`
         self._numbers = {name.key: name.number for name in files}
@@ -79,14 +60,10 @@ class Recorder:
         self._fault: str | None = None
         self._replaced = -math.inf, ""
         self._unreadable: set[StayName] = set()
-        self._expired: list[Path] = []
-        self._progress_at, self._retained_at = time.monotonic(), -math.inf
-        self._free_bytes: int | None = None
-        self._low_space = False
+        self._progress_at = time.monotonic()
         for name, paths in files.items():
             if name.number >= self._numbers[name.key] - _EARLIER_STAYS:
                 self._find_stay(name, paths[-1])
-        self._measure_space()
         self._thread = Supervised("recorder", self._run)
         self._thread.start()
 
@@ -144,7 +121,7 @@ class Recorder:
                 self._configuration,
                 *(encoded("kept", head.created, v, by, k) for k, v in (kept or {}).items()),
             ]
-            writer.create_within(
+            storing.create_within(
                 _NEW_STAY_SECONDS,
                 path,
                 head,
@@ -191,14 +168,16 @@ class Recorder:
         return 0 if self._failure() else self._budget.waiting
 
     def status(self) -> RecordingStatus:
-        status = RecordingStatus(state="ok", free_bytes=self._free_bytes, dropped=self._budget.dropped)
+        status = RecordingStatus(state="ok", free_bytes=self._folder.free_bytes, dropped=self._budget.dropped)
         if time.monotonic() - self._replaced[0] < REPORT_SECONDS:
             status.replaced = self._replaced[1]
         if failure := self._failure():
             status.state, status.reason = "failed", failure
-        elif self._low_space:
+        elif self._folder.low_space:
             status.state = "low_space"
-            status.reason = f"only {(self._free_bytes or 0) / 1e6:,.0f} MB are free for recordings; make room"
+            status.reason = (
+                f"only {(self._folder.free_bytes or 0) / 1e6:,.0f} MB are free for recordings; make room"
+            )
         return status
 
     def flush(self, timeout: float = 10.0) -> bool:
@@ -287,7 +266,7 @@ class Recorder:
             self._thread.busy_since = began = time.monotonic()
             self._commit_all()
             self._pack_all(max(began + COMMIT_SECONDS, time.monotonic() + _LEAST_PACKING))
-            self._delete_expired()
+            self._folder.delete_expired(self._settings, self._spared)
             self._thread.busy_since = None
             if not self._closing:
                 self._budget.wake.wait(max(began + COMMIT_SECONDS - time.monotonic(), 0.0))
@@ -298,14 +277,13 @@ class Recorder:
         finally:
             for writing in self._writers:
                 writing.close()
-            self._folder_lock.release()
+            self._folder.release()
 
     def _commit_all(self) -> None:
         with self._changed:
             self._rounds_begun += 1
             writers = self._writers
-        with suppress(OSError):
-            self._restore_folder()
+        self._folder.restore()
         sync_time_left = _SYNC_SECONDS_A_ROUND
         for writing in writers:
             began = time.monotonic()
@@ -316,7 +294,7 @@ class Recorder:
             except Exception as error:  # whatever befalls one recording, the others go on
                 writing.commit_fault = _fault(writing, error)
             self._progress_at = time.monotonic()
-        self._measure_space()
+        self._folder.measure_space()
         self._progress_at = time.monotonic()
         fault = next(filter(None, (each.commit_fault or each.pack_fault for each in writers)), None)
         if fault != self._fault:
@@ -336,39 +314,11 @@ class Recorder:
         with self._changed:
             self._writers = [each for each in self._writers if not each.is_done or each.file or each.retiring]
 
-    def _restore_folder(self) -> None:
-        """Make the folder and its lock again, if they were removed. Its parent may be a lost disk."""
-        if not Path(self._folder_lock.lock_file).exists():
-            self.folder.mkdir(mode=0o700, exist_ok=True)
-            self._folder_lock.release()
-            self._folder_lock.acquire(timeout=0)
-
-    def _delete_expired(self) -> None:
-        """One file a round, since deleting a large one takes time."""
-        try:
-            if not self._expired and time.monotonic() - self._retained_at >= RETENTION_SECONDS:
-                self._retained_at = time.monotonic()
-                self._expired = self._settings.expired(self.folder, self._spared(), time.time())
-            if self._expired and naming.stay_name((path := self._expired.pop(0)).name) not in self._spared():
-                for file in naming.with_side_files(path):
-                    file.unlink(missing_ok=True)
-                log.info("Deleted %s, as [recording] in the configuration asks", path.name)
-        except OSError as error:
-            self._expired = []
-            log.warning("cannot delete old recordings: %s", error)
-
     def _spared(self) -> set[StayName]:
         with self._changed:
             paths = [*(stay.path for stay in self.stays()), *(each.log.path for each in self._writers)]
             newest = {StayName(*each) for each in self._numbers.items()}
         return {name for path in paths if (name := naming.stay_name(path.name))} | (self._unreadable & newest)
-
-    def _measure_space(self) -> None:
-        with suppress(OSError):
-            usage = shutil.disk_usage(self.folder)
-            margin = 1.2 if self._low_space else 1.0  # so that the warning does not flicker
-            self._free_bytes = usage.free
-            self._low_space = usage.free < margin * min(LOW_SPACE_BYTES, usage.total / 10)
 
 
 def _fault(writing: StayWriter, error: Exception) -> str:

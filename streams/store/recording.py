@@ -6,21 +6,20 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from msgspec import structs
 
-from streams.api.series import SeriesInfo
 from streams.files.base import ChannelInfo
-from streams.marks_file import same_mark
-from streams.messages import Alert, Artefact, Block, Mark, Reading
+from streams.messages import Block, Reading
 from streams.store import overview, stays
-from streams.store.chunks import Chunk
-from streams.store.notes import Change, Configuration, Note, break_between
+from streams.store.chunks import Chunk, Outline
+from streams.store.notes import break_between
 from streams.store.overview import Overview
-from streams.store.part import EVER, Part, Span, Stream
+from streams.store.part import EVER, Part, Span, Stream, span_of
 from streams.store.reading_table import ReadingTable
+from streams.store.recorded_notes import RecordedNotes
 from streams.wire.sequence import Placed
 
 _DAMAGE_NAMED = 10  # rows of one file; the others are counted
@@ -38,7 +37,7 @@ class Pause(NamedTuple):
     end: float
 
 
-class Recording:
+class Recording(RecordedNotes):
     """Holds no lock between calls, so a monitor may go on writing. For one thread at a time.
 
     `start` and `end` in the methods are sample times, both included. A damaged row is passed over,
@@ -133,7 +132,7 @@ class Recording:
         self, channel: str | Sequence[str] | None = None, start: float | None = None, end: float | None = None
     ) -> Iterator[Placed]:
         """The same, with their positions and the samples lost before them."""
-        span = _span(start, end)
+        span = span_of(start, end)
 
         def of_channel(part: Part, name: str) -> Iterator[tuple[int, Placed]]:
             for _, chunk in part.chunks(name, span):
@@ -194,7 +193,7 @@ class Recording:
     def pauses(self) -> list[Pause]:
         """Every gap between blocks, whatever its cause, and the damaged samples met so far."""
         breaks = [note.body for note in self._notes("break")]
-        newest = {}
+        newest: dict[str, Outline] = {}
         for part in self._each():
             for name, total in part.contents.channels.items():
                 if name in newest:
@@ -224,7 +223,7 @@ class Recording:
     ) -> Iterator[ReadingTable]:
         """The readings as arrays, some minutes at a time."""
         for part in self._each():
-            yield from part.tables(series, method, _span(start, end))
+            yield from part.tables(series, method, span_of(start, end))
 
     def trend(
         self, series: str, method: str, start: float | None = None, end: float | None = None
@@ -278,66 +277,6 @@ class Recording:
     def sample_overview(self, channel: str, start: float | None, end: float | None, points: int) -> Overview:
         return self._overview(Stream("samples", channel), start, end, points)
 
-    def marks(self) -> list[Mark]:
-        """As they were last edited, in order of time."""
-        by_text: dict[str, list[Mark]] = {}
-        for note in self._notes("mark"):
-            old, new = note.body.old, note.body.new
-            if old and (alike := [mark for mark in by_text.get(old.text, []) if same_mark(mark, old)]):
-                by_text[old.text].remove(alike[0])
-            if new:
-                by_text.setdefault(new.text, []).append(structs.replace(new, bed=self.bed))
-        return sorted((mark for marks in by_text.values() for mark in marks), key=lambda mark: mark.t)
-
-    def alerts(self) -> list[Alert]:
-        """Every transition, in the order in which they happened."""
-        return [note.body for note in self._notes("alert")]
-
-    def artefacts(self, start: float | None = None, end: float | None = None) -> list[Artefact]:
-        low, high = span = _span(start, end)
-        found = [note.body for note in self._notes("artefact", span)]
-        return sorted((a for a in found if a.t <= high and a.t + a.duration >= low), key=lambda a: a.t)
-
-    def changes(self) -> list[Change]:
-        """What was done to the monitor and by whom, in order of time. Edits of marks are among them."""
-        found = [Change(note.t, *note.body, by=note.by) for note in self._notes("change")]
-        for note in self._notes("mark"):
-            old, new = note.body.old, note.body.new
-            if old or note.by:
-                kind = "mark edited" if old and new else "mark added" if new else "mark removed"
-                found.append(Change(note.t, kind, (new or old).text, note.by))
-        found += [
-            Change(n.t, f"alert {n.body.phase}", n.body.text, n.by) for n in self._notes("alert") if n.by
-        ]
-        return sorted(found, key=lambda change: change.t)
-
-    events = changes
-
-    def series_history(self) -> list[tuple[float, SeriesInfo]]:
-        """Each description of a series, with its limits and baseline, and the time from which it held."""
-        history, newest = [], {}
-        for note in self._notes("series"):
-            if newest.get(note.body.series) != note.body:  # each file repeats the newest
-                newest[note.body.series] = note.body
-                history.append((note.t, note.body))
-        return history
-
-    def series(self, at: float | None = None) -> list[SeriesInfo]:
-        """As each was described at that time or, without one, last. Before its first description, as then."""
-        found: dict[str, SeriesInfo] = {}
-        for t, info in self.series_history():
-            if at is None or t <= at or info.series not in found:
-                found[info.series] = info
-        return list(found.values())
-
-    def kept(self, before: float = math.inf) -> dict[str, str]:
-        """The newest text of each key given to `BedLog.keep`, of those at or before that time."""
-        return {key: text for part in self._each() for key, text in part.kept(before).items()}
-
-    def configurations(self) -> list[Configuration]:
-        """One for each start of a monitor that wrote here."""
-        return list(dict.fromkeys(note.body for note in self._notes("configuration")))
-
     def close(self) -> None:
         for part in self._parts:
             part.db.close()
@@ -348,24 +287,13 @@ class Recording:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _each(self, parts: Sequence[Part] | None = None) -> Iterator[Part]:
-        for part in self._parts if parts is None else parts:
-            try:
-                yield part
-            finally:
-                if len(self._parts) > stays.OPEN_FILES:
-                    part.db.rest()
-
-    def _notes(self, kind: str, span: Span = EVER) -> list[Note[Any]]:
-        return [note for part in self._each() for note in part.notes(kind, span)]
-
     def _chunks_backwards(self, channel: str, span: Span) -> Iterator[tuple[Part, int, Chunk]]:
         for part in self._each(self._parts[::-1]):
             if channel in part.contents.channels and _reaches(part, channel, span):
                 yield from ((part, *found) for found in part.chunks(channel, span, backwards=True))
 
     def _overview(self, stream: Stream, start: float | None, end: float | None, points: int) -> Overview:
-        low, high = _span(start, end)
+        low, high = span_of(start, end)
         if math.isinf(low) or math.isinf(high):
             first, last = self._extent_of(stream)
             low, high = first if math.isinf(low) else low, last if math.isinf(high) else high
@@ -379,10 +307,6 @@ class Recording:
             return self.extent()
         first, last = next(self.tables(*stream[1:]), None), self.last_reading(*stream[1:])
         return (float(first.t.min()), last.t) if first and last else self.extent()
-
-
-def _span(start: float | None, end: float | None) -> Span:
-    return -math.inf if start is None else float(start), math.inf if end is None else float(end)
 
 
 def _reaches(part: Part, channel: str, span: Span) -> bool:

@@ -12,7 +12,7 @@ from pathlib import Path
 from msgspec import structs
 
 from streams.errors import InputError
-from streams.store import naming, stays, writer
+from streams.store import naming, stays, storing
 from streams.store.bed_log import REPEATED_NOTES, Batch, BedLog, QueueBudget
 from streams.store.notes import EncodedNote, encoded
 from streams.store.recording import Recording
@@ -211,7 +211,7 @@ class StayWriter:
             notes.append(encoded("change", t, ("new file", text)))
         with suppress(FileExistsError):
             path.parent.mkdir(mode=0o700)
-        writer.create(path, structs.replace(self.log.head, part=part, created=time.time()), notes)
+        storing.create(path, structs.replace(self.log.head, part=part, created=time.time()), notes)
         if self._lost:
             self._report(text)
         self.log.path, self._part, self._lost = path, part, None

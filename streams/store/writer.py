@@ -6,29 +6,23 @@ packed by channel and series, a little between commits, and exchanged for the re
 
 import math
 import os
-import secrets
 import sqlite3
-import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, wait
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 from msgspec import structs
 
-from streams.store import naming, packing, pending
+from streams.store import naming, packing, pending, storing
 from streams.store.bed_log import Batch
 from streams.store.chunks import CLOCK_STEP
 from streams.store.format_2 import SELECT_ENTRIES, Format2, is_sound
-from streams.store.notes import Configuration, Contents, EncodedNote, Head, encoded
+from streams.store.notes import encoded
 from streams.store.overview import WIDTHS, Overview
-from streams.store.part import DECODING_ERRORS
 from streams.store.read_only import ReadOnlyDatabase
-from streams.store.reading_table import pending_readings
-from streams.store.schema import APPLICATION_ID, ENTRY_COLUMNS, FORMAT_2, FORMAT_VERSION, PAGE_BYTES, Entry
+from streams.store.schema import ENTRY_COLUMNS, Entry
 
 PACK_SECONDS = 300.0
 PACK_BYTES = 16 << 20
@@ -38,7 +32,6 @@ PATROL_SECONDS = 5.0
 WAL_BYTES = 32 << 20
 _PACK_BYTES_A_CHANNEL = 64 << 10  # so that a bed of hundreds of channels does not get tiny rows
 _MUCH_BYTES = 256 << 10
-_ROWS_A_STATEMENT = 100  # within the 999 parameters of an old SQLite
 _ROWS_A_PATROL = 32
 _ROWS_A_STEP = 16
 _GIVE_BACK_ROOM = "PRAGMA incremental_vacuum; PRAGMA wal_checkpoint(TRUNCATE);"
@@ -50,7 +43,7 @@ class FileLost(Exception):
 
 class FileWriter:
     def __init__(self, path: Path, exact_readings: bool = False) -> None:
-        """Go on in a file that `create` has made."""
+        """Go on in a file that `storing.create` has made."""
         self.path = path
         self._exact_readings = exact_readings
         self._inode = path.stat().st_ino
@@ -99,7 +92,7 @@ class FileWriter:
         """
         self.check_place()
         self._set_eras(batch.blocks)
-        data, unfit = _encode(batch)
+        data, unfit = packing.commit_of(batch)
         span = math.inf, -math.inf
         if batch.blocks:
             span = min([block.t for block in batch.blocks]), max([block.t for block in batch.blocks])
@@ -113,9 +106,11 @@ class FileWriter:
         has_data = bool(batch.blocks or batch.readings or batch.artefacts)
         with self._transaction(sync or bool(batch.finished), one_statement=not notes):
             if has_data:
-                _insert(self._db, "pending", [Entry("pending", "", "", 0, *span, data)], self._last_commit)
+                storing.insert(
+                    self._db, "pending", [Entry("pending", "", "", 0, *span, data)], self._last_commit
+                )
             if notes:
-                append(self._db, list(packing.note_entries(notes)))
+                storing.append(self._db, list(packing.note_entries(notes)))
         self.head = head
         if has_data:
             self._added_at = time.monotonic()
@@ -228,7 +223,7 @@ class FileWriter:
         with self._transaction():
             if replacing:
                 self._db.execute("DELETE FROM pending WHERE id <= ?", (replacing,))
-            before = append(self._db, [entry for entry, _ in entries])
+            before = storing.append(self._db, [entry for entry, _ in entries])
             if replacing:
                 self._db.execute("DELETE FROM entries WHERE kind = 'contents' AND id <= ?", (before,))
         for entry, piece in entries:
@@ -286,102 +281,3 @@ class FileWriter:
             clocks[block.channel] = self._era, block.t
             if block.others:
                 clocks |= dict.fromkeys(block.others, clocks[block.channel])
-
-
-def append(db: sqlite3.Connection, entries: Sequence[Entry]) -> int:
-    """Add to `entries`, inside a transaction. Returns the last id before them."""
-    (before,) = db.execute("SELECT coalesce(max(id), 0) FROM entries").fetchone()
-    _insert(db, "entries", entries, before)
-    return int(before)
-
-
-def _insert(db: sqlite3.Connection, table: str, entries: Sequence[Entry], before: int) -> None:
-    # Many rows to a statement, since every statement gives up the GIL and must wait to get it back.
-    rows = [(number, entry.checksum(number), *entry) for number, entry in enumerate(entries, before + 1)]
-    for start in range(0, len(rows), _ROWS_A_STATEMENT):
-        some = rows[start : start + _ROWS_A_STATEMENT]
-        places = ",".join([f"({','.join('?' * len(some[0]))})"] * len(some))
-        db.execute(f"INSERT INTO {table} VALUES {places}", [value for row in some for value in row])
-
-
-def _encode(batch: Batch) -> tuple[bytes, int]:
-    """The batch as a commit. An item that cannot be encoded is taken out of it, and counted."""
-
-    def commit(of: Batch) -> bytes:
-        for artefact in of.artefacts:
-            encoded("artefact", artefact.t, artefact, lasts=artefact.duration)
-        if not math.isfinite(sum([item.t for item in of.blocks]) + sum([item.t for item in of.readings])):
-            raise ValueError("no time")
-        return pending.encode(
-            pending.Commit(time.time(), of.blocks, pending_readings(of.readings), of.artefacts)
-        )
-
-    def fits(**items: Any) -> bool:
-        with suppress(*DECODING_ERRORS):
-            return bool(commit(Batch(**items)))
-        return False
-
-    with suppress(*DECODING_ERRORS):
-        return commit(batch), 0
-    unfit, batch.blocks = 0, [single for block in batch.blocks for single in block.split()]
-    for name in ("blocks", "readings", "artefacts"):
-        items = getattr(batch, name)
-        setattr(batch, name, [item for item in items if fits(**{name: [item]})])
-        unfit += len(items) - len(getattr(batch, name))
-    return commit(batch), unfit
-
-
-def create(
-    path: Path, head: Head, notes: Iterable[EncodedNote], wanted: Callable[[], bool] = lambda: True
-) -> None:
-    """Make a file, which is on the disk when this returns. A failure or a crash leaves none."""
-    draft = path.with_name(f"{naming.DRAFT}{secrets.token_hex(4)}")
-    try:
-        draft.touch(mode=0o600, exist_ok=False)  # SQLite gives its side files the same permissions
-        with closing(sqlite3.connect(draft, isolation_level=None)) as db:
-            db.executescript(
-                f"PRAGMA journal_mode = MEMORY; PRAGMA synchronous = FULL; PRAGMA page_size = {PAGE_BYTES};"
-                f"PRAGMA auto_vacuum = INCREMENTAL; BEGIN; PRAGMA application_id = {APPLICATION_ID};"
-                f"PRAGMA user_version = {FORMAT_VERSION}; {FORMAT_2}"
-            )
-            first = [encoded("head", head.created, head), *notes, encoded("contents", 0.0, Contents())]
-            append(db, list(packing.note_entries(first)))
-            db.commit()
-        for stale in naming.with_side_files(path)[1:]:
-            stale.unlink(missing_ok=True)
-        if wanted():
-            draft.replace(path)
-    finally:
-        with suppress(OSError):
-            draft.unlink()
-    with suppress(OSError):  # not every system can force a folder to the disk
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
-
-
-def create_within(seconds: float, path: Path, head: Head, notes: Iterable[EncodedNote]) -> None:
-    """The same, or a TimeoutError; then the file does not appear later either."""
-    decided, outcome = threading.Lock(), Future[None]()
-
-    def work() -> None:
-        try:
-            create(path, head, notes, wanted=lambda: decided.acquire(blocking=False))
-            outcome.set_result(None)
-        except Exception as error:
-            outcome.set_exception(error)
-
-    threading.Thread(target=work, name="new stay", daemon=True).start()
-    if not wait([outcome], seconds).done and decided.acquire(blocking=False):
-        raise TimeoutError("the disk does not answer")
-    outcome.result()
-
-
-def configuration_note(text: str) -> EncodedNote:
-    """That a monitor has started now, with this configuration."""
-    software, now = "fracmon", time.time()
-    with suppress(PackageNotFoundError):
-        software = f"fracmon {version('fracmon')}"
-    return encoded("configuration", now, Configuration(now, software, text))

@@ -21,7 +21,7 @@ from streams.store import (
     list_stays,
     stay_writer,
     stays,
-    writer,
+    storing,
 )
 from streams.store import recorder as recorder_module
 from tests.streams.store.making import T0, add, block, exact, reading, record
@@ -63,7 +63,7 @@ def test_a_stay_is_on_the_disk_when_it_has_begun_and_ends_one_that_was_never_ope
 
 @pytest.mark.parametrize("fault", ["fails", "hangs"])
 def test_a_stay_that_cannot_be_stored_changes_nothing(tmp_path, monkeypatch, fault):
-    release, append = threading.Event(), writer.append
+    release, append = threading.Event(), storing.append
 
     def faulty(*args):
         if fault == "fails":
@@ -74,7 +74,7 @@ def test_a_stay_that_cannot_be_stored_changes_nothing(tmp_path, monkeypatch, fau
     with Recorder(tmp_path, "") as recorder:
         old = recorder.begin_stay("icu-3", "first")
         with monkeypatch.context() as patch, pytest.raises(NotStored, match="disk"):
-            patch.setattr(writer, "append", faulty)
+            patch.setattr(storing, "append", faulty)
             patch.setattr(recorder_module, "_NEW_STAY_SECONDS", 0.05)
             recorder.begin_stay("icu-3", "second")
         release.set()
