@@ -32,6 +32,7 @@ from streams.messages import Floats
 
 _SPECTRUM = ("hurst", "width", "asymmetry", "alpha_min", "alpha_peak", "alpha_max")
 _SMALLEST_SCALE = 16
+_SMALLEST_SCALE_IF_ROUNDED = 20  # below it, a steady patient's whole numbers are mostly flat
 _PERIODS_ABOVE_LOWPASS = 5  # smaller scales see the filter, not the signal
 
 
@@ -100,6 +101,7 @@ class Mfdfa(Method):
         scales: Scales | None = None
         smallest_scale: Length | None = None
         largest_scale: Length | None = None
+        rounded: bool = False  # a display's values: the default scales begin a little higher
         scale_count: Annotated[int, Meta(ge=3, le=100)] = 20
         overlap: Annotated[float, Meta(ge=0, le=1)] = 0.5
         cascade: bool = False
@@ -148,7 +150,9 @@ class Mfdfa(Method):
             scales = {scale("scales", length) for length in settings.scales}
         else:
             pass_edge = lowpass.pass_hz / signal.rate if lowpass and signal.rate else math.inf
-            smallest = max(_SMALLEST_SCALE, math.ceil(_PERIODS_ABOVE_LOWPASS / pass_edge))
+            is_raised = settings.rounded and self.window >= 10 * _SMALLEST_SCALE_IF_ROUNDED
+            least = _SMALLEST_SCALE_IF_ROUNDED if is_raised else _SMALLEST_SCALE
+            smallest = max(least, math.ceil(_PERIODS_ABOVE_LOWPASS / pass_edge))
             largest = self.window // SEGMENTS_AT_LARGEST_SCALE
             if settings.smallest_scale:
                 smallest = scale("smallest_scale", settings.smallest_scale)

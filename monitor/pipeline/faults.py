@@ -33,11 +33,6 @@ class _Runs:
             return 0
         return _before(runs, stop) - _before(runs, start)
 
-    def latest(self, stop: int) -> int:
-        """The position after the last one that lies before `stop`; there must be one."""
-        runs = self.runs
-        return min(runs[max(bisect_left(runs, (stop,)) - 1, 0)][1], stop)
-
     def forget(self, before: int) -> None:
         """Let go of the runs that end before that, once they are half of all."""
         if self.runs[(len(self.runs) - 1) // 2][1] < before:
@@ -72,17 +67,20 @@ class Faults:
                     yield max(first, start), min(last, stop), fault
 
     def of_window(self, start: int, stop: int) -> tuple[float, str | None, str | None]:
-        """The share repaired, the cause of the latest gap, and what spoils too many of the samples kept."""
-        repaired, gap, spoiled = 0.0, (start, ""), (0.0, "")
+        """The share repaired, the cause of the gaps, and what spoils too many of the samples kept.
+
+        The cause is that of a gap which lasts to the end, or else the commonest.
+        """
+        repaired, gap, spoiled = 0.0, (False, 0.0, ""), (0.0, "")
         for fault, runs in self.noted.items():
             if share := runs.count(start, stop) / (stop - start):
                 if fault.effect == "repaired":
                     repaired += share
                 elif fault.effect == "left out":
-                    gap = max(gap, (runs.latest(stop), fault.reason))
+                    gap = max(gap, (runs.count(stop - 1, stop) > 0, share, fault.reason))
                 elif share > fault.tolerated:
                     spoiled = max(spoiled, (share, f"{fault.reason} in {share:.0%} of the window"))
-        return repaired, gap[1] or None, spoiled[1] or None
+        return repaired, gap[2] or None, spoiled[1] or None
 
 
 def lowered(

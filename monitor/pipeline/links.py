@@ -1,14 +1,16 @@
 """How a derived series is fed from its parent: the same samples, slower ones, or one value a beat."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal, Protocol
 
 import numpy as np
 
 from monitor.fractal.resolution import HELD
+from monitor.pipeline.faults import Artefacts, Stretch
 from monitor.pipeline.plans import SeriesPlan
 from monitor.pipeline.recent import Recent
 from monitor.stages.beats.detector import BeatDetector, Beats
+from monitor.stages.beats.faults import MISSING
 from monitor.stages.decimation import BlockMean, Decimator
 from monitor.stages.fir.stage import Lowpass
 from monitor.stages.memory import CHUNK, Delay, Held, Log, after
@@ -19,6 +21,7 @@ from streams.messages import Floats
 _STEPS_IN_A_VALUE = {"sbp": 0.5, "dbp": 0.5, "map": 0.25}
 _SAMPLES_IN_AN_INTERVAL_STEP = 0.1
 _BEAT_LATENCY_SECONDS = 60  # far more than the detector takes to decide
+_LONGEST_ARTEFACT_SECONDS = 60
 _MOST_WAITING_BEATS = 100_000
 
 Anchor = tuple[int, float]  # the number and time of a beat
@@ -128,10 +131,12 @@ class BeatLink(Link):
     def __init__(self, parent: Recent, plan: SeriesPlan, children: Sequence[Derived]) -> None:
         self._parent, self._plan, self._children = parent, plan, children
         self._rate = plan.signal.regular_rate()
+        self._gaps = Artefacts(0, round(_LONGEST_ARTEFACT_SECONDS * self._rate))
         self.newest: Anchor | None = None
         self.expected: Anchor | None = None  # from an earlier run, whose numbering this one is to take over
 
     def restart(self, position: int) -> None:
+        self.flush()
         signal = self._plan.signal
         kind: Literal["abp", "icp"] = "icp" if signal.kind == "icp" else "abp"
         taps = next((stage.taps for stage in self._plan.filtering if isinstance(stage, Lowpass)), None)
@@ -142,6 +147,7 @@ class BeatLink(Link):
         self._step = 0.0
         self._steps.note(position, 0.0)
         self._count = 0
+        self._open_gap: tuple[int, str] | None = None
         self._waiting: list[tuple[Beats, Floats, Floats]] = []
         for child in self._children:
             child.started = False
@@ -153,6 +159,7 @@ class BeatLink(Link):
         if len(beats.time) == 0:
             return
         positions = (self._began + beats.time * self._rate).tolist()
+        self._mark_gaps(positions, beats.reason)
         times = np.array([self._parent.time_of(position) for position in positions])
         self._waiting.append(
             (beats, times, np.array([self._steps.latest(position)[1] for position in positions]))
@@ -162,6 +169,22 @@ class BeatLink(Link):
         for found in self._waiting:
             self._hand_on(*found)
         self._waiting.clear()
+
+    def flush(self) -> None:
+        self._show(self._gaps.over(np.inf))
+
+    def _show(self, stretches: Iterable[Stretch]) -> None:
+        self._parent.outlet.results += self._parent.as_artefacts(0, stretches)
+
+    def _mark_gaps(self, positions: list[float], reasons: list[str | None]) -> None:
+        """Show on the waveform where it gave no beats: from each gap row to the next row."""
+        for position, reason in zip(map(round, positions), reasons, strict=True):
+            if self._open_gap:
+                start, cause = self._open_gap
+                self._show(self._gaps.note(start, position, Fault(cause, "left out")))
+            if self._open_gap and reason != self._open_gap[1]:
+                self.flush()
+            self._open_gap = (position, reason) if reason and reason != MISSING else None
 
     def _take_over_numbering(self, number: int, t: float) -> bool:
         """False while the beat at that time is still to come."""

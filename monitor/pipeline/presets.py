@@ -34,7 +34,9 @@ def preset(kind: Kind, rate: float | None, species: Species, intervals: bool) ->
         return {**table, "quality": {"flat": "1 s", "hum": False, "leave_out": False}, "timing": "upstroke"}
     if kind in ("numeric", "abp", "icp"):
         longest = round(_LONGEST_BURST_SECONDS * rate)
-        return {**table, "bursts": {"longest": longest}} if 10 < longest <= LONGEST_BURST else table
+        if 10 < longest <= LONGEST_BURST:  # Hampel takes up to 10 samples
+            table |= {"bursts": {"longest": longest}, "mfdfa": {**table["mfdfa"], "rounded": True}}
+        return table
     if kind == "flow" and rate >= _SLOWEST_FLOW:
         table = _flow(rate, species)
     return {**table, "quality": {"flat": "1 s", "hum": kind != "flow"}} if rate >= 10 else table
@@ -197,7 +199,7 @@ def _cuff() -> Table:
 def _flow(rate: float, species: Species) -> Table:
     """The bands of vascular tone are slower in a human, whose breathing lies in a rat's myogenic band."""
 
-    def band(low: float, high: float, window: str, hop: str = "10 s") -> Table:
+    def band(low: float, high: float, window: str | int, hop: str = "10 s") -> Table:
         return {
             "rate": max(10 * high, rate / MAX_FACTOR),
             "bandpass": {"low_hz": low, "high_hz": high, "transition_hz": min(low / 2, 0.05)},
@@ -211,7 +213,8 @@ def _flow(rate: float, species: Species) -> Table:
             band(0.05, 0.15, "10 min"),
         )
     else:
-        bands = band(0.05, 0.1, "12 min"), band(0.1, 0.25, "6 min"), band(0.25, 0.75, "2 min")
+        myogenic = _lasting("2 min", 120, rate, 256)
+        bands = band(0.05, 0.1, "12 min"), band(0.1, 0.25, "6 min"), band(0.25, 0.75, myogenic)
     return {
         "hampel": {"half_width": 10, "threshold": 5},
         "series": dict(zip(("endothelial", "neurogenic", "myogenic"), bands, strict=True)),

@@ -153,13 +153,13 @@ class Recent:
         self._faults[row].note(start, stop, fault, self.cleaned.stop - self._kept)
         if shown:
             self._any_open = True
-            self.outlet.results += self._as_artefacts(row, self._artefacts[row].note(start, stop, fault))
+            self.outlet.results += self.as_artefacts(row, self._artefacts[row].note(start, stop, fault))
 
     def end_artefacts(self, position: float) -> None:
         if self._any_open:
             for row, artefacts in enumerate(self._artefacts):
                 if artefacts:
-                    self.outlet.results += self._as_artefacts(row, artefacts.over(position))
+                    self.outlet.results += self.as_artefacts(row, artefacts.over(position))
             self._any_open = any(self._artefacts)
 
     def framing(self, method: Method, fingerprint: str, ends: Iterable[int], only: int | None) -> Framing:
@@ -219,14 +219,14 @@ class Recent:
                         rate=self.rate,
                         times=None if self.rate else times.tolist(),
                         values=ring.read(start, stop, slice(row, row + 1))[0].tolist(),
-                        artefacts=self._as_artefacts(
+                        artefacts=self.as_artefacts(
                             row, (one for one in faulty if one[2].effect != "repaired")
                         ),
                     )
                 )
         return traces
 
-    def _as_artefacts(self, row: int, stretches: Iterable[Stretch]) -> list[Artefact]:
+    def as_artefacts(self, row: int, stretches: Iterable[Stretch]) -> list[Artefact]:
         return [
             Artefact(
                 bed=self.outlet.bed,

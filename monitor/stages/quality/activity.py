@@ -8,7 +8,17 @@ import numpy as np
 from numba import njit
 
 from monitor.stages.mains import hum_frequencies
-from monitor.stages.quality.reasons import BURST, CLIPPING, FLAT, HUM, NO_SIGNAL, OPEN_INPUT, Codes, mark
+from monitor.stages.quality.reasons import (
+    BURST,
+    CLEAN,
+    CLIPPING,
+    FLAT,
+    HUM,
+    NO_SIGNAL,
+    OPEN_INPUT,
+    Codes,
+    mark,
+)
 from monitor.stages.samples import inner_kernel
 from monitor.stages.sums import dot
 from streams.messages import Floats
@@ -39,7 +49,7 @@ _LONGEST_BURST_FRAMES = 20
 _USUAL_RISE, _USUAL_FALL = math.exp(0.04), math.exp(-0.01)
 
 # A channel's state: these numbers, then the powers of the last frames.
-_FILLED, _LEARNT, _USUAL, _DEAD, _AFTER_BURST, _BURST_FRAMES, _OPEN = range(7)
+_FILLED, _LEARNT, _USUAL, _DEAD, _FAULT, _BURST_FRAMES, _OPEN = range(7)
 _LAST_DIGIT, _SILENT, _RECOVERING = range(7, 10)  # counts of frames
 _AVERAGED, _HUM, _REST, _SCATTER, _SLOW, _FAST, _RECENT = range(10, 17)
 
@@ -126,29 +136,19 @@ def judge_frames(
                 worst = max(worst, code[i])
                 flat += FLAT <= code[i] < CLIPPING
             if checks.eeg:
-                beside_clipping = worst == CLIPPING or code[start - 1] == CLIPPING
                 state[_LAST_DIGIT] = state[_LAST_DIGIT] + 1 if last_digit else 0
                 state[_SILENT] = state[_SILENT] + 1 if flat == length else 0
-                if _is_dead(state, power, checks.microvolts):
-                    mark(code, start - length // 2, stop, NO_SIGNAL)
-                    worst = max(worst, NO_SIGNAL)
-                elif _is_recovering(state, power, worst, checks.microvolts):
-                    name = CLIPPING if beside_clipping and not flat else NO_SIGNAL
-                    mark(code, start - length // 2, stop, name)
-                    worst = max(worst, NO_SIGNAL)
-                elif _is_burst(state, power, slow, fast, checks.microvolts):
-                    # What rings on beside clipping is part of it.
-                    name = CLIPPING if beside_clipping else BURST
-                    mark(code, start - length // 2, stop, name)
-                    state[_AFTER_BURST], worst = name, max(worst, BURST)
-                elif state[_AFTER_BURST]:
-                    mark(code, start, start + length // 2, int(state[_AFTER_BURST]))
-                    state[_AFTER_BURST] = 0
-                # What goes on for longer than any burst, such as a change of gain, becomes the usual.
-                state[_BURST_FRAMES] = state[_BURST_FRAMES] + 1 if state[_AFTER_BURST] else 0
-                is_brief = 0 < state[_BURST_FRAMES] <= _LONGEST_BURST_FRAMES and checks.microvolts > 0
-                if worst < FLAT and power > 0 and not is_brief:
-                    _learn_usual(state, power)
+                fault = _electrode_fault(state, power, slow, fast, worst, checks.microvolts)
+                # What rings on, or stays blocked, beside clipping is part of it.
+                if fault and not flat and not state[_DEAD] and max(worst, code[start - 1]) == CLIPPING:
+                    fault = CLIPPING
+                elif fault == NO_SIGNAL and flat:
+                    fault = FLAT
+                if fault:
+                    mark(code, start - length // 2, stop, fault)
+                else:  # the fault may reach into this frame
+                    mark(code, start, start + 3 * length // 4, int(state[_FAULT]))
+                state[_FAULT], worst = fault, max(worst, fault)
             if worst < BURST and power >= 0:
                 _average(state, hum_power, power, slow, fast)
             mark(code, start, stop, _lasting_fault(state, fundamentals, length, checks))
@@ -158,8 +158,10 @@ def judge_frames(
 def _measure(
     frame: Floats, hum: Floats, fit: Floats, waves: Floats, rest: Floats, weights: Floats
 ) -> tuple[float, float, float, bool]:
-    """Fits the hum's `weights`. Gives the rest's power, its slow and fast density, and whether the samples
-    only flicker between neighbouring steps of the converter. A few missing samples are passed over; with more, all is NaN.
+    """Fits the hum's `weights`, and gives the rest's power and its slow and fast density.
+
+    Last, whether the samples only flicker between neighbouring steps of the converter. A few missing samples
+    are passed over; with more, the figures are NaN.
     """
     length = len(frame)
     origin, step, missing, repeats = np.nan, np.inf, 0, 0
@@ -194,6 +196,21 @@ def _measure(
         else:
             fast += dot(waves[k], rest) ** 2 / (len(waves) - _SLOW_WAVES)
     return dot(rest, rest) / length, slow, fast, repeats > 0 and 0 < high - low < 2.1 * step
+
+
+@inner_kernel
+def _electrode_fault(
+    state: Floats, power: float, slow: float, fast: float, worst: int, microvolts: float
+) -> int:
+    """`worst` is what the other checks found in the frame."""
+    is_quiet = _is_dead(state, power, microvolts) or _is_recovering(state, power, worst, microvolts)
+    is_burst = not is_quiet and _is_burst(state, power, slow, fast, microvolts)
+    state[_BURST_FRAMES] = state[_BURST_FRAMES] + 1 if is_burst else 0
+    # What goes on for longer than any burst, such as a change of gain, becomes the usual.
+    is_brief = 0 < state[_BURST_FRAMES] <= _LONGEST_BURST_FRAMES and microvolts > 0
+    if worst < FLAT and power > 0 and not is_brief:
+        _learn_usual(state, power)
+    return NO_SIGNAL if is_quiet else BURST if is_burst else CLEAN
 
 
 @inner_kernel
@@ -233,7 +250,7 @@ def _is_burst(state: Floats, power: float, slow: float, fast: float, microvolts:
     if state[_LEARNT] < _SETTLING_FRAMES:
         return False
     ratio, absolute = power / state[_USUAL], power * microvolts**2
-    ease = 3.0 if state[_AFTER_BURST] else 1.0  # a burst goes on at less than it took to begin
+    ease = 3.0 if state[_BURST_FRAMES] else 1.0  # a burst goes on at less than it took to begin
     may_be_eeg = absolute < _FAST_BURST_UV2 or absolute < _SUPPRESSED_UV2 * ratio
     broadband = _BROADBAND if microvolts > 0 else 2 * _BROADBAND
     if ease * ratio > _FAST_BURST and ease * fast > broadband * slow and not may_be_eeg:

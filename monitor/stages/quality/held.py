@@ -12,6 +12,7 @@ _HITS_FOR_A_LIMIT = 5
 _CORNER_STEPS = 8.5  # a smooth peak, rounded, has fallen about 4 steps at half its length from its flat top
 _CLIP_BESIDE_USUAL_RUN = 2.1  # a sender may repeat every sample
 _FLAT_BESIDE_USUAL_RUN = 6.1
+_CHANCE = 1e-8
 _LONG_FLAT = 20  # margins
 _RUNS_REMEMBERED = 256
 
@@ -27,11 +28,19 @@ def held_state(channels: int) -> Floats:
 
 @njit(cache=True, nogil=True)
 def find_held(
-    lines: Floats, codes: Codes, first: int, states: Floats, flat: int, margin: int, memory: int
+    lines: Floats,
+    codes: Codes,
+    first: int,
+    states: Floats,
+    shortest: int,
+    flat: int,
+    margin: int,
+    memory: int,
 ) -> None:
     """Marks runs of `flat` equal samples with two `margin`s before, in which a filter settles; and samples
     at a limit with one before and two after.
 
+    A run of `shortest` is enough where the signal repeats itself too seldom for it to be chance.
     A limit is a value that nothing passed for `memory` samples or more, and that the signal ran into and was
     held at. It stands until a sample passes it. A `flat` or `memory` of 0 turns that check off.
     """
@@ -54,8 +63,8 @@ def find_held(
                 if change < step:
                     step = change
 
-            if run > 1 and 0 < flat <= run and run > _FLAT_BESIDE_USUAL_RUN * usual:
-                known = run > flat and run - 1 > _FLAT_BESIDE_USUAL_RUN * usual
+            if run > 1 and 0 < shortest <= run and _is_flat(run, usual, shortest, flat):
+                known = _is_flat(run - 1, usual, shortest, flat)
                 mark(code, i if known else i + 1 - min(run + 2 * margin, first), i + 1, FLAT)
                 if run > _LONG_FLAT * margin:
                     code[i] = LONG_FLAT
@@ -81,6 +90,13 @@ def find_held(
                 recovering -= 1
         state[_RUN], state[_AGE], state[_RECOVERING] = run, age, recovering
         state[_USUAL_RUN], state[_RUNS], state[_STEP] = usual, runs, step
+
+
+@inner_kernel
+def _is_flat(run: int, usual_run: float, shortest: int, flat: int) -> bool:
+    if run >= flat:
+        return run > _FLAT_BESIDE_USUAL_RUN * usual_run
+    return run >= shortest and bool(max(1 - 1 / usual_run, 0.0) ** (run - 1) < _CHANCE)
 
 
 @inner_kernel

@@ -51,7 +51,7 @@ class Quality(Stage):
             flat = min(flat, sys.maxsize)
         margin = max(round(_MARGIN_SECONDS * rate), 1)
         memory = max(round(_LIMIT_MEMORY_SECONDS * rate), 64) if settings.clipping else 0
-        self.held = (flat, margin, memory)
+        self.held = (flat // 2 if settings.electrodes else flat, flat, margin, memory)
         self.delay = max(3 * margin, _FEWEST_FLAT)
 
         if settings.electrodes and rate < activity.SLOWEST_RATE:
@@ -148,7 +148,7 @@ class Bursts(Stage):
 
     class Settings(Section):
         longest: Length = 30
-        threshold: Annotated[float, Meta(ge=1, le=1e9)] = 4.0
+        threshold: Annotated[float, Meta(ge=1, le=1e9)] = 3.5
 
     def __init__(self, settings: Settings, signal: Signal) -> None:
         with setting("longest"):
