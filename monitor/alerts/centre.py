@@ -183,7 +183,7 @@ class AlertCentre:
     def enter_stay(
         self,
         bed: str,
-        stay: str | None,
+        stay: str,
         patient: str | None,
         *,
         reason: str = "new patient",
@@ -192,7 +192,7 @@ class AlertCentre:
     ) -> None:
         """End another stay's alerts and forget all of it. For the present stay, only the patient changes."""
         with self._acting(by):
-            if another := stay is None or stay != self._ledger.occupant(bed).stay:
+            if another := stay != self._ledger.occupant(bed).stay:
                 self._stays.end(bed, self._now(bed), reason, keep_limits)
                 self._technical.clear_bed(bed)
             self._settle(self._stays.name(bed, Occupant(stay, patient)), forgotten=bed if another else None)
@@ -224,9 +224,6 @@ class AlertCentre:
     def wait_stored(self, timeout: float = 5.0) -> str | None:
         """Wait until every change so far is on the disk; gives the cause if it is not."""
         return self._file.flush(timeout)
-
-    def clear_bed(self, bed: str, reason: str, keep_limits: bool = False) -> None:
-        self.enter_stay(bed, None, None, reason=reason, keep_limits=keep_limits)
 
     def sinks(self) -> list[SinkStatus]:
         return self._outbox.statuses()

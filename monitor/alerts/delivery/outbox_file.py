@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 FILE_NAME = "alerts.outbox"
 STALLED_AFTER = 2.0  # seconds in one write, after which alerts are sent without it
-RETRY_AFTER = 2.0
+RETRY_AFTER = 0.25
 LOOK_EVERY = 1.0  # at whether the file is still there
 REPORT_FOR = 600.0
 
@@ -51,10 +51,7 @@ class OutboxFile:
 
     @property
     def error(self) -> str | None:
-        since = self._writing_since
-        if since is not None and time.monotonic() - since > STALLED_AFTER:
-            return "the disk does not answer"
-        return self._error
+        return "the disk does not answer" if self._is_stalled() else self._error
 
     @property
     def fault(self) -> str | None:
@@ -91,8 +88,8 @@ class OutboxFile:
             return self._asked
 
     def is_settled(self, ticket: int) -> bool:
-        """On disk, or waiting for the disk is pointless."""
-        return self._written >= ticket or self.error is not None
+        """The disk has been tried, or does not answer."""
+        return self._tried >= ticket or self._is_stalled()
 
     def wait(self, ticket: int, timeout: float) -> bool:
         with self._changed:
@@ -112,6 +109,10 @@ class OutboxFile:
             self._closing = True
             self._changed.notify_all()
         self._thread.finish(timeout)
+
+    def _is_stalled(self) -> bool:
+        since = self._writing_since
+        return since is not None and time.monotonic() - since > STALLED_AFTER
 
     def _load(self, path: Path, row_types: dict[str, type]) -> None:
         try:
@@ -141,10 +142,8 @@ class OutboxFile:
         closing_down = False
         while not closing_down:
             with self._changed:
-                if self._error is None:
-                    self._changed.wait_for(lambda: self._closing or self._asked > self._written, LOOK_EVERY)
-                else:
-                    self._changed.wait_for(lambda: self._closing, RETRY_AFTER)
+                pause = LOOK_EVERY if self._error is None else RETRY_AFTER
+                self._changed.wait_for(lambda: self._closing or self._asked > self._tried, pause)
                 closing_down, ticket = self._closing, self._asked
                 batch, self._unwritten = self._unwritten, {}
                 new = batch.keys() - self._maybe_stored
@@ -156,7 +155,6 @@ class OutboxFile:
                 failure = None
             except (OSError, sqlite3.Error) as error:
                 failure = _cause(error)
-                self._disconnect()
             finally:
                 self._account(batch, new, ticket, failure)
         self._disconnect()
@@ -166,7 +164,7 @@ class OutboxFile:
             self._disconnect()
             if not disk.holds(path, self._maybe_stored - new):
                 self._begin_again(path, batch, new)
-            self._stamp = disk.stamp(path) if path.exists() else None
+            self._stamp = disk.stamp(path) or None
         if not batch:
             return
         try:
@@ -178,9 +176,14 @@ class OutboxFile:
             self._commit(path, batch)
 
     def _commit(self, path: Path, batch: dict[Place, bytes | None]) -> None:
-        self._connection = self._connection or disk.connect(path)
-        disk.commit(self._connection, batch)
-        self._stamp = disk.stamp(path)
+        try:
+            self._connection = self._connection or disk.connect(path)
+            disk.commit(self._connection, batch)
+        except BaseException:
+            self._disconnect()
+            raise
+        finally:
+            self._stamp = disk.stamp(path) or None
 
     def _begin_again(self, path: Path, batch: dict[Place, bytes | None], new: set[Place]) -> None:
         """Make the batch all that the file should hold."""

@@ -80,7 +80,7 @@ def stamp(path: Path) -> Stamp:
     """
     try:
         found = path.stat()
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         return ()
     journal = path.with_name(path.name + "-wal")
     return found.st_ino, found.st_size, found.st_mtime_ns, journal.stat().st_size if journal.exists() else -1

@@ -24,9 +24,8 @@ class Stream:
         self.watches: list[Watch] = []
         self.unlearnt: list[str] = []
         self.varying: list[str] = []  # the indices whose variation a rule needs
-        self.unsampled = self.sample_after = (
-            0.0  # seconds not yet given to them, and when one is due a sample
-        )
+        self.unsampled = 0.0  # seconds not yet counted in those
+        self.sample_after = 0.0  # how many of them bring the next sample
         self._spacing = math.inf
         self._saved_at = reading.t
         self.shape: tuple[int, tuple[int, int] | None] | None = None  # the window's points and scales

@@ -27,14 +27,12 @@ class Variation(Struct, omit_defaults=True):
 
     def add(self, value: float, steps: float, window: float, spacing: float) -> bool:
         """Count a reading `steps` spacings after the last; true if the level and spread have moved."""
-        before = self.progress
+        before = int(self.progress + _MARGIN)
         self.progress += steps
         due = int(self.progress + _MARGIN)
-        if due == int(before + _MARGIN):
-            return False
-        self.samples.append(float(f"{value:.6g}"))
+        self.samples += [float(f"{value:.6g}")] * min(due - before, MOST_SAMPLES)
         del self.samples[:-MOST_SAMPLES]
-        if due < SAMPLES_A_SPAN or due // _ESTIMATE_EVERY == int(before + _MARGIN) // _ESTIMATE_EVERY:
+        if due < SAMPLES_A_SPAN or due // _ESTIMATE_EVERY == before // _ESTIMATE_EVERY:
             return False
         lag = round(max(LAG_IN_WINDOWS * window, SHORTEST_LAG) / spacing)
         older = self.samples[: max(len(self.samples) - lag, SAMPLES_A_SPAN)]

@@ -28,6 +28,7 @@ POLICIES = {
     "false-rate": Policy("The stated rate is not the rate delivered"),
     "wrong-clock": Policy("A sender's clock is wrong"),
     "refused-key": Policy("A key was refused"),
+    "refilling": Policy("Live samples wait for their windows to be refilled"),
     "behind": Policy("The monitor is falling behind", start_after=5, end_after=15),
     "thread-died": Policy("A part of the monitor has failed"),
     "recording-failed": Policy("Recording has failed", end_after=10),

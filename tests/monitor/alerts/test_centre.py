@@ -142,7 +142,7 @@ def test_clearing_a_bed_ends_its_alerts_and_forgets_the_patient(open_centre, tmp
     centre.set_limit(limit(below=0.2))
     feed(centre, range(100), 1.5)
     feed(centre, [0], 1.5, bed="other")
-    centre.clear_bed("b", "new patient", keep_limits)
+    centre.enter_stay("b", "next", None, keep_limits=keep_limits)
     assert centre.seen[-1].end_reason == "new patient"
     centre.close()
     for one in (centre, open_centre(folder=tmp_path)):

@@ -99,6 +99,18 @@ def test_a_failing_disk_stops_no_alert_and_catches_up(open_centre, http, tmp_pat
     assert stored(folder, "deliveries") == []
 
 
+def test_a_disk_that_works_again_is_used_for_the_very_next_alert(open_centre, tmp_path, monkeypatch):
+    monkeypatch.setattr(outbox_file, "RETRY_AFTER", 3600)
+    folder = tmp_path / "data"
+    folder.write_text("a file where the folder should be")
+    centre = open_centre(folder=folder)
+    toggle(centre, 1)
+    assert centre.wait_stored()
+    folder.unlink()
+    toggle(centre, 1, first=1)
+    assert centre.wait_stored() is None and len(stored(folder, "events")) == 2
+
+
 def test_a_hanging_disk_holds_up_neither_the_rules_nor_for_long_the_sinks(
     open_centre, http, tmp_path, monkeypatch
 ):
