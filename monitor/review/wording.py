@@ -27,5 +27,13 @@ def index_label(name: str, short: bool = False) -> str:
     return (short and index.short_label) or index.label
 
 
+def is_leading(name: str) -> bool:
+    """Whether an index stands for its method: it is a main one, or its method names none."""
+    method = next((one for one in METHODS if name in one.known_indices), None)
+    return find_index(name).main or not (
+        method and any(index.main for index in method.known_indices.values())
+    )
+
+
 def method_label(name: str) -> str:
     return method.label if (method := METHODS.get(name)) else _OTHER_PARTS.get(name, name)

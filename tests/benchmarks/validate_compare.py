@@ -30,7 +30,11 @@ def nothing(what, tests):
 
 
 def effects(folder):
-    stages = [("rest", "", "stress"), ("stress", "stress", "recovery"), ("recovery", "recovery", "")]
+    stages = [
+        ("rest", "", "Simulated: stress"),
+        ("stress", "Simulated: stress", "recovery"),
+        ("recovery", "recovery", ""),
+    ]
     files = scenario_files(folder, "rat-stress", 8)
     rows = [[file, file, *stage] for file in files for stage in stages]
     rats = compared(folder, PERIODS, rows, {"species": "rodent"}, series=("ibi",))

@@ -52,7 +52,7 @@ def cell_key(axes: Axes) -> None:
 def index_charts(comparison: Comparison, series: str, repeats: Repeats) -> Iterator[Chart]:
     caption = (
         "A dot is a subject, and a line joins its conditions. Black: the mean with its 95% interval. "
-        "Above each panel stands its smallest p."
+        "A dot's bar is its SE: over the subject's spans if it has several, or else the estimator's own."
     )
     for title, cells in (
         ("Indices by subject", whole_cells(comparison)),
@@ -75,8 +75,7 @@ def index_charts(comparison: Comparison, series: str, repeats: Repeats) -> Itera
             axes = figure.add_subplot(grid[place])
             _draw_subjects(axes, comparison, repeats, cells, measure)
             _name_cells(axes, cells, 125 // (columns * len(cells)))
-        repeated = any(len(own.get(measure, ())) > 1 for own in held for measure in measures)
-        yield Chart(figure, title, caption + " A dot's bar is the SE over its subject's spans." * repeated)
+        yield Chart(figure, title, caption)
 
 
 def _draw_subjects(
@@ -85,6 +84,11 @@ def _draw_subjects(
     subjects = sorted({subject for cell in cells for subject in repeats[cell]})
     own = [[summarise(repeats[cell].get(s, {}).get(measure, [])) for s in subjects] for cell in cells]
     y, errors = (np.array([[getattr(one, name) for one in row] for row in own]) for name in ("mean", "se"))
+    for one in comparison.measured:
+        if one.series == measure.series and one.cell in cells and one.row.subject in subjects:
+            row, column = cells.index(one.cell), subjects.index(one.row.subject)
+            if own[row][column].n == 1:
+                errors[row, column] = one.errors.get(measure.name, np.nan)
     x = np.arange(len(cells))[:, None] + (np.arange(len(subjects)) * 0.618 % 1 - 0.5) * 0.22 - 0.06
     axes.plot(x, y, color=GREY, linewidth=0.5, alpha=0.6)
     for place in range(len(cells)):

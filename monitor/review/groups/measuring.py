@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.methods.method import find_index
 from monitor.methods.plugins import load_plugins
 from monitor.pipeline.plans import SeriesPlan
 from monitor.pipeline.settings import ChannelRule
@@ -23,7 +22,7 @@ from monitor.review.study.days import day_and_night, day_parts
 from monitor.review.study.results import Analysis, Period, Span
 from monitor.review.study.series import Analyst
 from monitor.review.study.whole import is_simulated
-from monitor.review.wording import method_label
+from monitor.review.wording import is_leading, method_label
 from streams.errors import InputError
 from streams.files import open_file
 from streams.files.base import SignalFile
@@ -159,7 +158,7 @@ def _measure_pass(
 
 
 def _take_facts(one: Measured, analysis: Analysis, scales_chosen: bool) -> None:
-    one.points, one.missing = analysis.points, analysis.missing or 0.0
+    one.points, one.missing, one.errors = analysis.points, analysis.missing or 0.0, analysis.errors
     one.problems += [
         f"{method_label(method)} not computed: {why}" for method, why in analysis.not_computed.items()
     ]
@@ -173,11 +172,9 @@ def _take_facts(one: Measured, analysis: Analysis, scales_chosen: bool) -> None:
 
 
 def _take_numbers(one: Measured, analysis: Analysis, plan: SeriesPlan) -> None:
-    """The main indices, since every further one makes all the tests weaker."""
+    """The leading indices, since every further one makes all the tests weaker."""
     asked = ("cascade_a", "cascade_b") if plan.settings.mfdfa and plan.settings.mfdfa.cascade else ()
-    numbers = {
-        name: value for name, value in analysis.indices.items() if find_index(name).main or name in asked
-    }
+    numbers = {name: value for name, value in analysis.indices.items() if is_leading(name) or name in asked}
     # An EEG's mean is its amplifier's, and a filtered copy has its parent's mean and SD.
     copy = plan.signal.derived and plan.settings.derive == "samples" and not one.band
     own = {"mean": None if one.kind == "eeg" or copy else analysis.mean, "sd": None if copy else analysis.sd}

@@ -56,6 +56,7 @@ class Measured:
     points: int = 0
     missing: float = 0.0  # share
     values: dict[tuple[str, float | None], float] = field(default_factory=dict)  # by index and scale
+    errors: dict[str, float] = field(default_factory=dict)  # standard errors, by index
     day_parts: dict[str, dict[str, float]] = field(default_factory=dict)  # by part and index
     spectra: dict[str, Floats] = field(default_factory=dict)  # by method: rows of q, exponent, dimension
     problems: list[str] = field(default_factory=list)

@@ -1,14 +1,11 @@
 """A run of `fracmon compare`: checks where the results go, compares, writes, and tells the findings."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 
 from monitor.pipeline.settings import ChannelRule
 from monitor.review.analysis.output import Messages
-from monitor.review.cohort.cluster import run_on_cluster
-from monitor.review.cohort.jobs import Runner, run_here
-from monitor.review.cohort.local import available_cores, run_locally
+from monitor.review.cohort.choosing import choose_runner
 from monitor.review.groups.comparing import compare_design
 from monitor.review.groups.design import Design
 from monitor.review.groups.findings import findings, headline
@@ -34,10 +31,8 @@ def run_comparison(
 ) -> Comparison:
     check_outputs(design, out, tables, svg)
     with Messages(rows_on_terminal=False) as messages:
-        processes = min(processes or available_cores(), len({(row.path, row.options) for row in design.rows}))
-        runner: Runner = run_here if processes == 1 else partial(run_locally, processes=processes)
-        if scheduler is not None:
-            runner = partial(run_on_cluster, address=scheduler, say=messages.say)
+        one_file = len({(row.path, row.options) for row in design.rows}) == 1
+        runner = choose_runner(1 if one_file else processes, scheduler, messages.say)
         comparison = compare_design(design, rules, options, runner, messages.progress)
         write_outputs(comparison, options.study.figures, out, tables, svg)
     for line in (*design.notes, *(f"Warning: {text}" for text in comparison.warnings[:_LINES_TOLD])):

@@ -208,4 +208,6 @@ def _wtmm(series: SeriesStudy, periods: Sequence[Analysis]) -> Iterator[Chart]:
     caption = f"Width {widths}."
     if series.settings.get("bandpass"):
         caption += " A narrow band is no fractal: its width says how uneven the rhythm is."
+    elif any(result.above_one for result in results):
+        caption += " D(h) passes 1, so it is no dimension here: compare the width only within one subject."
     yield chart(_overlay(periods, "wtmm", ("h", "d"), ("h", "D(h)")), "WTMM spectrum", caption)

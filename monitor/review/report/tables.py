@@ -83,7 +83,12 @@ def index_table(analysis: Analysis) -> Html:
     names = [
         name for name in dict.fromkeys(["mean", "sd", *index_names([analysis])]) if _index(analysis, name)
     ]
-    return table(_headings(names), [[_index(analysis, name) for name in names]], words=())
+    rows = [[_index(analysis, name) for name in names]]
+    if analysis.errors:
+        rows.append(
+            [tag("small", f"SE {number(analysis.errors[n])}") if n in analysis.errors else "" for n in names]
+        )
+    return table(_headings(names), rows, words=())
 
 
 def _difference(periods: Sequence[Analysis], name: str) -> str:

@@ -8,7 +8,6 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from monitor.methods.method import find_index
 from monitor.review.report.charts import Chart, chart
 from monitor.review.report.drawing import (
     BLUE,
@@ -26,7 +25,7 @@ from monitor.review.report.markup import duration
 from monitor.review.study.changes import AMPLITUDE, LEVEL
 from monitor.review.study.clock import site_datetime
 from monitor.review.study.results import Overview, SeriesStudy, Study, Trend
-from monitor.review.wording import index_label, method_label
+from monitor.review.wording import index_label, is_leading, method_label
 from streams.messages import Floats
 from streams.times import format_tick, is_dated
 
@@ -157,7 +156,7 @@ def trend_figure(series: SeriesStudy, time: TimeAxis) -> Chart | None:
         (name, trend)
         for trend in series.trends
         for name, values in trend.indices.items()
-        if (find_index(name).main or name.startswith("cascade")) and np.isfinite(values).any()
+        if (is_leading(name) or name.startswith("cascade")) and np.isfinite(values).any()
     ]
     if not drawn:
         return None

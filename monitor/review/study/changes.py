@@ -33,8 +33,10 @@ def _of_indices(series: SeriesStudy, trend: Trend) -> Iterator[Change]:
     for name, values in trend.indices.items():
         if (index := find_index(name)).main:
             floor = _LEAST_IN_NOISE * index.noise[0] if index.noise and not index.noise_relative_to else 0.0
+            errors = np.array(trend.errors.get(name, []))
+            error = float(np.nanmedian(errors)) if np.isfinite(errors).any() else 0.0
             yield from _change(
-                series, name, np.array(trend.t), np.where(trusted, values, np.nan), trend.window, floor
+                series, name, np.array(trend.t), np.where(trusted, values, np.nan), trend.window, floor, error
             )
 
 
@@ -54,10 +56,16 @@ def _of_outline(series: SeriesStudy, overview: Overview) -> Iterator[Change]:
 
 
 def _change(
-    series: SeriesStudy, index: str, times: Floats, values: Floats, window: float, floor: float
+    series: SeriesStudy,
+    index: str,
+    times: Floats,
+    values: Floats,
+    window: float,
+    floor: float,
+    error: float = 0.0,
 ) -> Iterator[Change]:
     times, values = times[np.isfinite(values)], values[np.isfinite(values)]
-    if shift := find_shift(times, values, window, floor):
+    if shift := find_shift(times, values, window, floor, error):
         # A reading is half way to its new value when the change is in the middle of its window.
         yield Change(
             series=series.series,

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from itertools import groupby, takewhile
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from monitor.review.study.results import Period, Span
 from monitor.review.study.samples import Envelope, Flags, SampleKeeper, TrendKeeper
 from streams.errors import InputError
 from streams.files.base import SignalFile
+from streams.grouping import in_rounds
 from streams.joining import joined
 from streams.messages import Artefact, Block, Floats, Reading
 from streams.vocabulary import Kind
@@ -98,9 +99,9 @@ class Collection:
             lambda block: block.t <= until + _RUN_UP_SECONDS, file.blocks_from(first - _RUN_UP_SECONDS)
         )
         wanted = joined(block for block in blocks if block.channel in channels and len(block.values))
-        for t, together in groupby(filter(self._admits, wanted), key=lambda block: block.t):
-            self._take(self._pipeline.push_together(list(together)))
-            progress(max(t - first, 0) / (until - first))
+        for together in in_rounds(filter(self._admits, wanted)):
+            self._take(self._pipeline.push_together(together))
+            progress(max(together[0].t - first, 0) / (until - first))
         self._take(self._pipeline.finish())
         self.errors |= {channel: error for (_, channel), error in self._pipeline.errors().items()}
         for series in self._series.values():

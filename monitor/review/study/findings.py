@@ -149,7 +149,8 @@ def _usable(study: Study) -> Iterator[str]:
     counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
     reasons: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for series in study.series:
-        for trend in series.trends:
+        # The plain pressure numbers come every second, and would outvote the rest.
+        for trend in (one for one in series.trends if any(find_index(name).main for name in one.indices)):
             counts[series.channel].update(
                 {state: n for state, n in trend.readings.items() if state != "warming"}
             )
@@ -170,7 +171,7 @@ def _usable(study: Study) -> Iterator[str]:
         text += ". Poorest: " + some([f"{name} ({_share(shares[name])})" for name in poor])
     if poor and (commonest := sum((reasons[name] for name in poor), Counter()).most_common(1)):
         text += f". The commonest reason: {commonest[0][0]}"
-    yield f"{text}."
+    yield f"{text[0].upper()}{text[1:]}."
 
 
 def _share(share: float) -> str:

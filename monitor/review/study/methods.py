@@ -77,6 +77,7 @@ def _mfdfa(method: Any, piece: Piece, analysis: Analysis) -> dict[str, float]:
         period, method, scales, piece.options, piece.reference, cascade
     )
     spectrum.scale_note = note
+    analysis.errors |= spectrum.errors
     if spectrum.monofractal_width:
         analysis.monofractal["width"] = spectrum.monofractal_width
     indices = {name: getattr(spectrum, name) for name in method.indices if hasattr(spectrum, name)}
@@ -130,7 +131,12 @@ def _wtmm(method: Any, piece: Piece, analysis: Analysis) -> dict[str, float]:
         analysis.monofractal["wtmm_width"] = band
     curves = {name: getattr(result, name).tolist() for name in ("q", "scales", "tau", "h", "d")}
     analysis.wtmm = Wtmm(
-        holder=result.holder, width=result.width, r2=result.r2, monofractal_width=band, **curves
+        holder=result.holder,
+        above_one=bool(result.above_one),
+        width=result.width,
+        r2=result.r2,
+        monofractal_width=band,
+        **curves,
     )
     return {"wtmm_holder": result.holder, "wtmm_width": result.width}
 

@@ -52,6 +52,7 @@ class Mfdfa(Spectrum, kw_only=True):
     order: int
     q: Numbers
     scales: list[int]
+    errors: dict[str, float] = {}
     scale_note: str | None = None  # a caution about the largest of them
     fq: list[Numbers]  # scales by q
     intercept: Numbers
@@ -74,6 +75,7 @@ class Multiscale(Struct, kw_only=True):
 
 class Wtmm(Struct, kw_only=True):
     holder: float
+    above_one: bool = False  # D(h) passes 1, so it is no dimension
     width: float
     r2: float
     q: Numbers
@@ -126,6 +128,7 @@ class Analysis(Struct, kw_only=True):
     sd: float | None = None
     steps: list[str] = []  # what was done before the variogram's "after", MFDFA, multiscale DFA and WTMM
     indices: dict[str, float] = {}  # of every method, users' own included, by the names that readings use
+    errors: dict[str, float] = {}  # the standard error of each index that has one
     monofractal: dict[str, tuple[float, float]] = {}  # the band of each width
     excerpt: Excerpt | None = None
     variogram: Variogram | None = None
@@ -160,6 +163,7 @@ class Trend(Struct, kw_only=True):
     t: Numbers
     state: list[State]
     indices: dict[str, Numbers]
+    errors: dict[str, Numbers] = {}  # standard errors
     monofractal: dict[str, tuple[float, float]] = {}
 
 

@@ -159,4 +159,8 @@ class TrendKeeper:
                 name: np.array([reading.indices.get(name) for reading in readings], dtype=float).tolist()
                 for name in readings[-1].indices
             },
+            errors={
+                name: np.array([one.errors.get(name) for one in readings], dtype=float).tolist()
+                for name in readings[-1].errors
+            },
         )

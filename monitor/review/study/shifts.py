@@ -10,6 +10,8 @@ from streams.messages import Floats
 
 _FEWEST_POINTS = 3
 _FEWEST_WINDOWS = 5  # of the longer side, whose spread is the yardstick
+_FEWEST_WINDOWS_WITH_ERROR = 2
+_FREEDOM_OF_AN_ERROR = 20  # as if so many more windows had shown the spread
 _IN_SD = 3.5
 _CHANCE = 2e-5  # for one stretch of one trend; a report looks at very many
 _SHORTEST_SHARE = 0.01
@@ -23,14 +25,20 @@ class Shift(NamedTuple):
     size: float  # the difference as a multiple of what could pass for noise
 
 
-def find_shift(times: Floats, values: Floats, window: float, floor: float) -> Shift | None:
-    """Each value rests on the `window` seconds before it. A difference below `floor` does not count."""
+def find_shift(
+    times: Floats, values: Floats, window: float, floor: float, error: float = 0.0
+) -> Shift | None:
+    """Each value rests on the `window` seconds before it. A difference below `floor` does not count.
+
+    `error` is the values' usual standard error, if it is known; then fewer windows are enough.
+    """
     count = len(values)
     if count < 4 * _FEWEST_POINTS:
         return None
     step = float(np.median(np.diff(times)))
     overlap = max(window / step, 1.0) if step > 0 else math.inf  # points that make one independent value
-    if count < (_FEWEST_WINDOWS + 1) * overlap:
+    fewest = _FEWEST_WINDOWS_WITH_ERROR if error else _FEWEST_WINDOWS
+    if count < (fewest + 1) * overlap:
         return None
     # One odd sample disturbs a window's worth of readings, so a shift must outlast that.
     shortest = max(_FEWEST_POINTS, math.ceil(1.5 * overlap), math.ceil(_SHORTEST_SHARE * count))
@@ -41,10 +49,11 @@ def find_shift(times: Floats, values: Floats, window: float, floor: float) -> Sh
     before, during = float(np.median(outer)), float(np.median(inner))
     longer = max(outer, inner, key=len)
     windows = len(longer) / overlap
-    if windows < _FEWEST_WINDOWS:
+    if windows < fewest:
         return None
-    spread = float(np.diff(np.percentile(longer, [16, 84]))[0]) / 2
-    by_chance = -stdtrit(windows - 1, _CHANCE) * math.sqrt(overlap / len(inner) + overlap / len(outer))
+    spread = max(float(np.diff(np.percentile(longer, [16, 84]))[0]) / 2, error)
+    freedom = windows - 1 + (_FREEDOM_OF_AN_ERROR if error else 0)
+    by_chance = -stdtrit(freedom, _CHANCE) * math.sqrt(overlap / len(inner) + overlap / len(outer))
     noise = max(spread * max(_IN_SD, by_chance), floor, 1e-9 * abs(before))
     if abs(during - before) <= noise or not noise:
         return None

@@ -69,6 +69,11 @@ def study_spectrum(
         concave=result.concave,
         coverage=result.coverage,
         flat=result.flat,
+        errors={
+            name: getattr(result, f"{name}_se")
+            for name in method.with_errors
+            if hasattr(result, f"{name}_se")
+        },
         order=order,
         q=result.q.tolist(),
         scales=fitted.tolist(),

@@ -1,4 +1,5 @@
 import json
+import stat
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -8,16 +9,22 @@ import typer
 from msgspec import structs
 from typer.testing import CliRunner
 
+import fracmon
 from fracmon.commands import report as command
+from monitor.methods.method import METHODS
+from monitor.pipeline.rules import read_rules
 from monitor.review.report import write_report
+from monitor.review.report.ranking import ranked_series
+from monitor.review.report.scaling_figures import colour_range
 from monitor.review.study.options import StudyOptions
+from monitor.review.study.results import Multiscale
 from streams.errors import InputError
 from streams.files import open_file
 from streams.noise import fgn
 from streams.store import Recorder
 from streams.vocabulary import NOTICE
 from tests.monitor.review.report.pages import ODD, Page
-from tests.monitor.review.study.study_files import MemoryFile
+from tests.monitor.review.study.study_files import MemoryFile, studied
 
 
 @pytest.fixture(scope="module")
@@ -118,3 +125,63 @@ def test_the_command(data, tmp_path, monkeypatch):
     assert "nighttime 00:00-06:00" in Page(tmp_path / "report.html").text
     with pytest.raises(InputError, match="no marks"):
         run("--compare", "rest", "stress")
+
+
+def test_the_page_opens_with_its_findings(report):
+    page, study = report
+    assert {finding["topic"] for finding in study["findings"]} == {"change", "comparison", "usable"}
+    assert all(0 < page.text.index(one["text"]) < page.text.index("Summary") for one in study["findings"])
+
+
+def test_only_their_owner_can_read_the_files(tmp_path):
+    (tmp_path / "r.html").write_text("an older page")
+    (tmp_path / "r.html").chmod(0o644)
+    write_report(
+        MemoryFile({"x": np.arange(5.0)}),
+        [],
+        tmp_path / "r.html",
+        json_out=tmp_path / "r.json",
+        svg=tmp_path / "svg",
+    )
+    files = [path for path in tmp_path.rglob("*") if path.is_file()]
+    assert {(path.suffix, stat.S_IMODE(path.stat().st_mode)) for path in files} == {
+        (".html", 0o600),
+        (".json", 0o600),
+        (".svg", 0o600),
+    }
+
+
+def test_a_users_index_shows_in_the_tables_and_trends(tmp_path):
+    @fracmon.index(label="Summit", window=100, hop=50)
+    def reported_peak(values, rate):
+        """The highest of the values."""
+        return values.max()
+
+    x = np.tile(np.linspace(0, 7.25, 100), 4)
+    try:
+        rules = read_rules([{"reported_peak": {}, "mfdfa": False, "dimensions": False, "hampel": False}])
+        study = write_report(MemoryFile({"x": x}), rules, tmp_path / "r.html")
+    finally:
+        METHODS.remove("reported_peak")
+    page = Page(tmp_path / "r.html")
+    assert study.series[0].whole.indices == {"reported_peak": 7.25}
+    assert all(words in page.text for words in ("Summit", "7.25", "The highest of the values."))
+    assert b"Summit" in page.images["Trends"]
+
+
+def test_figures_go_to_the_series_that_changed_and_then_to_the_one_that_differs():
+    series = {f"c{seed}": fgn(2000, 0.7, seed) for seed in range(6)}
+    series["odd"] = fgn(2000, 0.2)
+    series["surge"] = fgn(2000, 0.7, 9) + 30 * (np.arange(2000) > 1500)
+    study = studied(MemoryFile(series), {"mfdfa": False})
+    assert [study.series[place].series for place in ranked_series(study)[:2]] == ["surge", "odd"]
+
+
+def test_an_odd_corner_does_not_take_the_colour_scale():
+    q, alpha = np.arange(-10, 11) / 2, np.linspace(0.8, 1.3, 50)[:, None].repeat(21, axis=1)
+    alpha[:15, :6] = 9
+    surface = Multiscale(
+        q=list(q), seconds=[], alpha=alpha.tolist(), alpha_sd=[], mf_index=[], mean_mf_index=0
+    )
+    low, high = colour_range([surface])
+    assert low < 0.85 and 1.3 <= high < 1.7

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.pipeline.settings import ChannelRule
+from monitor.pipeline.rules import read_rules
 from monitor.review.study.options import StudyOptions
 from monitor.review.study.whole import study_file
 from streams.files.base import ChannelInfo, SignalFile
@@ -40,5 +40,5 @@ class MemoryFile(SignalFile):
 
 
 def studied(file, settings=None, **options):
-    rules = [ChannelRule(overrides=settings)] if settings else []
+    rules = read_rules([settings] if settings else [])
     return study_file(file, rules, StudyOptions(**{"surrogates": 3} | options))

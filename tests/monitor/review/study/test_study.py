@@ -74,7 +74,8 @@ def test_the_papers_chain_removes_a_trend_and_ends_its_fit_at_the_fourier_cut_of
     x = 80 * np.exp(0.02 * fgn(30_000, 0.88) + 0.3 * np.sin(np.arange(30_000) / 4000))
     settings = AS_IT_IS | {"series": {"day": {"mfdfa": {"hop": "24 h"}}}}
     day = studied(MemoryFile({"x": x}, "numeric"), settings).series[1].whole
-    assert (day.mfdfa.scales[0], day.mfdfa.scales[-1]) == (150, 1500)
+    # A derived series lacks the last samples, which its parent's stages still hold.
+    assert (day.mfdfa.scales[0], day.mfdfa.scales[-1]) == (150, day.points // 20)
     assert "less the 20 slowest Fourier components" in day.steps
     assert day.mfdfa.hurst == pytest.approx(0.88, abs=0.08)
     assert day.variogram.before[-1] > 20 * day.variogram.before[20]
