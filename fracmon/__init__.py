@@ -9,6 +9,11 @@ from typing import TYPE_CHECKING, Any
 from fracmon import own_packages
 
 if TYPE_CHECKING:
+    from fracmon.library.recordings import analyze as analyze
+    from fracmon.library.recordings import compare as compare
+    from fracmon.library.recordings import study as study
+    from fracmon.library.stages import fir as fir
+    from fracmon.library.stages import hampel as hampel
     from monitor.fractal.dimensions.batch import corrected_katz as corrected_katz
     from monitor.fractal.dimensions.batch import higuchi as higuchi
     from monitor.fractal.dimensions.batch import katz as katz
@@ -24,8 +29,11 @@ if TYPE_CHECKING:
     from monitor.fractal.wtmm.batch import wtmm as wtmm
     from monitor.methods.user_index import index as index
     from monitor.stages.beats.detector import detect_beats as detect_beats
+    from simulators.generators import cascade as cascade
+    from simulators.generators import fbm as fbm
     from streams.errors import InputError as InputError
     from streams.files import read as read
+    from streams.noise import fgn as fgn
     from streams.wire.curve import Curve as Curve
     from streams.wire.publisher import Publisher as Publisher
 
@@ -36,9 +44,16 @@ _HOMES = {
     "SlidingDimensions": "monitor.fractal.dimensions.sliding",
     "SlidingMFDFA": "monitor.fractal.mfdfa.sliding",
     "SlidingMultiscale": "monitor.fractal.multiscale.sliding",
+    "analyze": "fracmon.library.recordings",
+    "cascade": "simulators.generators",
+    "compare": "fracmon.library.recordings",
     "corrected_katz": "monitor.fractal.dimensions.batch",
     "detect_beats": "monitor.stages.beats.detector",
+    "fbm": "simulators.generators",
+    "fgn": "streams.noise",
+    "fir": "fracmon.library.stages",
     "fit_cascade": "monitor.fractal.mfdfa.cascade",
+    "hampel": "fracmon.library.stages",
     "higuchi": "monitor.fractal.dimensions.batch",
     "index": "monitor.methods.user_index",
     "katz": "monitor.fractal.dimensions.batch",
@@ -47,6 +62,7 @@ _HOMES = {
     "phase_randomised": "monitor.fractal.surrogates",
     "read": "streams.files",
     "shuffled": "monitor.fractal.surrogates",
+    "study": "fracmon.library.recordings",
     "variogram": "monitor.fractal.variogram",
     "wtmm": "monitor.fractal.wtmm.batch",
 }

@@ -7,7 +7,7 @@ import numpy as np
 from streams.messages import Floats
 from streams.noise import fgn
 
-__all__ = ["binomial_cascade", "fbm", "fgn", "pink_noise"]
+__all__ = ["cascade", "fbm", "fgn", "pink_noise"]
 
 Seed = int | np.random.Generator
 
@@ -47,7 +47,7 @@ def pink_noise(n: int, seed: Seed = 0) -> Floats:
     return (noise - noise.mean()) / noise.std()
 
 
-def binomial_cascade(
+def cascade(
     levels: int, a: float = 0.6576, b: float = 0.39, *, rescaled: bool = False, seed: Seed | None = None
 ) -> Floats:
     """A binomial cascade: a multifractal whose spectrum is known exactly.

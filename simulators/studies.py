@@ -10,7 +10,7 @@ from simulators.circulation import Circulation, Haemodynamics
 from simulators.eeg import BrainState, Eeg
 from simulators.endless import Rhythm, Scaling, Seed, scaling_noise
 from simulators.episodes import Episodes, blend
-from simulators.generators import binomial_cascade, fbm
+from simulators.generators import cascade, fbm
 from simulators.tracks import Recipe, Schedule, Track
 from streams.messages import Floats
 
@@ -41,13 +41,13 @@ _CASCADE_SECONDS = 90_000  # the paper's record; the cascade repeats, so each su
 
 
 def _head_injury_day(seed: Seed) -> list[Track]:
-    cells = binomial_cascade(_CASCADE_LEVELS, rescaled=True, seed=seed.generator())
+    cells = cascade(_CASCADE_LEVELS, rescaled=True, seed=seed.generator())
     smooth = np.fft.irfft(np.fft.rfft(cells), _CASCADE_SECONDS)
     smooth /= smooth.std()
 
     def diastolic(times: Floats) -> Floats:
-        cascade = smooth[times.astype(np.int64) % _CASCADE_SECONDS]
-        return 66 * np.exp(0.06 * np.sin(2 * math.pi * times / _DAY) + 0.035 * cascade)
+        fluctuation = smooth[times.astype(np.int64) % _CASCADE_SECONDS]
+        return 66 * np.exp(0.06 * np.sin(2 * math.pi * times / _DAY) + 0.035 * fluctuation)
 
     return [Track("ABP_DIA", "numeric", "mmHg", 1 / 4096, diastolic, 1)]
 

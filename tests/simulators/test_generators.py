@@ -8,7 +8,7 @@ from MFDFA import MFDFA
 from scipy.signal import welch
 
 from simulators.endless import Rhythm, Scaling, Seed, scaling_noise
-from simulators.generators import binomial_cascade, fbm, fgn, pink_noise
+from simulators.generators import cascade, fbm, fgn, pink_noise
 
 A, B = 0.6576, 0.39
 
@@ -34,18 +34,18 @@ def test_pink_noise_has_power_one_over_f():
 
 
 def test_the_cascade_by_hand():
-    assert binomial_cascade(2, 3, 2).tolist() == [9, 6, 6, 4]
-    shuffled = binomial_cascade(8, seed=1)
-    assert not np.array_equal(shuffled, binomial_cascade(8))
-    assert np.sort(shuffled) == pytest.approx(np.sort(binomial_cascade(8)))
+    assert cascade(2, 3, 2).tolist() == [9, 6, 6, 4]
+    shuffled = cascade(8, seed=1)
+    assert not np.array_equal(shuffled, cascade(8))
+    assert np.sort(shuffled) == pytest.approx(np.sort(cascade(8)))
 
 
 def test_rescaling_moves_the_cascade_onto_the_papers_formula():
     q = np.array([1.0, 2.0, 4.0])
     formula = 1 / q - np.log(A**q + B**q) / (q * np.log(2))
     scales = 2 ** np.arange(8, 14)
-    raw = exponents(binomial_cascade(16), scales, q, order=3)
-    rescaled = exponents(binomial_cascade(16, rescaled=True), scales, q, order=3)
+    raw = exponents(cascade(16), scales, q, order=3)
+    rescaled = exponents(cascade(16, rescaled=True), scales, q, order=3)
     assert raw == pytest.approx(formula + np.log2(A + B), abs=0.02)
     assert rescaled == pytest.approx(formula, abs=0.02)
 

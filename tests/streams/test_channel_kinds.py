@@ -64,5 +64,7 @@ def test_intervals_are_told_by_unit_or_else_by_name():
 
 
 def test_a_count_of_zero_is_a_value():
-    assert not any(zero_is_missing(label, "/min") for label in ("Intellivue/ECG_VPC_CNT", "Pulse count", "PVCs"))
+    assert not any(
+        zero_is_missing(label, "/min") for label in ("Intellivue/ECG_VPC_CNT", "Pulse count", "PVCs")
+    )
     assert zero_is_missing("Intellivue/ECG_HR", "/min")
