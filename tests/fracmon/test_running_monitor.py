@@ -207,6 +207,31 @@ def test_a_deleted_recording_and_outbox_raise_alerts_and_are_begun_again(monitor
     assert monitor.bed("watched-deleted")["stay"] == bed["stay"]
 
 
+def test_a_spool_that_comes_after_new_patient_goes_to_the_patient_it_was_taken_from(monitor):
+    with Publisher(monitor.endpoint) as publisher:
+        publisher.wait(60)
+        began = time.time()
+
+        def deliver(ticks, level):
+            for tick in ticks:
+                time.sleep(max(began + (tick + 1) / 10 - time.time(), 0))
+                t = began + tick / 10
+                publisher.send_block(block(noise(10, level), 10 * tick, bed="spool", run="r", t=t))
+
+        deliver(range(62), 100)
+        time.sleep(1.5)  # cut off
+        last = int(10 * (time.time() - began)) - 1
+        monitor.post("new-patient", bed="spool", patient="next")
+        first = int(10 * (time.time() - began)) + 1
+        time.sleep(0.3)
+        deliver(range(62, last), 100)
+        deliver(range(first, first + 3), 200)
+    until(lambda: levels(monitor, "spool") == [(None, {100}), ("next", {200})])
+    old = next(stay for stay in list_stays(monitor.data) if stay.bed == "spool")
+    assert old.end == pytest.approx(began + last / 10, abs=0.02)
+    assert monitor.channels("spool")["X"]["lost"] == 10 * (first - last)
+
+
 def test_a_false_rate_raises_an_alert_with_both_rates(monitor):
     (alert,) = until(lambda: monitor.alerts("false-rate", "slow"))
     assert "states 250 Hz, delivers 1" in alert["text"]
