@@ -1,5 +1,6 @@
 """Biopac's AcqKnowledge files. bioread reads a file whole."""
 
+import io
 import logging
 import warnings
 from pathlib import Path
@@ -13,21 +14,41 @@ from streams.files.parsed import MAX_MARKS, Parsed, RawMark
 from streams.files.segments import Pauses, check_whole, decoding, in_array, segmented_channel
 
 _REMEDY = "save a shorter stretch from AcqKnowledge"
+_MOST_SEEKS = 40_000
 _LEAST_PAUSE = 1.0  # s; markers are dated by the computer's clock, not the sampling's
+
+
+class _Rationed(io.BufferedReader):
+    """bioread reads as many headers as a damaged count says, and seeks to each."""
+
+    seeks = 0
+
+    def seek(self, *where: Any) -> int:
+        self.seeks += 1
+        if self.seeks > _MOST_SEEKS:
+            raise InputError(f"is damaged, or has more than {_MOST_SEEKS // 4:,} markers")
+        return super().seek(*where)
+
+
+def _decode(read: Any, path: Path) -> Any:
+    with _Rationed(io.FileIO(path)) as file:
+        decoded = read(file)
+        file.seek(0)  # bioread swallows errors, so the ration is checked again
+    return decoded
 
 
 def parse_acqknowledge(path: Path, _: ReadOptions) -> Parsed:
     logging.getLogger("bioread").setLevel(logging.CRITICAL)
     parsed = Parsed(format="AcqKnowledge", channels=[])
     with decoding("an AcqKnowledge file"), warnings.catch_warnings(action="ignore"):
-        headers = bioread.read_headers(str(path))
+        headers = _decode(bioread.read_headers, path)
         if headers is None or not headers.channels:
             raise InputError("is damaged, or is not an AcqKnowledge file: its headers cannot be read")
         size = sum(abs(channel.data_length) for channel in headers.channels)
         if size > path.stat().st_size and not headers.is_compressed:
             raise InputError("is cut short: it holds fewer samples than it states; copy it again")
         check_whole(size, _REMEDY)
-        file = bioread.read_file(str(path))
+        file = _decode(bioread.read_file, path)
         markers = sorted(file.event_markers or [], key=lambda marker: marker.time_index)[: MAX_MARKS + 1]
         pauses = _pauses(markers, parsed.notes)
         parsed.marks = [RawMark(pauses.time_of(m.time_index), m.text or m.type or "marker") for m in markers]

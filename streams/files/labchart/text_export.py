@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
-from itertools import count, pairwise
+from itertools import count, pairwise, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +26,7 @@ from streams.files.tables.text import find_encoding, text_chunks
 from streams.messages import Floats
 
 _HEADER_LINE = re.compile(r'^[ "]*([A-Za-z]{4,20})=[" ]*([\t,;|]?)(.*)\n', re.MULTILINE)
-_COMMENTS = re.compile(r'[\t,;| ]"?#(?:\*|\d+) (.*)')
+_COMMENTS = re.compile(r'[\t,;| ]"?#(?:\*|\d+)\s(.*)')
 
 
 def parse_labchart_text(path: Path, options: ReadOptions) -> Parsed:
@@ -76,6 +76,8 @@ class _Block:
                 if "#" in line and (match := _COMMENTS.search(line)):
                     lines[number], comments[first_line + number + 1] = line[: match.start()], match[1]
             text = "\n".join(lines)
+        if "=" in text and "ChannelTitle=" in text:
+            raise InputError("has a header whose names do not begin its lines; export it again")
         is_first = self.layout is None
         if self.layout is None:
             self.layout = find_layout(text, replace(self._options, separator=self._separator), [])
@@ -96,16 +98,24 @@ class _Block:
             raise InputError(f"its Interval, {written[:40]!r}, is no time between samples; export it again")
         columns = layout.columns
         titles = trimmed(self.header.get("channeltitle", []))
-        has_times = columns[0].rises or columns[0].type == "stamp"
-        titles = titles or [f"Channel {n + 1}" for n in range(len(columns) - has_times)]
-        self._first_signal = len(columns) - len(titles)
-        if not 0 <= self._first_signal <= 2 or (
-            has_times
-            and not self._first_signal
-            and len(batch) > 100
-            and abs(np.diff(batch.numbers(columns[0])[:2])[0] / seconds - 1) < 0.01
+        # The date and the time come first, if they were exported at all.
+        times = len(list(takewhile(lambda c: c.type == "stamp" or c.rises or len(batch) < 3, columns[:2])))
+        titles = titles or [f"Channel {n + 1}" for n in range(len(columns) - min(times, 1))]
+        self._first_signal = min(times, len(columns) - len(titles))
+        signals = columns[max(self._first_signal, 0) :]
+        is_shifted = (
+            times and not self._first_signal and np.allclose(np.diff(batch.numbers(columns[0])), seconds)
+        )
+        is_surplus = any(column.type == "number" for column in signals[len(titles) :])
+        if (
+            self._first_signal < 0
+            or is_surplus
+            or (is_shifted and len(batch) > 2)
+            or columns[0].type == "text"
         ):
-            raise InputError(f"names {len(titles)} channels, but has {len(columns)} columns; export it again")
+            raise InputError(
+                f"names {len(titles)} channels, but its columns do not fit them; export it again"
+            )
         stamps = self._stamps(layout, batch)[:1000]
         step = float(np.median(np.diff(stamps))) if len(stamps) > 2 else math.nan
         if 1.5 < step / seconds < 1e6 and np.ptp(np.diff(stamps)) < 0.1 * step:
@@ -138,7 +148,7 @@ class _Block:
     def _segments(
         self, layout: Layout, batch: RowBatch, comments: dict[int, str]
     ) -> Iterator[tuple[ChannelForm, Segment]]:
-        signals = layout.columns[self._first_signal :]
+        signals = layout.columns[self._first_signal :][: len(self._forms)]
         values = np.array([batch.numbers(column) for column in signals])
         stamps = self._stamps(layout, batch)
         rows = np.arange(len(batch))

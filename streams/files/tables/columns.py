@@ -14,6 +14,7 @@ class Column:
     unit: str
     type: CellType  # of most of its first cells
     rises: bool  # in its first cells, as time does
+    repeats: bool = False  # its first cells hold few distinct values
     part_of: tuple[int, int] | None = None  # for a number within another column's cells: which, and its place
     is_unused: bool = False
     holds_marks: bool = False  # as codes, with 0 for none
@@ -36,6 +37,7 @@ class Layout:
     is_live: bool = False  # the rows are still coming, so a bad one is reported and taken as missing
     format: str = ""  # the program that wrote it, if that is known
     start: float = 0.0  # of a table without times, if a title gives it
+    row_marker: Column | None = None  # a line without a number in it is no row of samples
 
     @property
     def width(self) -> int:
@@ -48,7 +50,7 @@ def describe_column(number: int, label: str, unit: str, cells: list[str]) -> Col
     kind: CellType = types.most_common(1)[0][0] if types else "blank"
     if kind == "number" and not unit:
         unit = Counter(unit_in_cell(cell) for cell in cells if cell_type(cell) == kind).most_common(1)[0][0]
-    return Column(number, label, unit, kind, _rises(cells))
+    return Column(number, label, unit, kind, _rises(cells), repeats=2 * len(set(cells)) <= max(len(cells), 2))
 
 
 def _rises(cells: list[str]) -> bool:
@@ -68,4 +70,4 @@ def split_pressure_pairs(columns: list[Column], body: list[list[str]]) -> None:
         column.is_unused = True
         for place, name in enumerate(["SYS", "DIA", "MEAN"][: 2 + has_mean], 1):
             label, unit = f"{stem} {name}".strip(), column.unit or "mmHg"
-            columns.append(Column(len(columns), label, unit, "number", False, (column.number, place)))
+            columns.append(Column(len(columns), label, unit, "number", False, part_of=(column.number, place)))

@@ -61,6 +61,12 @@ def find_layout(text: str, options: ReadOptions, notes: list[str], *, is_live: b
     body = rows[first:]
     if len(body) == 1 and len(body[0]) > 100:
         raise InputError("has all its numbers in one line; give each sample its own line")
+    if (
+        len(body) == 1
+        and separator == " "
+        and sum(cell_type(c) == "text" for c in body[0]) > len(body[0]) / 2
+    ):
+        raise InputError("holds no table of numbers")  # but a header, such as "Channel 1, Channel 2"
     if _is_numbering(body):
         first, body = first + 1, body[1:]
     first_line = lines[first][0]
@@ -155,7 +161,7 @@ def _heading_cells(line: str, separator: str, width: int) -> list[str]:
             if len(parts := re.split(pattern, line.strip())) == width:
                 cells = parts
                 break
-    return [bare(cell[:500]) for cell in cells]
+    return [bare(cell[:500].replace("\xa0", " ")) for cell in cells]
 
 
 def _headings(

@@ -88,9 +88,13 @@ class LiveTable:
     def _learn(self, lines: list[str], arrived: float, ended: bool) -> list[str]:
         """The lines so far, once they are understood."""
         self._held += lines
-        if not ended and (not lines or len(self._held) < 1.1 * self._tried):
+        if not ended and (not lines or 100 < len(self._held) < 1.1 * self._tried):
             return []
         self._tried = len(self._held)
+        if any(line.startswith("ChannelTitle=") for line in self._held[:20]):
+            raise InputError(
+                "this is LabChart's export, not a plain table; send it with `fracmon replay FILE --to EP`"
+            )
         is_full = ended or sum(map(len, self._held)) > _MOST_HEAD_CHARACTERS
         try:
             head = read_head(self._held, self._options.channels, self._options, arrived)
@@ -139,6 +143,7 @@ class LiveTable:
             if not len(batch):
                 continue
             read = self._reader.read(batch)
+            self._groups |= {rows.key: [] for rows in read.groups if rows.key not in self._groups}
             for rows in read.groups:
                 yield from self._blocks(rows, head)
             timed = next((group[0] for group in self._groups.values() if group), None)
@@ -171,7 +176,7 @@ class LiveTable:
             self._shift = 0.0 if is_dated(rows.times[0]) else self._began - float(rows.times[0])
         sound = (rows.times + self._shift > MIN_TIME) & (rows.times + self._shift < MAX_TIME / 2)
         times, values = rows.times[sound], rows.values[: len(self._sent), sound]
-        group = self._groups.setdefault(rows.key, [])
+        group = self._groups[rows.key]
         present = ~np.isnan(values)
         self._add_channels(group, rows, present, head)
         for timed in group:

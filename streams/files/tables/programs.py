@@ -8,7 +8,7 @@ from datetime import datetime
 from streams.errors import InputError
 from streams.files.options import SECONDS_IN
 from streams.files.parsed import local_timestamp
-from streams.files.tables.cells import TIME_UNITS
+from streams.files.tables.cells import TIME_UNITS, number_text
 from streams.files.tables.columns import Layout
 
 _PADDING = ' \t,;|"'
@@ -33,6 +33,12 @@ class AcqKnowledgeHeader:
             )
         layout.format, layout.has_header = "AcqKnowledge (text)", True
         layout.stated_rate, layout.start = self.rate, self.start
+        if extra:
+            if columns[0].type != "number" or not (columns[0].rises or columns[0].repeats):
+                raise InputError(
+                    "has a column more than it names channels, which is not time; export it again"
+                )
+            layout.row_marker = columns[0]
         columns[0].is_unused = bool(extra)  # the times are rounded too far to be of use
         for place, (column, described) in enumerate(zip(columns[extra:], self.channels, strict=True)):
             column.label, column.unit = described
@@ -70,8 +76,13 @@ def acqknowledge_header(all_lines: list[str]) -> AcqKnowledgeHeader | None:
     if re.search(r"(?i)CH[0-9]", lines[end]):
         end = next((i for i in range(end + 1, len(lines)) if lines[i]), end)
         cells = re.split(r"[\s,;|\"]+", re.sub("(?i) samples", "", lines[end]))
-        if len(cells) == count and all(re.fullmatch("[1-9][0-9]{0,11}", cell) for cell in cells):
-            counts, end = [int(cell) for cell in cells], end + 1
+        numbers = [(number_text(cell) or "").replace(",", ".") for cell in cells]
+        if len(cells) == count and all(
+            re.fullmatch(r"[1-9][0-9]{0,11}(\.0*)?|[1-9]\.[0-9]+[eE]\+0[0-9]", n) for n in numbers
+        ):
+            counts = [round(float(number)) for number in numbers]
+        if counts or all_lines[end][:1] in "\t,;":
+            end += 1
     start = 0.0
     for line in lines[:first]:
         with suppress(ValueError):

@@ -29,6 +29,7 @@ from streams.files.tables.roles import (
     text_columns,
 )
 from streams.files.tables.series import Rows, timed_channel
+from streams.files.tables.subjects import is_value_column
 from streams.files.tables.text import find_encoding, text_chunks
 from streams.files.tables.timing import Timing, fit_timing
 from streams.files.tables.workbook import sheet_chunks
@@ -80,6 +81,10 @@ def _parse(chunks: Callable[[], Iterator[str]], stem: str, options: ReadOptions,
     parsed.marks = gatherer.marks
     places = _places_of_signals(roles, gatherer, notes)
     places = [place for place in places if roles.signals[place].label.casefold() in picked] or places
+    if len(gatherer.groups) > 1 and not any(map(is_value_column, roles.signals)):
+        names = listing([column.name for column in roles.keys])
+        renamed = f"{roles.keys[0].number + 1}=phase"
+        notes.append(f"The rows are kept apart by {names}; to join them, give --column {renamed}.")
     failures: list[InputError] = []
     for group in gatherer.groups.values():
         maker = _ChannelMaker(roles, group, spool, options, notes)
@@ -160,7 +165,11 @@ class _ChannelMaker:
             given = None if self._roles.is_beats else self._options.rate
             try:
                 timing = self._shared_timing(rows)
-            except MissingOption:
+            except MissingOption as error:
+                if self._roles.intervals:  # no rate would be right for beats
+                    cause = str(error).partition(";")[0]
+                    advice = "give --time-column none to time the beats by their intervals"
+                    raise MissingOption(f"{cause}; {advice}", "time_column", ("none",)) from None
                 if given is None:
                     raise
                 return self._overriding(label, unit, rows, given, "no steady rate")

@@ -15,7 +15,7 @@ from streams.files.tables.clocks import Clock, NumberClock
 from streams.files.tables.columns import Column, Layout
 from streams.files.tables.counting import beat_clock, counter_clock, counter_stride
 from streams.files.tables.subjects import is_value_column, named_keys, unnamed_keys
-from streams.files.tables.time_columns import Batches, counts_rows, find_clock, names_time, unreadable_times
+from streams.files.tables.time_columns import Batches, counts_rows, find_clock, names_time, unreadable_time
 from streams.files.tables.time_units import finite, interval_unit, steps_ratio
 
 
@@ -39,6 +39,7 @@ class Roles:
     rate: float | None = None  # if there is no clock
     stated_rate: float | None = None  # by --rate or a title
     start: float = 0.0  # if there is no clock
+    row_marker: Column | None = None
     intervals: dict[int, float] = field(default_factory=dict)  # seconds in a unit, by column
     is_beats: bool = False  # one row a beat
     keys: list[Column] = field(default_factory=list)  # whose row it is, in a long table
@@ -80,7 +81,7 @@ def name_columns(layout: Layout, given: tuple[str, ...]) -> tuple[str, ...]:
 def text_columns(layout: Layout) -> set[int]:
     """Those that pandas must leave as they are written."""
     times = [c.number for c in layout.columns if c.type == "stamp" or names_time(c)]
-    leading = [c for c in layout.columns[: min(times, default=0)] if not c.rises and not c.unit][:2]
+    leading = [c for c in layout.columns[: min(times, default=0)] if c.repeats and not c.unit][:2]
     return {c.number for c in layout.columns if c.type == "stamp" or c in leading} | {
         c.number for c in named_keys(layout)
     }
@@ -102,7 +103,7 @@ def channel_unit(column: Column, group_unit: str, roles: Roles) -> str:
 def find_roles(
     layout: Layout, first: RowBatch, batches: Batches, stem: str, options: ReadOptions, notes: list[str]
 ) -> Roles:
-    roles = Roles(signals=[])
+    roles = Roles(signals=[], row_marker=layout.row_marker)
     roles.keys = [c for c in named_keys(layout) if 2 * len(set(first.cells(c))) <= max(len(first), 2)]
     spare: list[Column] = []
     for column in layout.columns:
@@ -137,11 +138,15 @@ def find_roles(
 
 
 def _no_rate(signals: list[Column], first: RowBatch) -> MissingOption:
+    if example := unreadable_time(signals, first):
+        return MissingOption(
+            f"its times, such as {example!r}, cannot be read. Write them as 2026-03-01 10:15:00. "
+            "Only for evenly spaced rows, with none absent, can a rate stand in; give --rate HZ",
+            "rate",
+        )
     beats = "; for beat intervals, --kind beats" if len(signals) == 1 else ""
     return MissingOption(
-        f"has no column of times{unreadable_times(signals, first)} and states no rate; "
-        f"give --rate HZ (or --time-column NAME{beats})",
-        "rate",
+        f"has no column of times and states no rate; give --rate HZ (or --time-column NAME{beats})", "rate"
     )
 
 

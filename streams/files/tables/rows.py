@@ -45,6 +45,9 @@ class RowReader:
         times = roles.clock.seconds(batch) if roles.clock else np.zeros(len(batch))
         is_filled = ~np.isnan(values).all(axis=0)
         kept = is_filled if roles.is_beats and not roles.clock else ~np.isnan(times)
+        if roles.row_marker:
+            kept = ~np.isnan(batch.numbers(roles.row_marker))
+            is_filled &= kept
         groups = []
         for key, rows in self._by_key(batch, np.flatnonzero(kept)):
             if key not in self._counts and (len(self._counts) + 1) * max(len(values), 1) > MAX_FILE_CHANNELS:

@@ -26,8 +26,9 @@ _VALUE = re.compile("(?:value|val|valuenum|reading)s?", re.IGNORECASE)
 # These change within one subject's recording.
 _CIRCUMSTANCES = label_words(
     "day weekday dow week month year period phase state stage sleep wake posture position activity status "
-    "mode quality flag error epoch trial block segment type class rhythm condition arm site side"
+    "mode quality flag error epoch trial block segment type class rhythm condition arm site side task"
 )
+_FASTEST_READINGS = 0.25  # s apart
 _OF_THE_DAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|day|night|awake|asleep|[ap]m", re.IGNORECASE)
 
 
@@ -66,7 +67,14 @@ def unnamed_keys(candidates: list[Column], clock: Clock, first: RowBatch) -> lis
             continue
         if back.any() and changes[back].all() and changes.sum() <= 2 * back.sum() + 1:
             return [column]  # time starts again with each
-        if _holds_ids(column, cells, changes, column.number < before_time):
+        # Where a waveform runs on without a break, the subject has not changed.
+        usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else np.inf
+        is_waveform = usual < _FASTEST_READINGS
+        if is_waveform and (np.abs(steps[changes]) < 2 * usual).any():
+            continue
+        if _holds_ids(
+            column, cells, changes, column.number < before_time and (changes.any() or not is_waveform)
+        ):
             return [column]
     return []
 
@@ -78,7 +86,7 @@ def _holds_ids(column: Column, cells: Any, changes: Any, leads: bool) -> bool:
         return False
     in_stretches = changes.sum() < len(set(cells))
     if column.type == "number":
-        return in_stretches and all(re.fullmatch(r"\d{3,}(\.0)?", text) for text in ids)
+        return leads and in_stretches and all(re.fullmatch(r"\d{3,}(\.0)?", text) for text in ids)
     shapes = Counter(re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", text)) for text in ids)
     are_codes = len(shapes) == 1 and "0" in next(iter(shapes)) and not set(ids) <= {"N1", "N2", "N3", "N4"}
     return (are_codes and (leads or in_stretches or min(map(len, ids)) > 3)) or (leads and in_stretches)

@@ -5,21 +5,21 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from streams.channel_kinds import LONGEST_BEAT, label_words, names_monitor_value, names_pressure_value
+from streams.channel_kinds import label_words, names_monitor_value
 from streams.files.names import listing
-from streams.files.options import SECONDS_IN, MissingOption, ReadOptions
+from streams.files.options import MissingOption, ReadOptions
 from streams.files.tables.batches import RowBatch
 from streams.files.tables.cells import TIME_UNITS, split_unit
 from streams.files.tables.clocks import Clock, DateClock, DayClock, NumberClock, date_order, is_day_number
 from streams.files.tables.columns import Column, Layout
+from streams.files.tables.number_times import beat_times, number_of_day
 from streams.files.tables.stamps import split_fields
-from streams.files.tables.time_units import finite, number_clock, stated_unit, usual_step
+from streams.files.tables.time_units import finite, number_clock, usual_step
 from streams.times import FIRST_DATED
 
 Batches = Callable[[], Iterator[RowBatch]]
 
 _OF_DAY = {"zeit", "uhrzeit", "aika", "klo", "heure", "hora", "ora", "godzina", "tijd", "tid", "czas"}
-_BEAT_WORDS = {"peak", "peaks", "rpeak", "rpeaks", "qrs", "beat", "beats", "r", "locs", "onset", "onsets"}
 # Seconds in a tick of the clocks that devices keep; Philips monitors count 8,000 a second.
 _TICKS = (1.0, 1e-3, 1 / 8000, 1e-6, 1e-9)
 _TIME = re.compile(
@@ -50,12 +50,12 @@ def find_clock(
     elif chosen is not None:
         stamps, numbers = [], [chosen, *(column for column in numbers if column is not chosen)]
     elif not numbers and not stamps:
-        if beats := _beat_times(candidates, first, options, notes):
+        if beats := beat_times(candidates, first, options, notes):
             return beats, [beats.column]
         numbers = _unnamed_time(candidates, first, options, notes)
         if numbers and options.kind == "beats" and counts_rows(numbers[0], first):
             return None, numbers
-    if stamps and numbers and (of_day := _number_of_day(stamps, numbers[0], candidates, first, options)):
+    if stamps and numbers and (of_day := number_of_day(stamps, numbers[0], candidates, first, options)):
         notes.append(f"{numbers[0].name} is read as the time of day, in {of_day}.")
         return DateClock(stamps[0], numbers[0], date_order(stamps[0], batches, options), of_day), numbers
     if written := _written_clock(stamps, first, batches, options, notes):
@@ -102,80 +102,15 @@ def _day_number_clock(candidates: list[Column], stamps: list[Column], first: Row
     return DateClock(date, clock, "") if is_of_day and (is_day_number(days) & (days % 1 == 0)).all() else None
 
 
-def _number_of_day(
-    stamps: list[Column], column: Column, candidates: list[Column], first: RowBatch, options: ReadOptions
-) -> str | None:
-    """How a time of day beside the dates is written, if it is a number such as 12.30 or 1230."""
-    dates = split_fields(first.cells(stamps[0])[:2000])
-    numbers = first.numbers(column)[:2000]
-    known = dates.has_date & (np.abs(numbers) < 1e30)
-    is_in_hours = (options.time_unit or stated_unit(column) or "h") == "h"
-    if len(stamps) > 1 or not is_in_hours or not known.any() or np.nansum(dates.hour + dates.minute) > 0:
-        return None
-    numbers, cells = numbers[known], first.cells(stamps[0])[:2000][known]
-    new_day = cells[1:] != cells[:-1]
-    starts_again = (
-        new_day.any() and ((np.diff(numbers) < 0) == new_day).mean() > 0.9 and (np.diff(numbers) < 0).any()
-    )
-    is_cuff = (
-        numbers[0] >= 1
-        and usual_step(numbers) > 0.04
-        and any(names_pressure_value(c.label) for c in candidates)
-    )
-    if not (starts_again or (is_cuff and (new_day.any() or len(numbers) < 100))) or numbers.min() < 0:
-        return None
-    hundredths = np.round(numbers % 1 * 100, 3)
-    if numbers.max() > 24:
-        return (
-            "hhmm" if numbers.max() <= 2400 and not hundredths.any() and (numbers % 100 < 60).all() else None
-        )
-    if numbers.max() <= 1 and starts_again:
-        return "days"
-    is_decimal = (hundredths >= 60).any() or (hundredths % 1).any() or not (hundredths % 25).any()
-    return "hours" if is_decimal else "hh.mm"
-
-
-def _beat_times(
-    candidates: list[Column], first: RowBatch, options: ReadOptions, notes: list[str]
-) -> NumberClock | None:
-    """A lone column that rises by uneven steps holds the places of beats, in seconds or in samples."""
-    numeric = [column for column in candidates if column.type == "number"]
-    places = finite(first.numbers(numeric[0])) if len(numeric) == 1 else np.empty(0)
-    steps = np.diff(places)
-    if len(steps) < 2 or np.mean(steps > 0) < 0.99 or np.ptp(steps) < 1e-4:
-        return None
-    column, step = numeric[0], float(np.median(steps))
-    is_named = bool(label_words(column.label) & _BEAT_WORDS)
-    if not is_named and (len(steps) < 50 or np.mean(np.abs(steps / step - 1) < 0.4) < 0.8):
-        return None
-    if unit := options.time_unit or stated_unit(column):
-        return NumberClock(column, SECONDS_IN[unit])
-    if (places % 1).any() or step < 10:
-        is_seconds = 0.04 <= step <= LONGEST_BEAT and (is_named or options.rate is None)
-        return NumberClock(column, 1.0) if is_seconds and (places % 1).any() else None
-    if places[0] > 1000 * FIRST_DATED or (
-        options.kind == "beats" and not options.rate and not is_named and step > 300
-    ):
-        return None  # milliseconds, as any column of times would be read
-    if options.rate is None:
-        raise MissingOption(
-            f"{column.name} holds the places of beats, about {step:.0f} apart, in samples of a rate that it "
-            "does not state; give --rate HZ of that signal (1000 for milliseconds)",
-            "rate",
-        )
-    notes.append(f"{column.name} is read as the places of beats, in samples at {options.rate:g} Hz.")
-    return NumberClock(column, 1 / options.rate)
-
-
 def counts_rows(column: Column, batch: RowBatch) -> bool:
     steps = np.diff(finite(batch.numbers(column)))
     return len(steps) > 0 and bool(np.mean(steps == 1) > 0.9)
 
 
-def unreadable_times(columns: list[Column], first: RowBatch) -> str:
-    """For a message: the column that is named as time but holds something else, if there is one."""
+def unreadable_time(columns: list[Column], first: RowBatch) -> str:
+    """For a message: a cell of the column that is named as time but holds something else, if there is one."""
     named = [column for column in columns if column.type == "text" and _TIME.fullmatch(column.label)]
-    return f" (times such as {str(first.cells(named[0])[0])[:40]!r} cannot be read)" if named else ""
+    return str(first.cells(named[0])[0])[:40] if named else ""
 
 
 def names_time(column: Column) -> bool:

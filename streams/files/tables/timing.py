@@ -59,7 +59,8 @@ def steady_rate(
     rate = _measure_rate(chunks, grid) if grid and grid.period < SHORTEST_CUFF_SPACING else None
     if grid is None or rate is None:
         return None
-    if stated is None or abs(rate / stated - 1) < (0.001 if grid.is_exact else 0.02):
+    allowed = 0.001 if grid.is_exact else 0.02 + min(2 * grid.jitter / (len(head) * grid.period), 0.1)
+    if stated is None or abs(rate / stated - 1) < allowed:
         return grid, rate if grid.is_exact else stated or rate
     used, other = (stated, rate) if grid.is_bunched else (rate, stated)
     notes.append(

@@ -210,3 +210,22 @@ def test_acqknowledge_text(tmp_path, how):
     ]
     assert_array_equal(contents["ABP"].values, pressure(300))
     assert contents.start == datetime(2025, 2, 21, 11, 5, 38, 634_000).timestamp()
+
+
+def test_a_task_that_changes_under_a_waveform_is_no_other_patient(tmp_path):
+    assert read_text(
+        tmp_path, lines("Aufgabe,time,Cz", np.repeat(["rest", "count"], 1500), ROWS / 250, NOISE)
+    ).names == ["Cz"]
+
+
+def test_beats_with_useless_stamps_are_not_advised_to_take_a_rate(tmp_path):
+    text = lines("time (s),RR (ms)", [5] * 600, RR)
+    with pytest.raises(MissingOption, match="give --time-column none") as caught:
+        read_text(tmp_path, text)
+    assert "--rate" not in str(caught.value)
+    assert_allclose(np.diff(read_text(tmp_path, text, time_column="none")[0].times), RR[1:] / 1000)
+
+
+def test_a_column_more_in_a_labchart_export_shifts_no_name(tmp_path):
+    text = making.labchart_text(pressure(50)).replace("\n", "\tchecked\n").replace("ECG\tchecked", "ECG")
+    assert_array_equal(read_text(tmp_path, text, "a.txt")["ABP"].values, pressure(50))
