@@ -1,11 +1,15 @@
 """The default presets on real recordings with artefacts, and on physiology that must not pass for one."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from edfio import read_edf
 from scipy.signal import resample_poly
+from typer.testing import CliRunner
 
+from fracmon.cli import app
 from streams.noise import fgn
 from tests.benchmarks.signal_cases import (
     clipped_share,
@@ -144,3 +148,20 @@ def test_an_irregular_rhythm_is_kept():
     for series in ("ibi", "sbp"):
         assert found[f"{series}.dimensions"].coverage.min() > 0.98
     assert found["ibi.dimensions"].ok.all()
+
+
+def test_single_missing_samples_leave_the_beat_series_ok(data):
+    abp = pd.read_csv(data / "abp/surgery_abp.csv").ABP.to_numpy()
+    holed = np.where(np.random.default_rng(0).random(len(abp)) < 0.004, np.nan, abp)
+    whole, found = (readings_of(values, 125.0, "abp", "mmHg") for values in (abp, holed))
+    for name in ("dbp.mfdfa", "ibi.mfdfa"):
+        assert found[name].ok.all()
+        assert found[name].hurst.to_numpy() == pytest.approx(whole[name].hurst.to_numpy(), abs=0.01)
+
+
+def test_analyze_names_the_rate_of_rats_that_have_no_species(data):
+    result = CliRunner().invoke(
+        app, ["analyze", str(data / "rodent/SS_HS.txt"), "--rate", "100", "--kind", "abp"]
+    )
+    assert re.search(r"about [34]\d0 a minute .* --species", result.output)
+    assert "too short" not in result.output
