@@ -74,17 +74,17 @@ def packed_entries(
         entry = Entry("samples", name, "", 0, chunk.outline.t_min, chunk.outline.t_max, chunk.pack())
         samples, spent = samples + len(chunk.values), spent + precision.room_of(entry.data)
         yield entry, overview.of_samples(chunk, WIDTHS[1])
-    streams, fast = dict.fromkeys(contents.streams), []
-    for method, table in tables_of(commit.readings for commit in commits):
-        streams[table.series, method] = None
-        if precision.is_fast(table) and not exact_readings:
-            fast.append((method, table))
+    tables, rounded = list(tables_of(commit.readings for commit in commits)), []
+    streams = dict.fromkeys([*contents.streams, *((table.series, method) for method, table in tables)])
+    for (method, table), roundable in zip(tables, precision.roundable([t for _, t in tables]), strict=True):
+        if roundable and not exact_readings:
+            rounded.append((method, table))
             continue
         for entry, piece in _reading_entries(method, table, precision.EXACT):
             spent += precision.room_of(entry.data)
             yield entry, piece
-    chosen = precision.choose(fast, samples, spent, first)
-    for method, table in fast:
+    chosen = precision.choose(rounded, samples, spent, first)
+    for method, table in rounded:
         yield from _reading_entries(method, table, chosen)
     contents.streams = list(streams)
     contents.written = next((commit.time for commit in reversed(commits) if commit.blocks), contents.written)

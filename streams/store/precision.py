@@ -22,7 +22,7 @@ _BYTES_A_ROW = 1100  # beside its data: its place in the index, and the unused e
 _FIRST_PAGES = 24_000  # bytes of an empty file
 _NO_CONVERTER = 4.0  # bytes a sample, beyond which values are not steps, and readings hardly matter
 _NOT_WORTH_ROUNDING = 50_000  # bytes
-_FAST = 1.5  # readings a second
+_FAST, _SELDOM = 1.5, 0.15  # readings a second
 _PROBE = 512  # readings
 
 
@@ -30,25 +30,27 @@ def room_of(row: bytes) -> int:
     return len(row) + min(_BYTES_A_ROW, 100 + len(row) // 2)
 
 
-def is_fast(table: ReadingTable) -> bool:
-    """Only these are ever rounded."""
-    return bool(len(table) - 1 > _FAST * (table.t.max() - table.t.min()))
+def roundable(tables: Sequence[ReadingTable]) -> list[bool]:
+    """None unless some come fast, as those of EEG do; and never those that come seldom."""
+    rates = [(len(table) - 1) / max(float(table.t.max() - table.t.min()), 1e-9) for table in tables]
+    some_fast = max(rates, default=0.0) > _FAST
+    return [some_fast and rate > _SELDOM for rate in rates]
 
 
-def choose(fast: Sequence[tuple[str, ReadingTable]], samples: int, spent: int, first: bool) -> Precision:
+def choose(tables: Sequence[tuple[str, ReadingTable]], samples: int, spent: int, first: bool) -> Precision:
     """For these tables, each with its method, where so many bytes are `spent` on so many samples."""
     if samples and spent > _NO_CONVERTER * samples:
         return EXACT
     room = _FOR_ROWS * BYTES_A_SAMPLE * samples - spent - _FIRST_PAGES * first
-    room -= _BYTES_A_ROW * len(fast)
+    room -= _BYTES_A_ROW * len(tables)
     by_method: dict[str, list[ReadingTable]] = {}
-    for method, table in fast:
+    for method, table in tables:
         by_method.setdefault(method, []).append(table)
     # A few tables stand for all, and the end of each for the whole of it.
     probes = [
-        (table[-_PROBE:], sum(map(len, tables)) / len(some))
-        for tables in by_method.values()
-        for some in [tables[:: len(tables) // 3 + 1]]
+        (table[-_PROBE:], sum(map(len, own)) / len(some))
+        for own in by_method.values()
+        for some in [own[:: len(own) // 3 + 1]]
         for table in some
     ]
     for precision in PRECISIONS[:-1]:

@@ -177,7 +177,7 @@ def writing(folder):
 
 
 def long_stay(folder, days):
-    """Four channels at 125 Hz, each with eight readings a second. Days after the first cost as much again."""
+    """Four channels at 125 Hz, each with eight readings a second."""
     with Recorder(folder, "") as recorder:
         log = recorder.open("icu-3")
         for _, (blocks, readings) in zip(
