@@ -16,11 +16,11 @@ from urllib.parse import urlsplit
 import aiohttp
 import numpy as np
 import psutil
-from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor.pipeline.pipeline import Pipeline
 from simulators.scenarios import build
 from streams.wire.publisher import Publisher
+from streams.wire.sequence import Placed
 from tests.benchmarks.loading import fresh_monitor
 from tests.benchmarks.measuring import show
 from tests.monitor.fractal.mfdfa.direct_mfdfa import window_spectrum
@@ -58,25 +58,23 @@ def stalled_client(url, request):
 
 
 def direct_error(tail, trend):
-    """How far the last h(2) and width are from those computed anew with NumPy from the raw samples."""
-    first = tail[0]
-    pipeline = Pipeline()
-    pipeline.push(first.cut(0, 1))
-    plan = pipeline.find(first.bed, first.channel).plan
-    raw, (half, threshold) = np.concatenate([block.values for block in tail]), plan.hampel
-    step = first.resolution or 0
-    windows = sliding_window_view(raw, 2 * half + 1)
-    median = np.median(windows, axis=1)
-    sigma = np.maximum(1.4826 * np.median(np.abs(windows - median[:, None]), axis=1), step * 1.0001)
-    signal = np.where(np.abs(windows[:, half] - median) > threshold * sigma, median, windows[:, half])
-    origin = first.index + half
-    for taps in plan.filters:
-        signal, origin = np.convolve(signal, taps, "valid"), origin + len(taps) // 2
-    end = first.index + round((trend["t"][-1] - first.t) * first.rate) + 1
+    """How far the last h(2) and width are from NumPy's, on the tail alone as a new pipeline filters it."""
+    first, parts = tail[0], []
+
+    def tap(series, stage, times, values, _):
+        if (series, stage) == (first.channel, seen):
+            parts.append((times, values.copy()))
+
+    pipeline = Pipeline(tap=tap)
+    plan = pipeline.plan(first)
+    mfdfa, seen = plan.methods["mfdfa"], "filtered" if plan.filtering else "cleaned"
+    for block in tail:
+        pipeline.process([Placed(block, block.index, fresh=block is first)])
+    signal = np.concatenate([values for _, values in parts])
+    origin, last = (first.index + round((t - first.t) * first.rate) for t in (parts[0][0][0], trend["t"][-1]))
     q = np.arange(-10, 11) / 2
-    mfdfa = plan.mfdfa
     *_, h, alpha, _ = window_spectrum(
-        signal, end, mfdfa.window, mfdfa.scales, q, resolution=step, origin=origin
+        signal, last + 1, mfdfa.window, mfdfa.scales, q, resolution=first.resolution or 0, origin=origin
     )
     indices = {name: values[-1] for name, values in trend["indices"].items()}
     return max(abs(h[q == 2][0] - indices["hurst"]), abs(np.ptp(alpha) - indices["width"]))
@@ -97,7 +95,7 @@ def main():
         type = "webhook"
         url = "http://127.0.0.1:{receiver.server_port}/"
     """
-    tails = {"EEG": deque(maxlen=5), "ABP_DIA": deque(maxlen=200)}
+    tails = {"EEG": deque(maxlen=10), "ABP_DIA": deque(maxlen=200)}
     sent, samples, stop, updates, began = 0, [], threading.Event(), [0], time.monotonic()
     with fresh_monitor(config) as monitor:
         process = psutil.Process(monitor.process.pid)
@@ -121,13 +119,16 @@ def main():
                     monitor.get("history", bed=scenario.bed, index="hurst", points=200)
 
         def final():
-            query = {"series": list(tails), "method": "mfdfa", "from": scenario.end - 21}
+            query = {"series": list(tails), "method": "mfdfa", "from": scenario.end - 600}
             trends = monitor.get("history", bed=scenario.bed, **query)["trends"]
             found = {trend["series"]: trend for trend in trends if trend["t"]}
             return len(found) == len(tails) and found
 
         until(lambda: monitor.received() == sent)
-        latest = until(final)
+        until(lambda: monitor.get("status")["beds"][0]["t"] > scenario.end - 1)
+        latest = None
+        while latest != (latest := until(final)):  # until the engine has finished
+            time.sleep(1)
         until(lambda: monitor.get("status")["sinks"][0]["pending"] == 0)
         status, watching = monitor.get("status"), watcher.is_alive()
         stop.set()
