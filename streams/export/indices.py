@@ -24,15 +24,21 @@ def write_indices(path: Path, readings: Iterable[Reading], bed: str, start: floa
             when = f"{iso_time(t) if is_dated(t) else ''},{round(t - start, 6)!r}"
             begin = f"{when},{_cell(bed)},{_cell(reading.series)}"
             out.writelines(
-                f"{begin},{_cell(index)},{_number(value)},{reading.state},{_number(errors.get(index))},{reason}\n"
+                f"{begin},{_cell(index)},{_number(value)},{reading.state},{_error(errors.get(index))},{reason}\n"
                 for index, value in reading.indices.items()
             )
     return count
 
 
-def _number(value: float | None) -> str:
-    """Without the idle digits of a number that a recording has rounded to few bits."""
+def _number(value: float | None, roundings: tuple[tuple[int, int], ...] = ((17, 6), (25, 9))) -> str:
+    """Without the idle digits of a number that a recording has rounded; `roundings` are bits and digits."""
     if value is None:
         return ""
-    is_rounded = (math.frexp(value)[0] * 2**25).is_integer() and abs(value) < 1e6
-    return f"{value:.9g}" if is_rounded else repr(float(value))
+    for bits, digits in roundings:
+        if (math.frexp(value)[0] * 2**bits).is_integer() and abs(value) < 10**digits:
+            return f"{value:.{digits}g}"
+    return repr(float(value))
+
+
+def _error(value: float | None) -> str:
+    return _number(value, ((8, 4),))
