@@ -50,8 +50,9 @@ class RegularBlocks:
                 self.extent = Extent(samples + len(values), first, t + (len(values) - 1) / self.rate)
                 yield t
 
-    def blocks(self, since: float, span: float, _: int) -> Iterator[Block]:
-        size = max(round(span * self.rate), 1)
+    def blocks(self, since: float, span: float, size: int) -> Iterator[Block]:
+        """Of `span` seconds, which for the file's fastest channel is `size` samples."""
+        size = min(max(round(span * self.rate), 1), size)
         for run, index, (t, values, _) in self._pieces(since):
             skipped = math.ceil(min(max((since - t) * self.rate - 1e-3, 0), len(values)))
             for first in range(skipped, len(values), size):

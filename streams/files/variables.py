@@ -176,8 +176,12 @@ def parse_variables(format_name: str, tree: dict[str, Any], options: ReadOptions
         else:
             untimed.append(signal)
     if any(len(signal.values) == longest_chosen for signal in untimed):
-        names = listing([signal.label for signal in untimed if len(signal.values) == longest_chosen])
-        raise MissingOption(f"states no rate for {names}; give --rate HZ", "rate")
+        lacking = [signal for signal in untimed if len(signal.values) == longest_chosen]
+        is_known = options.kind or any(guess_kind(s.label, s.unit, 250) != "signal" for s in lacking)
+        advice = "" if is_known else ", and --kind if it is EEG or pressure"
+        raise MissingOption(
+            f"states no rate for {listing([s.label for s in lacking])}; give --rate HZ{advice}", "rate"
+        )
     if untimed:
         notes.append(
             f"Left out, as of another length and no stated rate: {listing([s.label for s in untimed])}. "

@@ -125,8 +125,10 @@ class RowBatch:
             )
             return np.array([(pair and pair[place]) or "" for pair in pairs], object)
         if isinstance(self._table, np.ndarray):
-            return self._table[:, column.number]
-        return self._table[column.number].to_numpy(dtype=object, na_value="")
+            cells = self._table[:, column.number]
+        else:
+            cells = self._table[column.number].to_numpy(dtype=object, na_value="")
+        return np.array([c.replace(".", ":") for c in cells], object) if column.has_dots_for_colons else cells
 
     def numbers(self, column: Column) -> Floats:
         """NaN where there is none."""

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 from streams.files.tables.cells import PRESSURE_PAIR, CellType, bare, cell_type, unit_in_cell
 
@@ -16,6 +17,7 @@ class Column:
     rises: bool  # in its first cells, as time does
     repeats: bool = False  # its first cells hold few distinct values
     part_of: tuple[int, int] | None = None  # for a number within another column's cells: which, and its place
+    has_dots_for_colons: bool = False  # as in the time of day 12.30.00
     is_unused: bool = False
     holds_marks: bool = False  # as codes, with 0 for none
     stated_samples: int | None = None
@@ -59,6 +61,24 @@ def _rises(cells: list[str]) -> bool:
     except ValueError:
         return False
     return len(numbers) > 2 and sorted(set(numbers)) == numbers
+
+
+def find_dotted_clocks(columns: list[Column], body: list[list[str]]) -> None:
+    """After a column of dates, 12.30.00 is a time of day; so is 12.30, where there is no heading."""
+    for date, column in pairwise(columns):
+        rows = [row for row in body if column.number < len(row)]
+        if date.type != "stamp" or any(":" in row[date.number] for row in rows):
+            continue
+        form = r"([01]?[0-9]|2[0-3])(\.[0-5][0-9])" + ("{2}" if column.label else "{1,2}")
+        cells = [bare(row[column.number]) for row in rows]
+        if len(cells) > 2 and all(re.fullmatch(form, cell) for cell in cells):
+            moments = [
+                (row[date.number], cell.zfill(5 if cell.count(".") == 1 else 8))
+                for row, cell in zip(rows, cells, strict=True)
+            ]
+            same_day = [a[1] < b[1] for a, b in pairwise(moments) if a[0] == b[0]]
+            if same_day and (all(same_day) or not any(same_day)) and len(set(cells)) > 2:
+                column.type, column.has_dots_for_colons = "stamp", True
 
 
 def split_pressure_pairs(columns: list[Column], body: list[list[str]]) -> None:

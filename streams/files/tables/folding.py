@@ -15,8 +15,8 @@ _FASTEST_PACKETS = 32.0  # Hz
 
 
 def folded_label(signals: list[Column], first: RowBatch, rows_a_second: float | None) -> str | None:
-    """The signal's name, if the columns are numbered as an array and do not behave as channels."""
-    parts = [re.fullmatch(r"(.+)\[([0-9]{1,4})\]", column.label) for column in signals]
+    """The signal's name, if the columns are numbered in order and do not behave as channels."""
+    parts = [re.fullmatch(r"(.+?)[\[ _.]?([0-9]{1,4})\]?", column.label) for column in signals]
     numbered = [(match[1].strip(), int(match[2])) for match in parts if match]
     if len(numbered) < max(len(signals), _FEWEST) or not rows_a_second:
         return None
@@ -30,6 +30,8 @@ def folded_label(signals: list[Column], first: RowBatch, rows_a_second: float | 
     along_row = np.abs(np.diff(values, axis=1)).mean()
     over_the_fold = np.abs(values[1:, 0] - values[:-1, -1]).mean()
     down_column = np.abs(np.diff(values, axis=0)).mean()
+    if not signals[0].label.endswith("]"):  # channels are numbered so too; only the values can show it
+        return label if max(along_row, over_the_fold) < min(0.4 * down_column, 2 * along_row) else None
     if max(along_row, over_the_fold) < 0.8 * down_column:
         return label
     # Noise shows neither; then only the slowness of the rows tells.

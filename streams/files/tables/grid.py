@@ -11,6 +11,7 @@ from streams.messages import Floats
 SHORTEST_BEAT = 0.07  # s; whatever comes faster is a waveform, however uneven its stamps
 _USUAL_RATES = [1 / 2.048, 0.5, 1 / 1.024, 1, 10, 20, 25, 32, 40, 50, 60, 62.5, 64, 75, 80, 100, 120, 125]
 _USUAL_RATES += [128, 160, 200, 240, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000, 2048]
+_FARTHEST_WANDER = 0.25  # s
 _LONGEST_HOLD_UP = 2.5  # s for which a link may keep samples back as a matter of course
 _USUAL_PERIODS = np.array([1 / 12, 0.1, 0.125, 0.2, 0.25, 1 / 3, 0.5, 1.0, 1.024, 2.0, 2.048])
 
@@ -46,7 +47,7 @@ def find_grid(times: Floats, stated_rate: float | None = None) -> Grid | None:
     if grid is None or not grid.period > 1e-9:
         return None
     if grid.period < SHORTEST_BEAT:
-        return _held_up(steps, grid, stated_rate) or grid
+        return _widened(steps, _held_up(steps, grid, stated_rate) or grid)
     if rounded := _in_whole_seconds(steps, usual):
         return rounded
     if np.mean(np.abs(steps) <= grid.longest) < 0.7:
@@ -101,6 +102,17 @@ def _held_up(steps: Floats, grid: Grid, stated_rate: float | None) -> Grid | Non
         wanders = np.mean(steps < -grid.period) > 0.002 and jump < 8 * period
         fits = not grid.is_exact and (is_usual or wanders or (is_bursts and grid.is_bunched))
     return Grid(period, max(jump, 1.6 * period), longest) if fits else None
+
+
+def _widened(steps: Floats, grid: Grid) -> Grid:
+    """A clock that often steps back wanders as far forward, so a step of that size is no loss."""
+    back = -steps[(steps < -grid.period) & (steps > -_FARTHEST_WANDER)]
+    if grid.is_exact or len(back) < max(8, 0.002 * len(steps)):
+        return grid
+    longest = grid.period + 1.8 * float(np.percentile(back, 98))
+    if longest <= grid.longest:
+        return grid
+    return Grid(float(steps[np.abs(steps) <= longest].mean()), max(grid.jitter, longest / 2.5), longest)
 
 
 def _in_whole_seconds(steps: Floats, usual: float) -> Grid | None:

@@ -17,7 +17,13 @@ from streams.files.tables.cells import (
     split_unit,
     unescaped,
 )
-from streams.files.tables.columns import Column, Layout, describe_column, split_pressure_pairs
+from streams.files.tables.columns import (
+    Column,
+    Layout,
+    describe_column,
+    find_dotted_clocks,
+    split_pressure_pairs,
+)
 from streams.files.tables.programs import acqknowledge_header, apply_conventions
 from streams.files.tables.separators import find_separator, split_cells, trimmed
 
@@ -91,6 +97,7 @@ def find_layout(text: str, options: ReadOptions, notes: list[str], *, is_live: b
     if width > 1 or "" not in (line.strip() for line in all_lines[:first_line]):
         first_line = _with_empty_rows(all_lines, first_line, separator)
     decimal, is_sure = _decimal(body, columns, separator, options)
+    find_dotted_clocks(columns, body)
     split_pressure_pairs(columns, body)
     layout = Layout(
         separator, decimal, is_sure, first_line, columns, bool(labels), _stated_rate(titles), is_live

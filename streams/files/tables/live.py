@@ -182,7 +182,7 @@ class LiveTable:
         for timed in group:
             has_own = present[timed.places].any(axis=0)
             if head.roles.clock is None or (timed is group[0] and len(group) == 1):
-                has_own[:] = True
+                has_own = np.ones(len(times), bool)
             elif timed is group[0] and timed.timing.rate:  # an empty row is its own, unless it is another's
                 has_own |= ~present.any(axis=0)
             if has_own.any():

@@ -103,9 +103,9 @@ def _parse(chunks: Callable[[], Iterator[str]], stem: str, options: ReadOptions,
         raise failures[0]
     rates = {channel.rate for channel in parsed.channels}
     is_whole = len(rates) == len(gatherer.groups) == 1 and len(parsed.channels) == len(roles.signals)
-    if is_whole and (label := folded_label(roles.signals, first, rates.pop())) and gatherer.is_dense():
-        parsed.channels = [unfolded(label, parsed.channels)]
-        notes.append(folding_note(label, len(roles.signals)))
+    if is_whole and (folded := folded_label(roles.signals, first, rates.pop())) and gatherer.is_dense():
+        parsed.channels = [unfolded(folded, parsed.channels)]
+        notes.append(folding_note(folded, len(roles.signals)))
     parsed.why_empty = "It has times, but no column of values."
     parsed.notes = list(dict.fromkeys(notes))[:_MOST_NOTES]
 

@@ -80,11 +80,10 @@ def name_columns(layout: Layout, given: tuple[str, ...]) -> tuple[str, ...]:
 
 def text_columns(layout: Layout) -> set[int]:
     """Those that pandas must leave as they are written."""
-    times = [c.number for c in layout.columns if c.type == "stamp" or names_time(c)]
-    leading = [c for c in layout.columns[: min(times, default=0)] if c.repeats and not c.unit][:2]
-    return {c.number for c in layout.columns if c.type == "stamp" or c in leading} | {
-        c.number for c in named_keys(layout)
-    }
+    stamps = [column for column in layout.columns if column.type == "stamp"]
+    # Ids such as 0041 lead a table, where they are not named.
+    leading = [c for c in layout.columns[:2] if c.repeats and not c.unit and not names_time(c)]
+    return {c.number for c in [*stamps, *leading, *named_keys(layout)]}
 
 
 def channel_label(column: Column, key: str, roles: Roles, has_groups: bool) -> str:
@@ -144,9 +143,11 @@ def _no_rate(signals: list[Column], first: RowBatch) -> MissingOption:
             "Only for evenly spaced rows, with none absent, can a rate stand in; give --rate HZ",
             "rate",
         )
+    kind = "" if any(column.label for column in signals) else ", and --kind if it is EEG or pressure"
     beats = "; for beat intervals, --kind beats" if len(signals) == 1 else ""
     return MissingOption(
-        f"has no column of times and states no rate; give --rate HZ (or --time-column NAME{beats})", "rate"
+        f"has no column of times and states no rate; give --rate HZ{kind} (or --time-column NAME{beats})",
+        "rate",
     )
 
 

@@ -27,7 +27,7 @@ _DATES = (
 )
 _CLOCK = (
     r"(?P<hour>\d{1,6}):(?P<minute>\d\d?)(?::(?P<second>\d\d?))?(?:[.,:](?P<fraction>\d{1,12}))?"
-    r"(?:\s?(?P<half>[ap])\.?m\.?)?"
+    r"(?:\s?(?P<half>[ap])\.?m\.?| uhr)?"
 )
 _OTHER_CLOCK = r"(?P<hour>\d\d?)h(?P<minute>\d\d)"
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9, "kst": 9}

@@ -22,11 +22,12 @@ _SUBJECT = re.compile(
     r"|[psu]?ids?|mrn|nhs[ _]?(?:no|number)",
     re.IGNORECASE,
 )
+_ID_ENDING = re.compile(r"(?i:\b(?:id|no|nr)|_id|nr|num(?:ber|mer|ero)|code|key)\.?$|I[Dd]$")
 _VALUE = re.compile("(?:value|val|valuenum|reading)s?", re.IGNORECASE)
 # These change within one subject's recording.
 _CIRCUMSTANCES = label_words(
     "day weekday dow week month year period phase state stage sleep wake posture position activity status "
-    "mode quality flag error epoch trial block segment type class rhythm condition arm site side task"
+    "mode quality flag error epoch trial block segment type class rhythm condition arm site side task event"
 )
 _FASTEST_READINGS = 0.25  # s apart
 _OF_THE_DAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|day|night|awake|asleep|[ap]m", re.IGNORECASE)
@@ -50,7 +51,7 @@ def unnamed_keys(candidates: list[Column], clock: Clock, first: RowBatch) -> lis
     """A column that tells subjects or channels apart, whatever it is called."""
     before_time = min(column.number for column in clock.columns)
     candidates = [
-        c for c in candidates if c.type == "text" or (c.type == "number" and c.number < before_time)
+        c for c in candidates if c.type == "text" or (c.type == "number" and c.repeats and not c.unit)
     ]
     if not candidates:
         return []
@@ -65,13 +66,27 @@ def unnamed_keys(candidates: list[Column], clock: Clock, first: RowBatch) -> lis
             return [column]
         if label_words(column.label) & _CIRCUMSTANCES or names_monitor_value(column.label) or column.unit:
             continue
-        if back.any() and changes[back].all() and changes.sum() <= 2 * back.sum() + 1:
+        if (
+            back.any()
+            and changes[back].all()
+            and changes.sum() <= 2 * back.sum() + 1
+            and (column.type == "text" or changes.sum() < len(set(cells)))
+        ):
             return [column]  # time starts again with each
         # Where a waveform runs on without a break, the subject has not changed.
         usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else np.inf
         is_waveform = usual < _FASTEST_READINGS
         if is_waveform and (np.abs(steps[changes]) < 2 * usual).any():
             continue
+        if column.type == "number" and _ID_ENDING.search(column.label) and changes.sum() < len(set(cells)):
+            return [column]
+        if (
+            column.number == 0
+            and column.type == "text"
+            and not is_waveform
+            and not any(map(_OF_THE_DAY.fullmatch, map(str, set(cells))))
+        ):
+            return [column]
         if _holds_ids(
             column, cells, changes, column.number < before_time and (changes.any() or not is_waveform)
         ):

@@ -1,5 +1,7 @@
 """What a column of bare numbers counts: its times, or its beat intervals."""
 
+import re
+
 import numpy as np
 
 from streams.channel_kinds import (
@@ -151,6 +153,8 @@ def _is_biopotential(column: Column) -> bool:
 
 def _has_waveform(signals: list[Column], batch: RowBatch) -> bool:
     """Whether a column is named as a waveform, or moves smoothly to and fro as one does and no trend does."""
+    if sum(bool(re.fullmatch("[TP][3-6]", signal.label)) and not signal.unit for signal in signals) > 1:
+        return True  # together, they are electrodes and not temperatures or pressures
     for signal in signals[:16]:
         if _is_biopotential(signal):
             return True

@@ -191,9 +191,8 @@ def _on_grid(chunks: Chunks, grid: Grid, rate: float, spool: Spool, notes: list[
     if grid.is_bunched and shared > rows / 4:
         notes.append(f"Several rows share each time stamp; they are spread evenly, at {rate:.6g} Hz.")
     elif not grid.is_exact:
-        notes.append(
-            f"The times are uneven by {grid.jitter * 1000:.2g} ms; samples are placed at {rate:.6g} Hz."
-        )
+        jitter = float(f"{grid.jitter * 1000:.2g}")
+        notes.append(f"The times are uneven by {jitter:g} ms; samples are placed at {rate:.6g} Hz.")
     if repeats:
         notes.append(f"{repeats} rows repeat the time of the row before, and are left out.")
     if uneven:

@@ -127,7 +127,8 @@ def _signal(line: str) -> SignalLine:
     if not 1e-30 < abs(gain) < 1e30:
         raise ValueError(f"a gain of {gain}")
     # Resolution, zero, first value, checksum and block size; the description is whatever follows.
-    numbers, label = [], rest[1] if len(rest) > 1 else ""
+    numbers: list[int] = []
+    label = rest[1] if len(rest) > 1 else ""
     while len(numbers) < 5 and label and _WHOLE.fullmatch(label.split()[0]):
         number, label = [*label.split(None, 1), ""][:2]
         numbers.append(int(number))

@@ -115,6 +115,8 @@ SYS, DIA = RR[:60] // 6, RR[60:120] // 10
         ("Datum;Zeit;SYS;DIA", "{0:%d.%m.%Y;%H.%M};{1};{2}"),
         ("Date;Time;SYS;DIA", "{0:%d.%m.%Y;%H%M};{1};{2}"),
         ("Date;Heure;SYS;DIA", "{0:%d/%m/%Y;%Hh%M};{1};{2}"),
+        ("Datum;Zeit;SYS;DIA", "{0:%d.%m.%y;%H.%M.%S};{1};{2}"),
+        ("Datum;Uhrzeit;Blutdruck", "{0:%d.%m.%y;%H:%M} Uhr;{1}/{2}"),
         ("Aika;SYS;DIA", "{0:%d.%m.%Y %H.%M};{1};{2}"),
         ('"Date - Time";"Systole";"Diastole"', '"{0:%d.%m.%Y - %H:%M}";"{1} mmHg";"{2} mmHg"'),
         ("Date,Time,BP (mmHg)", "{0:%F,%H:%M},{1}/{2}"),
@@ -135,6 +137,7 @@ def test_a_diary_of_cuff_readings(tmp_path, header, row):
         ("Akte", ("0041", "0042"), True),
         ("Wer", ("Smith", "Jones"), True),
         ("Pat.Nr.", (1, 2), True),
+        ("Code", (1, 2), True),
         ("Weekday", ("Sun", "Mon"), False),
         ("Posture", ("lying", "standing"), False),
     ],
@@ -229,3 +232,23 @@ def test_beats_with_useless_stamps_are_not_advised_to_take_a_rate(tmp_path):
 def test_a_column_more_in_a_labchart_export_shifts_no_name(tmp_path):
     text = making.labchart_text(pressure(50)).replace("\n", "\tchecked\n").replace("ECG\tchecked", "ECG")
     assert_array_equal(read_text(tmp_path, text, "a.txt")["ABP"].values, pressure(50))
+
+
+def test_patients_whose_rows_alternate_or_whose_times_overlap(tmp_path):
+    alternating = read_text(tmp_path, lines("Who,Time,SYS", ["Anna", "Ben"] * 30, MOMENTS, SYS))
+    assert_array_equal([c.values for c in alternating], [SYS[0::2], SYS[1::2]])
+    overlapping = read_text(tmp_path, lines("Time,Fall,SYS", MOMENTS[:30] * 2, [47] * 30 + [48] * 30, SYS))
+    assert_array_equal([c.values for c in overlapping], [SYS[:30], SYS[30:]])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_packets_whose_stamps_wander_either_way_lose_nothing(tmp_path, seed):
+    wander = np.random.default_rng(seed).normal(0, 0.01, 250).repeat(12)
+    (channel,) = read_text(tmp_path, lines("time (s),Cz", (9 + ROWS / 256 + wander).round(3), NOISE))
+    assert (channel.rate, len(channel.values)) == (256, 3000)
+
+
+def test_plainly_numbered_columns_are_unfolded_only_if_their_values_run_on(tmp_path):
+    header = "time (s)," + ",".join(f"ABP_{n}" for n in range(1, 26))
+    for values, count in ((pressure(3000), 1), (NOISE, 25)):
+        assert len(read_text(tmp_path, lines(header, ROWS[:120] / 5, *values.reshape(-1, 25).T))) == count
