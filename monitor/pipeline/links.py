@@ -9,7 +9,7 @@ from monitor.fractal.resolution import HELD
 from monitor.pipeline.faults import Artefacts, Stretch
 from monitor.pipeline.plans import SeriesPlan
 from monitor.pipeline.recent import Recent
-from monitor.stages.beats.detector import BeatDetector, Beats
+from monitor.stages.beats.detector import BeatDetector, Beats, Timing
 from monitor.stages.beats.faults import MISSING
 from monitor.stages.decimation import BlockMean, Decimator
 from monitor.stages.fir.stage import Lowpass
@@ -140,7 +140,7 @@ class BeatLink(Link):
         signal = self._plan.signal
         kind: Literal["abp", "icp"] = "icp" if signal.kind == "icp" else "abp"
         taps = next((stage.taps for stage in self._plan.filtering if isinstance(stage, Lowpass)), None)
-        timing = signal.settings.timing or "upstroke"
+        timing: Timing = signal.settings.timing or "upstroke"
         self._detector = BeatDetector(self._rate, signal.species, kind, signal.unit, taps, timing)
         self._began = self._stop = position
         self._steps: Log[float] = Log()
