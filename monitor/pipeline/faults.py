@@ -4,9 +4,11 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 
 from monitor.fractal.standing import DEGRADED_COVERAGE, Standing
+from monitor.stages.quality.reasons import BURST, CLIPPING, REASONS
 from monitor.stages.stage import Fault
 
 MAX_REPAIRED = 0.1
+_PASSING = (REASONS[CLIPPING], REASONS[BURST])
 
 Stretch = tuple[int, int, Fault]  # start, stop
 
@@ -65,6 +67,13 @@ class Faults:
             for first, last, _ in runs[max(bisect_left(runs, (start,)) - 1, 0) : bisect_left(runs, (stop,))]:
                 if last > start:
                     yield max(first, start), min(last, stop), fault
+
+    def is_passing(self, position: int) -> bool:
+        """Whether the sample was left out of a signal that goes on beneath, so is not absent."""
+        return any(
+            fault.reason in _PASSING and not fault.inherited and runs.count(position, position + 1)
+            for fault, runs in self.noted.items()
+        )
 
     def of_window(self, start: int, stop: int) -> tuple[float, str | None, str | None]:
         """The share repaired, the cause of the gaps, and what spoils too many of the samples kept.

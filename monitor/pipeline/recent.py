@@ -180,6 +180,8 @@ class Recent:
             if end - first >= _MISSING_RUN and self._last_missing >= end:
                 newest = self.cleaned.read(end - _MISSING_RUN, end, rows)
                 for row in np.flatnonzero(np.isnan(newest).all(axis=1)).tolist():
+                    if self._faults[rows][row].is_passing(end - 1):
+                        continue
                     amiss[row, place] = (True, *amiss.get((row, place), (False, *_NO_FAULTS))[1:])
         readings = Readings(
             bed=outlet.bed,

@@ -65,3 +65,14 @@ def test_where_a_pressure_gives_no_beats_its_waveform_is_marked():
     found = artefacts(whole, len(x))
     assert [one[2:] for one in found if one[0] == "flush"] == [pytest.approx((20, 8), abs=1.5)]
     assert artefacts(whole, 37) == found
+
+
+@pytest.mark.parametrize(("seconds", "states"), [(0.3, {"ok"}), (12, {"ok", "degraded"})])
+def test_brief_clipping_is_left_out_and_costs_no_reading(seconds, states):
+    x = brain(128, 60)
+    x[40 * 128 : round((40 + seconds) * 128)] = 200
+    readings = Pipeline().push(block(x, kind="eeg", rate=128.0, unit="uV"))
+    spectra = [one for one in readings if one.method == "mfdfa" and one.t > T0 + 35]
+    assert {one.state for one in spectra} == states
+    assert spectra[-1].quality["coverage"] < 1
+    assert all("clipping" in one.reason for one in spectra if one.reason)

@@ -64,7 +64,7 @@ def test_the_example_is_valid_as_written_and_with_every_line_in_use():
     text = Path(fracmon.__file__).with_name("example.toml").read_text()
     assert parse_config(text).channel == []
     full = parse_config(re.sub(r"(?m)^#(?=\S)", "", text))
-    assert (len(full.channel), len(full.rule), len(full.sink)) == (2, 2, 3)
+    assert (len(full.channel), len(full.rule), len(full.sink)) == (4, 2, 3)
 
 
 @pytest.mark.parametrize(
