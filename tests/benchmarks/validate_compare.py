@@ -21,7 +21,7 @@ BEATS = 520
 
 def effect(what, comparison, series, index, a, b, sign):
     tests = [test for test in held(comparison, series, index, a, b) if test.effect * sign > 0]
-    figure = f"corrected p = {min(test.p_adjusted for test in tests):.3f}" if tests else "not found"
+    figure = f"corrected p = {min(test.p_adjusted for test in tests):.1g}" if tests else "not found"
     show(what, figure, "found", bool(tests))
 
 
@@ -30,10 +30,11 @@ def nothing(what, tests):
 
 
 def effects(folder):
+    # As in the paper, the transients are left out.
     stages = [
         ("rest", "", "Simulated: stress"),
-        ("stress", "Simulated: stress", "recovery"),
-        ("recovery", "recovery", ""),
+        ("stress", "Simulated: stress + 20 s", "recovery"),
+        ("recovery", "recovery + 20 s", ""),
     ]
     files = scenario_files(folder, "rat-stress", 8)
     rows = [[file, file, *stage] for file in files for stage in stages]
@@ -56,7 +57,7 @@ def effects(folder):
     rows = [
         [file, file, *stage] for file in scenario_files(folder, "blood-flow", 10, 3600) for stage in stages
     ]
-    flow = compared(folder, PERIODS, rows, indices=("wtmm_width",))
+    flow = compared(folder, PERIODS, rows, {"species": "rodent"}, indices=("wtmm_width",))
     effect(
         "10 rats: the endothelial band widens",
         flow,
@@ -140,6 +141,8 @@ def icu_halves(count):
 def main(cohorts=200):
     with tempfile.TemporaryDirectory() as name:
         effects(Path(name))
+        if not cohorts:
+            return
         false_findings(
             "simulated cohorts with no effect", (null_cohort(Path(name), at) for at in range(cohorts))
         )

@@ -1,5 +1,6 @@
 """The design table: which period of which file belongs to which subject, group and condition."""
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -123,7 +124,7 @@ def _row(line: int, cells: dict[str, str], folder: Path, options: ReadOptions) -
         clean_text(cells.get(name, ""), 300)
         for name in ("subject", "group", "condition", "from", "to", "series")
     )
-    return Row(line, folder / cells["file"], replace(options, **own), *texts)
+    return Row(line, folder / os.path.expanduser(cells["file"]), replace(options, **own), *texts)
 
 
 def _check(rows: Sequence[Row]) -> None:

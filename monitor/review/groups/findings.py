@@ -89,7 +89,8 @@ def _sentence(comparison: Comparison, tests: Sequence[RankTest]) -> str:
             agree = int(np.sum((table[:, 1] - table[:, 0]) * (test.effect or 1) > 0))
             text += f", in {agree} of {test.n} subjects"
     ps = f"p = {p_text(test.p)}, corrected {p_text(test.p_adjusted)}"
-    return f"{text}. {TEST_NAMES[test.test]}, n = {test.n}: {'at best ' * (len(tests) > 1)}{ps}."
+    count = "" if text.endswith("subjects") else f", n = {test.n},"
+    return f"{text}; {TEST_NAMES[test.test]}{count} {'at best ' * (len(tests) > 1)}{ps}."
 
 
 def _scales(comparison: Comparison, tests: Sequence[RankTest]) -> str:
