@@ -17,7 +17,7 @@ class Expected(NamedTuple):
     """Where a channel stood in the previous stay."""
 
     run: str
-    index: int
+    next_index: int
     position: int
     cut: float | None  # the moment of the change on this run's clock; None where the order alone decides
 
@@ -61,7 +61,7 @@ class Handover:
     def begin(self, block: Block) -> int:
         """A channel's first block in the new stay: how many samples were lost just before it."""
         expected = self.expected.pop(block.channel, None)
-        return max(block.index - expected.index, 0) if expected and expected.run == block.run else 0
+        return max(block.index - expected.next_index, 0) if expected and expected.run == block.run else 0
 
     def _judge(self, channel: str, reached: float, now: float) -> list[Message]:
         held = self._held.pop(channel, None)
@@ -81,12 +81,12 @@ class Handover:
 
     def _give_back(self, block: Block) -> None:
         expected = self.expected.get(block.channel)
-        if expected is None or (skipped := block.index - expected.index) <= -len(block.values):
+        if expected is None or (skipped := block.index - expected.next_index) <= -len(block.values):
             return
         if skipped < 0:
             block, skipped = block.cut(-skipped), 0
         placed, count = Placed(block, expected.position + skipped, skipped), len(block.values)
         self.late.append(placed)
         self.expected[block.channel] = expected._replace(
-            index=block.index + count, position=placed.position + count
+            next_index=block.index + count, position=placed.position + count
         )

@@ -64,7 +64,7 @@ class Monitor:
         deliver_replayed: bool = False,
         warm_up: bool = True,
     ) -> None:
-        self.player: Player | None = None
+        self._player: Player | None = None
         self.timeline: Timeline | None = None  # of the file, where the player replays one
         self._version = version("fracmon")
         with ExitStack() as opened:
@@ -125,6 +125,14 @@ class Monitor:
             bed.keep_notes()
             self._record_series(bed)
         self._opened.close()
+
+    @property
+    def player(self) -> Player | None:
+        return self._player
+
+    @player.setter
+    def player(self, player: Player) -> None:
+        self._player, self.ward.has_own_player = player, True
 
     @property
     def healthy(self) -> bool:

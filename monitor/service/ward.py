@@ -41,6 +41,7 @@ class Ward:
     ) -> None:
         self.beds: dict[str, Bed] = {}
         self.stays = stays
+        self.has_own_player = False
         self._rules = rules
         self._recorder = recorder
         self._engine = engine
@@ -228,7 +229,7 @@ class Ward:
 
     def _screen(self, name: str, blocks: list[Block], now: float, held_back: bool) -> None:
         bed = self.beds[name]
-        if blocks[0].source != "replay":  # a player starts a new run at each seek and lap
+        if not self.has_own_player:  # which starts a new run at each seek and lap, and has no rival
             blocks = bed.rivals.screen(blocks, bed.feeds, now)
         if blocks:
             self._place(bed, blocks, now, held_back)
