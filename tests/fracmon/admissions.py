@@ -38,6 +38,7 @@ index = "mean"
 above = 500
 for = 0
 [[sink]]
+name = "ward"
 type = "webhook"
 url = "{url}"
 secret_env = "SECRET"
@@ -143,7 +144,7 @@ class Trial:
         struck = time.time()
         if fault == "closed log":
             self.monitor.close_log()
-            self.monitor.request("limits", {"bed": "", "series": "", "index": ""})
+            self.monitor.post("sinks/resend", sink="ward")  # which is logged
         if fault == "receiver outage":
             self.receiver.answer = 503
             threading.Timer(5 * length, setattr, [self.receiver, "answer", 200]).start()
