@@ -92,7 +92,7 @@ for _reader in (
     ),
     Reader(
         name="MATLAB",
-        opener="streams.files.matlab:parse_matlab",
+        opener="streams.files.matlab.reading:parse_matlab",
         suffixes=(".mat",),
         recognises=lambda file: (
             bool(re.match(rb"(?s)MATLAB.{120}(IM|MI)", file.head)) and file.path.suffix.lower() != ".set"

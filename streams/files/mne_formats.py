@@ -14,6 +14,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from streams.errors import InputError
+from streams.files.matlab.checking import check_elements
 from streams.files.mne_paths import header_entries, named_file
 from streams.files.options import ReadOptions
 from streams.files.parsed import MAX_FILE_CHANNELS, VALUES_PER_READ, Parsed, RawMark, local_timestamp
@@ -78,6 +79,7 @@ def _new_segments(markers: Path) -> list[tuple[int, float]]:
 def parse_eeglab(path: Path, _: ReadOptions) -> Parsed:
     check_whole(path.stat().st_size, "save it from EEGLAB as two files, .set and .fdt")
     with _quietly("an EEGLAB dataset"):
+        check_elements(path)
         try:
             raw = mne.io.read_raw_eeglab(path)
         except TypeError as error:

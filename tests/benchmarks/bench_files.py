@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from streams.files import open_file
-from tests.benchmarks.measuring import show
+from tests.benchmarks.measuring import best_seconds, show
 from tests.streams.files.making import edf_bytes, pressure
 
 # Linux's high-water mark: getrusage's is inherited from the parent, and sampling misses the parser's peaks.
@@ -48,6 +48,14 @@ def seconds_to_read(path, samples):
     return time.process_time() - began
 
 
+def seconds_to_seek(path, elapsed):
+    """To places ten minutes apart, so that none finds the last one's samples still at hand."""
+    with open_file(path) as file:
+        return best_seconds(
+            lambda: [next(file.blocks_from(file.start + elapsed + 600 * n)) for n in range(10)]
+        )
+
+
 def peak_megabytes(path):
     return float(subprocess.check_output([sys.executable, "-c", PEAK, path]))
 
@@ -68,6 +76,10 @@ def main(folder):
     show("Read 6 hours of it with ISO 8601 times", f"{dated:.1f} s")
     edf = write_edf(folder / "day.edf", 86_400)
     show("Read a day of four 125 Hz channels in EDF", f"{seconds_to_read(edf, 43_200_000):.1f} s")
+    early, late = (seconds_to_seek(edf, hours * 3600) for hours in (1, 22))
+    show(
+        "First block from 22 h into that EDF, against 1 h", f"{late / early:.1f} times", "2", late < 2 * early
+    )
     for name, write, long in (("CSV", write_csv, day), ("EDF", write_edf, edf)):
         low, high = peak_megabytes(write(folder / f"short.{name.lower()}", 8640)), peak_megabytes(long)
         show(f"Memory reading {name}: 2.4 h, 24 h", f"{low:.0f} MB, {high:.0f} MB", "flat", high < 1.15 * low)

@@ -141,3 +141,10 @@ def test_what_would_unpack_past_the_limit_is_refused(tmp_path, monkeypatch):
     for name in ("a.npz", "a.mat"):
         with pytest.raises(InputError, match="can only be read whole"):
             read(tmp_path / name, rate=100)
+
+
+def test_an_element_of_no_known_type_is_refused_before_scipy_crashes_on_it(tmp_path):
+    data = matlab_bytes({"ABP": ABP, "fs": 125.0})
+    tag = b"\x09\0\0\0" + (8 * len(ABP)).to_bytes(4, "little")
+    with pytest.raises(InputError, match=r"damaged.*type 99"):
+        read_text(tmp_path, data.replace(tag, b"\x63" + tag[1:]), "a.mat")

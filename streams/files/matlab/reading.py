@@ -1,6 +1,5 @@
 """MATLAB files, through scipy, and pymatreader for version 7.3. Both read a file whole."""
 
-import math
 import re
 import warnings
 from dataclasses import replace
@@ -11,6 +10,7 @@ import numpy as np
 import scipy.io
 
 from streams.files.labchart.matlab_export import is_labchart_export, parse_labchart_export
+from streams.files.matlab.checking import REMEDY, check_elements
 from streams.files.names import decode
 from streams.files.options import ReadOptions
 from streams.files.parsed import Parsed
@@ -18,12 +18,11 @@ from streams.files.registry import require
 from streams.files.segments import check_whole, decoding
 from streams.files.variables import parse_variables
 
-_REMEDY = "save fewer variables or a shorter stretch"
 _PHYSIONET_MISSING = -32768
 
 
 def parse_matlab(path: Path, options: ReadOptions) -> Parsed:
-    check_whole(path.stat().st_size, _REMEDY)
+    check_whole(path.stat().st_size, REMEDY)
     with decoding("a MATLAB file"), warnings.catch_warnings(action="ignore"):
         variables = _load(path)
         if is_labchart_export(variables):
@@ -41,8 +40,7 @@ def parse_matlab(path: Path, options: ReadOptions) -> Parsed:
 def _load(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         if scipy.io.matlab.matfile_version(file)[0] < 2:
-            shapes = [shape for _, shape, _ in scipy.io.whosmat(file)]
-            check_whole(8 * sum(math.prod(map(int, shape)) for shape in shapes), _REMEDY)
+            check_elements(path)
             return dict(scipy.io.loadmat(file, simplify_cells=True))
     require("matlab", "pymatreader", "MATLAB 7.3 files")
     import h5py
@@ -51,7 +49,7 @@ def _load(path: Path) -> dict[str, Any]:
     sizes: list[int] = []
     with h5py.File(path) as hdf:
         hdf.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
-    check_whole(sum(sizes), _REMEDY)
+    check_whole(sum(sizes), REMEDY)
     return dict(read_mat(str(path)))
 
 
