@@ -10,6 +10,7 @@ from streams.wire.sequence import Placed, same_format
 
 _LONG_ENOUGH = 2048  # samples
 _LONGEST_WAIT = 30.0  # seconds of signal, which keeps the channels in step
+_ROUNDING = 2e-6  # seconds, of a Unix time
 _SAME_TIME = 1e-5  # seconds; rounding, not jitter
 
 
@@ -68,3 +69,11 @@ def join(parts: list[Block]) -> Block:
     times = [part.times for part in parts if part.times is not None]
     values = np.concatenate([part.values for part in parts])
     return structs.replace(parts[0], values=values, times=np.concatenate(times) if times else None)
+
+
+def split_at(block: Block, t: float) -> tuple[Block | None, Block | None]:
+    """The samples before a time, and the others. One that is on it but for rounding is not before it."""
+    if block.last_time < t - _ROUNDING:
+        return block, None
+    count = 0 if block.t >= t else int(block.sample_times().searchsorted(t - _ROUNDING))
+    return (block.cut(0, count), block.cut(count)) if count else (None, block)

@@ -52,6 +52,17 @@ def with_edits(path: Path, marks: Iterable[Mark], bed: str, start: float) -> lis
     )
 
 
+def without_edits(path: Path, marks: Iterable[Mark], bed: str, start: float) -> list[Mark]:
+    """The file's own marks again."""
+    try:
+        edits = _load(path, start)
+    except InputError:
+        return list(marks)  # so none were applied
+    added = {(entry.t, entry.text) for entry in edits.added}
+    removed = [Mark(bed=bed, t=e.t, text=e.text, duration=e.duration, source="replay") for e in edits.removed]
+    return sorted([*(mark for mark in marks if (mark.t, mark.text) not in added), *removed], key=_time)
+
+
 def edit_mark(path: Path, start: float, old: Mark | None, new: Mark | None) -> None:
     """Put `new` in the place of `old`. Without `old` that adds a mark, and without `new` it removes one."""
     edits = _load(path, start)

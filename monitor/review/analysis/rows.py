@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.pipeline.readings import Readings
 from streams.export.cells import text_cell
-from streams.messages import Alert, Floats
+from streams.messages import Alert, Floats, Reading
 from streams.times import is_dated, iso_time
 
 READINGS_HEADER = b"time,elapsed,bed,series,index,value,state,error,reason\n"
@@ -68,6 +68,18 @@ class Rows:
         parts[3::_PARTS] = _number_cells(readings.numbers[:, :, :count])
         parts[4::_PARTS], parts[5::_PARTS], parts[6::_PARTS] = states, _number_cells(errors), reasons
         return b"".join(parts)
+
+    def of_recorded(self, readings: Iterable[Reading]) -> bytes:
+        """The same for readings that come one by one."""
+        lines = []
+        for each in readings:
+            begin, reason = f"{self._when(each.t)},{text_cell(each.series)}", text_cell(each.reason or "")
+            lines += [
+                f"{begin},{index},{number_cell(value)},{each.state},"
+                f"{number_cell(each.errors.get(index))},{reason}\n"
+                for index, value in each.indices.items()
+            ]
+        return "".join(lines).encode("utf-8", "replace")
 
     def of_alerts(self, alerts: Iterable[Alert]) -> bytes:
         """A row for each transition. Alerts are numbered, since their ids differ from run to run."""
