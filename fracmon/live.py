@@ -95,7 +95,8 @@ class Session:
             finally:
                 publisher.close(0)
 
-        player = self._player = Player(source, publisher, backlog=monitor.backlog, rewind=rewind, **settings)
+        settings.setdefault("rewind", rewind)
+        player = self._player = Player(source, publisher, backlog=monitor.backlog, **settings)
         self._hold = hold or self.child
         monitor.player = player
         self._start("player", send)

@@ -10,6 +10,7 @@ from PyQt6.QtWidgets import QMenu, QMenuBar, QWidget
 
 from gui.dialogs.question import Question
 from gui.operations import Operations
+from gui.review.commands import review_commands
 from gui.scene import SPANS, Page
 from gui.widgets import across, label
 from streams.vocabulary import NOTICE
@@ -22,7 +23,15 @@ class Actions:
         self._window, self._bar = window, bar
         self._scene, self._do = operations.scene, operations
         self._all: dict[str, tuple[QAction, Test | None, Test | None]] = {}
-        for build in (self._file, self._bed, self._alerts, self._view, self._replay, self._help):
+        for build in (
+            self._file,
+            self._bed,
+            self._alerts,
+            self._view,
+            self._review,
+            self._replay,
+            self._help,
+        ):
             build()
 
     def __getitem__(self, name: str) -> QAction:
@@ -62,9 +71,10 @@ class Actions:
         # The window holds it too, so that its key works in full screen, where the menus are hidden.
         self._window.addAction(action)
         self._all[name] = (action, possible, checked)
+        self._do.commands[name] = action
 
     def _has_bed(self) -> bool:
-        return self._scene.bed is not None and self._scene.page != "ward"
+        return self._scene.bed is not None and self._scene.at_bed and self._scene.review is None
 
     def _has_trends(self) -> bool:
         return self._scene.bed is not None and self._scene.page == "bedside"
@@ -73,8 +83,13 @@ class Actions:
         menu, do = self._menu("&File"), self._do
         add = partial(self._add, menu)
         add("open", "Open a file…", "Ctrl+O", do.opener.choose_file)
+        add("recordings", "Recordings…", "Ctrl+L", do.opener.list_recordings)
         add("demo", "Start the demo", "Ctrl+D", do.opener.open_demo)
-        add("close", "Close the file or demo", "Ctrl+W", do.opener.close, lambda: do.opener.own)
+
+        def something_open() -> object:
+            return do.opener.own or self._scene.file or self._scene.page == "recordings"
+
+        add("close", "Close the file or demo", "Ctrl+W", do.opener.close_shown, something_open, short="Close")
         menu.addSeparator()
         add("picture", "Save a picture…", "Ctrl+S", do.save_picture, short="Picture")
         add("export", "Export the signals…", "Ctrl+E", do.export, self._has_bed, short="Export")
@@ -131,6 +146,15 @@ class Actions:
         page("bedside", "1", lambda: scene.monitor and (scene.bed or not scene.monitor.beds))
         page("detail", "2", lambda: scene.bed)
         page("alerts", "3", lambda: scene.monitor and (scene.bed or not scene.monitor.beds))
+        page("review", "4", lambda: scene.bed)
+        add(
+            "file",
+            "File under review",
+            "5",
+            partial(do.show_page, "file"),
+            lambda: scene.file,
+            short="Back to the file",
+        )
         menu.addSeparator()
         spans, sweeps = self._menu("Trend span", menu), self._menu("Waveform length", menu)
         for text, span in {"Auto": 0.0, **SPANS}.items():
@@ -141,7 +165,13 @@ class Actions:
         add("longer", "Longer trends", "-", partial(do.step_span, 1), self._has_trends)
         add("earlier", "Earlier", "Left", partial(do.pan, -0.25), self._has_trends)
         add("later", "Later", "Right", partial(do.pan, 0.25), self._has_trends)
-        add("now", "Back to now", "End", scene.resume, lambda: scene.pinned_end is not None)
+        add(
+            "now",
+            "Back to now",
+            "End",
+            scene.resume,
+            lambda: scene.pinned_end is not None and not scene.review,
+        )
         add("previous", "Previous series", "Up", partial(do.step_detail, -1), in_detail)
         add("next", "Next series", "Down", partial(do.step_detail, 1), in_detail)
         menu.addSeparator()
@@ -156,13 +186,28 @@ class Actions:
         )
         add("light", "Light theme", "T", do.toggle_theme, None, lambda: chosen.theme == "light")
         add("full", "Full screen", "F11", do.toggle_full_screen, None, window.isFullScreen)
-        add("leave", "Leave full screen", "Esc", do.toggle_full_screen, window.isFullScreen)
+        add(
+            "leave",
+            "Leave full screen",
+            "Esc",
+            do.toggle_full_screen,
+            lambda: window.isFullScreen() and not (scene.review and scene.review.periods),
+        )
+
+    def _review(self) -> None:
+        menu = self._menu("Rev&iew")
+        for command in review_commands(self._do.review):
+            if command is None:
+                menu.addSeparator()
+            else:
+                name, text, keys, short, run, possible = command
+                self._add(menu, f"review {name}", text, keys, run, possible, short=short)
 
     def _replay(self) -> None:
         playback = self._do.playback
 
         def replaying() -> bool:
-            return self._scene.replay is not None and self._scene.page != "ward"
+            return self._scene.replay is not None and self._scene.at_bed and self._scene.review is None
 
         add = partial(self._add, self._menu("&Replay"), possible=replaying)
         add("play", "Play or pause", "Space", playback.toggle)
@@ -177,7 +222,12 @@ class Actions:
 
     def _show_keys(self) -> None:
         sheet = Question(self._window, "Keys", NOTICE, "Close", cancel=False)
-        keyed = [action for action, _, _ in self._all.values() if action.shortcuts()]
+        reviewing = self._scene.review is not None
+        keyed = [
+            action
+            for name, (action, _, _) in self._all.items()
+            if action.shortcuts() and (name.startswith("review ") == reviewing or action.isEnabled())
+        ]
         half = (len(keyed) + 1) // 2
         columns = across(spacing=18)
         for part in (keyed[:half], keyed[half:]):

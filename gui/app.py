@@ -4,7 +4,7 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from types import TracebackType
 
 from PyQt6.QtCore import QTimer
@@ -12,6 +12,7 @@ from PyQt6.QtWidgets import QApplication
 from pyqtgraph.util.garbage_collector import GarbageCollector
 
 from gui.client.address import Address
+from gui.opener import Opener
 from gui.preferences import default_path
 from gui.window import Window
 
@@ -22,7 +23,12 @@ def make_application() -> QApplication:
     return application
 
 
-def run_window(addresses: list[Address], command: Sequence[str], stop: threading.Event) -> None:
+def run_window(
+    addresses: list[Address],
+    command: Sequence[str],
+    stop: threading.Event,
+    begin: Callable[[Opener], None] | None = None,
+) -> None:
     """Show the window until it is closed, `stop` is set, or Ctrl-C or SIGTERM comes."""
     # An exception raised by a signal inside Qt's loop would be lost, or would abort the process.
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -32,6 +38,8 @@ def run_window(addresses: list[Address], command: Sequence[str], stop: threading
     # Python would otherwise collect Qt's objects on whichever thread was running, which Qt cannot bear.
     collector = GarbageCollector()
     window = Window(addresses, command, default_path())
+    if begin:
+        begin(window.operations.opener)
     window.show()
     watch = QTimer()
     watch.timeout.connect(lambda: application.exit() if stop.is_set() else None)

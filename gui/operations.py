@@ -1,26 +1,25 @@
 """What the user can do, whether by key, menu or button."""
 
-import re
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 from urllib.parse import quote
 
-from PyQt6 import sip
 from PyQt6.QtCore import QObject, Qt
+from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QWidget
 
 from gui import words
-from gui.client.bed import Bed
-from gui.client.monitor import Monitor
 from gui.dialogs.channels import ChannelList
 from gui.dialogs.files import ask_path
 from gui.dialogs.limits import LimitsDialog
 from gui.dialogs.question import Question, tell
+from gui.errands import Errands
 from gui.opener import Opener
 from gui.playback import Playback
+from gui.review.operations import ReviewOperations
 from gui.scene import LOST_RULE, SPANS, Page, Raised, Scene
 from gui.speaker import Speaker
 from gui.tones import Tones
@@ -28,13 +27,10 @@ from gui.widgets import Signal
 from streams.api.alerts import BaselineRequest, ResendRequest
 from streams.api.common import BedRequest, Done, Request
 from streams.api.review import MarkRequest
-from streams.errors import InputError
 from streams.messages import Alert, Mark
 from streams.times import format_clock
 
 T = TypeVar("T")
-
-_NEWS_SECONDS = 8.0
 
 
 class Operations(QObject):
@@ -43,20 +39,21 @@ class Operations(QObject):
     def __init__(self, window: QWidget, scene: Scene, command: Sequence[str]) -> None:
         super().__init__()
         self.scene = scene
-        self.opener = Opener(window, scene, command)
-        self.playback = Playback(scene, self.changed.emit, partial(self._fail, "steer the replay"))
+        self.commands: dict[str, QAction] = {}  # by name, once the menus are made
+        self.errands = Errands(window, self.changed.emit)
+        self.opener = Opener(window, scene, command, self.changed.emit)
+        self.playback = Playback(scene, self.changed.emit, partial(self.errands.fail, "steer the replay"))
         self.speaker = Speaker()
         self.tones = Tones(self.speaker.play)
+        self.review = ReviewOperations(window, scene, self.errands, self.opener, self.playback)
         self._window = window
-        self._news, self._news_until = "", 0.0
-        self._downloads: list[str] = []
 
     @property
     def news(self) -> str:
         """What the user's last action came to, or is busy with."""
         if self.opener.starting:
             return f"Opening {self.opener.starting}…"
-        return self._news if time.monotonic() < self._news_until else next(iter(self._downloads), "")
+        return self.errands.news
 
     def toggle_theme(self) -> None:
         chosen = self.scene.preferences
@@ -74,7 +71,26 @@ class Operations(QObject):
         self._window.setWindowState(self._window.windowState() ^ Qt.WindowState.WindowFullScreen)
 
     def show_page(self, page: Page) -> None:
-        self.scene.page = page
+        if page == "review":
+            self.look_back()
+        else:
+            self.scene.page = page
+
+    def look_back(self, t: float | None = None, series: str | None = None, index: str | None = None) -> None:
+        """Review the bed in view; with `t`, that moment of it, on the span that the bedside shows."""
+        bed = self.scene.shown
+        if bed and (review := self.scene.look_back(self.changed.emit)) and t is not None:
+            span, end = self.scene.trend_interval(bed)
+            review.arrive(t, (end - span, end), (series, index) if series and index else None)
+        self.changed.emit()
+
+    def show_notes(self) -> None:
+        if (review := self.scene.review) and review.outline:
+            tell(
+                self._window,
+                f"Notes on {review.title}",
+                "\n".join(note[:400] for note in review.outline.notes[:20]),
+            )
 
     def show_detail(self, series: str) -> None:
         self.scene.detail_series, self.scene.page = series, "detail"
@@ -92,11 +108,12 @@ class Operations(QObject):
         self.scene.pan(spans)
         self.changed.emit()
 
-    def step_span(self, step: int) -> None:
+    def step_span(self, step: int, about: float | None = None) -> None:
         if bed := self.scene.shown:
             now, _ = self.scene.trend_interval(bed)
             further = [span for span in list(SPANS.values())[::step] if span * step > now * step]
-            self.scene.preferences.span = further[0] if further else self.scene.preferences.span
+            if further:
+                self.scene.zoom(further[0], about)
             self.changed.emit()
 
     def choose_channels(self) -> None:
@@ -134,7 +151,9 @@ class Operations(QObject):
             self.changed.emit()
 
         monitor.connection.call(
-            lambda http: http.post(path, None, Alert), done, lambda why: self._say(f"Not acknowledged: {why}")
+            lambda http: http.post(path, None, Alert),
+            done,
+            lambda why: self.errands.say(f"Not acknowledged: {why}"),
         )
 
     def mark(self, t: float | None = None) -> None:
@@ -187,8 +206,8 @@ class Operations(QObject):
         if monitor := self.scene.monitor:
             monitor.connection.call(
                 lambda http: http.post("sinks/resend", ResendRequest(sink=sink), Done),
-                lambda done: self._say(f"{done.count} queued again for {sink}"),
-                partial(self._fail, "send again"),
+                lambda done: self.errands.say(f"{done.count} queued again for {sink}"),
+                partial(self.errands.fail, "send again"),
             )
 
     def save_picture(self) -> None:
@@ -196,9 +215,9 @@ class Operations(QObject):
 
         def save(path: Path) -> None:
             if picture.save(str(path), None if path.suffix.lower() in (".jpg", ".jpeg") else "PNG"):
-                self._say(f"Saved {path}")
+                self.errands.say(f"Saved {path}")
             else:
-                self._fail("save the picture", f"{path} cannot be written; choose another folder")
+                self.errands.fail("save the picture", f"{path} cannot be written; choose another folder")
 
         self._ask_where("Save a picture", ["PNG picture (*.png)"], save)
 
@@ -207,37 +226,31 @@ class Operations(QObject):
 
             def save(path: Path) -> None:
                 form = "edf" if path.suffix.lower() == ".edf" else "csv"
-                self._download(monitor, bed, "export", [("format", form)], path, "export the signals")
+                self.errands.download(
+                    monitor.connection,
+                    "export",
+                    [("bed", bed.name), ("format", form)],
+                    path,
+                    "export the signals",
+                )
 
             self._ask_where("Export the signals", ["CSV table (*.csv)", "EDF+ (*.edf)"], save)
 
     def report(self) -> None:
         if (monitor := self.scene.monitor) and (bed := self.scene.bed):
-            save = partial(self._download, monitor, bed, "report", [], what="make the report")
+            save = partial(
+                self.errands.download,
+                monitor.connection,
+                "report",
+                [("bed", bed.name)],
+                what="make the report",
+            )
             self._ask_where("Make a report", ["Web page (*.html)"], save)
 
     def _ask_where(self, title: str, filters: list[str], chosen: Callable[[Path], object]) -> None:
-        bed = self.scene.shown if self.scene.page != "ward" else None
+        bed = self.scene.shown if self.scene.at_bed else None
         name = f"{bed.name[:60]} {format_clock(bed.status.t, date=True)}" if bed else "fracmon"
-        ask_path(
-            self._window, self.scene.preferences, title, filters, chosen, re.sub(r"\W+", "-", name).strip("-")
-        )
-
-    def _download(
-        self, monitor: Monitor, bed: Bed, path: str, query: list[tuple[str, str]], target: Path, what: str
-    ) -> None:
-        self._downloads.append(busy := f"Making {target.name}…")
-        self._say(busy)
-
-        def finish(report: Callable[[Any], None], outcome: object) -> None:
-            self._downloads.remove(busy)
-            report(outcome)
-
-        monitor.connection.call(
-            lambda http: http.download(path, [("bed", bed.name), *query], target),
-            partial(finish, lambda saved: self._say(f"Saved {saved}")),
-            partial(finish, partial(self._fail, what)),
-        )
+        ask_path(self._window, self.scene.preferences, title, filters, chosen, name)
 
     def _ask(
         self,
@@ -247,30 +260,5 @@ class Operations(QObject):
         kind: type[T],
         outcome: Callable[[T], str],
     ) -> None:
-        """The question stays open, with what was typed, until the monitor has accepted the request."""
-        monitor = self.scene.monitor
-
-        def done(answer: T) -> None:
-            if not sip.isdeleted(question):
-                question.accept()
-            self._say(outcome(answer))
-
-        def failed(why: str) -> None:
-            (self._say if sip.isdeleted(question) else question.object_to)(f"Not done: {why}")
-
-        def send() -> None:
-            if monitor is None or monitor not in self.scene.monitors:
-                raise InputError("That monitor has been closed")
-            body = request()
-            monitor.connection.call(lambda http: http.post(path, body, kind), done, failed)
-
-        question.confirmed = send
-        question.open()
-
-    def _say(self, news: str) -> None:
-        self._news, self._news_until = news, time.monotonic() + _NEWS_SECONDS
-        self.changed.emit()
-
-    def _fail(self, what: str, why: str) -> None:
-        self._say("")
-        tell(self._window, "Not done", f"Could not {what}: {why}")
+        connection = self.scene.monitor.connection if self.scene.monitor else None
+        self.errands.ask(question, connection, path, request, kind, outcome)

@@ -31,10 +31,16 @@ class Playback:
             if further:
                 self.set_speed(further[0])
 
-    def seek(self, t: float) -> None:
+    def seek(self, t: float, paused: bool | None = None) -> None:
         if replay := self._scene.replay:
             self._scene.resume()
-            self._send(ReplayRequest(seek=min(max(t, replay.start), replay.end)))
+            request = ReplayRequest(seek=min(max(t, replay.start), replay.end), paused=paused)
+            # At full speed the place sought would be gone before it was seen.
+            if replay.speed is None and paused is None:
+                request.paused = True
+            elif replay.speed is None:
+                request.speed = 1.0
+            self._send(request)
 
     def skip(self, share: float) -> None:
         """Move by a share of the recording's length."""

@@ -1,6 +1,7 @@
 """What the user is looking at: which bed of which monitor, on which page, over what time."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,13 +12,15 @@ from gui.client.address import Address
 from gui.client.bed import Bed
 from gui.client.monitor import Monitor
 from gui.preferences import BedChoices, Preferences
+from gui.review.state import Review
 from gui.standing import default_indices, default_series, indices_of, usual_order
 from streams.api.review import ReplayStatus
 from streams.api.series import SeriesInfo
 from streams.messages import Alert
 from streams.times import format_clock
 
-Page = Literal["ward", "bedside", "detail", "alerts"]
+# "review" looks back on the bed in view; "file" reviews a recording that is no bed's.
+Page = Literal["ward", "bedside", "detail", "alerts", "review", "file", "recordings"]
 
 SPANS = {
     "5 min": 300.0,
@@ -51,12 +54,26 @@ class Scene:
         self.frozen: Bed | None = None
         self.trend_end: float | None = None  # None follows the present
         self.cursor: float | None = None
+        self.file: Review | None = None
+        self._look_back: tuple[Bed, Review] | None = None
         self._frozen_from: Bed | None = None
         self._losses: dict[Monitor, Alert] = {}
 
     @property
     def bed(self) -> Bed | None:
         return self.monitor.beds.get(self.bed_name) if self.monitor and self.bed_name is not None else None
+
+    @property
+    def at_bed(self) -> bool:
+        """Whether the page is about one monitor and its bed."""
+        return self.page not in ("ward", "file", "recordings")
+
+    @property
+    def review(self) -> Review | None:
+        """The one in view."""
+        if self.page == "review" and self._look_back:
+            return self._look_back[1]
+        return self.file if self.page == "file" else None
 
     @property
     def shown(self) -> Bed | None:
@@ -79,7 +96,7 @@ class Scene:
     @property
     def has_ward(self) -> bool:
         others = self.monitor is not None and any(name != self.bed_name for name in self.monitor.beds)
-        return len(self.monitors) > 1 or others
+        return len(self.monitors) > 1 or others or (bool(self.monitors) and not self.at_bed)
 
     def poll(self) -> None:
         for monitor in self.monitors:
@@ -96,9 +113,14 @@ class Scene:
 
     def _settle(self) -> None:
         """Open the only bed that there is. Never slip from one patient to another unasked."""
+        if self._look_back and self._look_back[0] is not self.bed:
+            self._look_back = None
+            self.page = "bedside" if self.page == "review" else self.page
+        if not self.at_bed:
+            return
         if self.monitor is None:
-            self.page = "ward"
-        elif self.bed is None and self.monitor.beds and self.page != "ward":
+            self.page = "ward" if self.monitors else "bedside"
+        elif self.bed is None and self.monitor.beds:
             if self.bed_name is None and len(self.monitor.beds) == 1:
                 self.bed_name = next(iter(self.monitor.beds))
             elif self.page != "alerts":
@@ -108,6 +130,23 @@ class Scene:
         self.monitor, self.bed_name, self.page = monitor, name, "bedside"
         self.detail_series = self.cursor = None
         self.resume()
+
+    def look_back(self, changed: Callable[[], object]) -> Review | None:
+        """Review the bed in view, from where the user last was in it."""
+        if self.monitor is None or (bed := self.bed) is None:
+            return None
+        if self._look_back is None or self._look_back[0] is not bed:
+            self._look_back = bed, Review(self.monitor.connection, f"bed:{bed.name}", bed.name, changed)
+        self.page = "review"
+        self._look_back[1].edits += 1  # marks may have been made at the bedside since
+        return self._look_back[1]
+
+    def open_file(self, review: Review) -> None:
+        self.file, self.page = review, "file"
+
+    def close_file(self) -> None:
+        self.file = None
+        self.page = "bedside" if self.page == "file" else self.page
 
     def add(self, address: Address) -> Monitor:
         self.monitors.append(monitor := Monitor(address))
@@ -119,7 +158,9 @@ class Scene:
         self.monitors.remove(monitor)
         self._losses.pop(monitor, None)
         if self.monitor in (monitor, None):
+            page = self.page
             self.open_bed(self.monitors[0] if len(self.monitors) == 1 else None, None)
+            self.page = page if page in ("file", "recordings") else self.page
 
     def close(self) -> None:
         for monitor in self.monitors:
@@ -146,6 +187,14 @@ class Scene:
             span, end = self.trend_interval(bed)
             end = max(end + spans * span, bed.status.started + span / 10)
             self.trend_end = end if end < bed.status.t else None
+
+    def zoom(self, span: float, about: float | None) -> None:
+        """Give the trends another span, with the time `about` staying where it is on the screen."""
+        if bed := self.shown:
+            before, end = self.trend_interval(bed)
+            self.preferences.span = span
+            if about is not None:
+                self.pan((about - end) / span + (end - about) / before)
 
     def ordered_channels(self, bed: Bed) -> list[str]:
         placed = [name for name in self.preferences.of_bed(bed.name).order if name in bed.channels]
@@ -182,16 +231,22 @@ class Scene:
         raised += [Raised(monitor, alert) for monitor, alert in self._losses.items()]
         return sorted(raised, key=lambda each: words.urgency(each.alert), reverse=True)
 
-    def alerts_here(self) -> list[Raised]:
-        """Those that concern the page on screen."""
-        if self.page == "ward":
-            return self.all_alerts()
+    def pressing_alerts(self) -> list[Raised]:
+        """Those that may sound and flash. Beside real patients, a replay's do so only while it is in view."""
+        real = any(bed.status.source != "replay" for each in self.monitors for bed in each.beds.values())
         return [
             each
             for each in self.all_alerts()
-            if each.monitor is self.monitor
-            and (self.bed_name is None or each.alert.bed in (self.bed_name, ""))
+            if not (real and each.alert.source == "replay") or self._is_in_view(each)
         ]
+
+    def alerts_here(self) -> list[Raised]:
+        """Those that concern the page on screen: away from a bed, every bed's."""
+        return [each for each in self.pressing_alerts() if not self.at_bed or self._is_in_view(each)]
+
+    def _is_in_view(self, raised: Raised) -> bool:
+        own = self.bed_name is None or raised.alert.bed in (self.bed_name, "")
+        return self.at_bed and raised.monitor is self.monitor and own
 
     def acknowledge_loss(self, monitor: Monitor) -> None:
         if alert := self._losses.get(monitor):

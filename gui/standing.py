@@ -1,16 +1,19 @@
 """Which numbers to show for a channel, and how far each can be trusted."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from gui import words
 from gui.client.bed import Bed
 from streams.api.series import SeriesInfo
 from streams.times import format_duration
-from streams.vocabulary import INDICES, Kind, Method, State
+from streams.vocabulary import Kind, Method, State
+
+Spectral = Literal["mfdfa", "wtmm"]
 
 _PREFERRED_SERIES: dict[Kind, str] = {"abp": "dbp", "icp": "mean"}
 _PREFERRED_INDICES = ("hurst", "width", "higuchi", "katz_corrected", "wtmm_width", "wtmm_holder", "mean")
-_KIND_ORDER: tuple[Kind, ...] = ("abp", "icp", "eeg", "flow", "beats", "numeric", "cuff", "signal")
+KIND_ORDER: tuple[Kind, ...] = ("abp", "icp", "eeg", "flow", "beats", "numeric", "cuff", "signal")
 
 
 @dataclass(frozen=True)
@@ -21,7 +24,11 @@ class Standing:
 
 
 def standing(bed: Bed, info: SeriesInfo, index: str) -> Standing:
-    whole, reading = method_standing(bed, info, INDICES[index][0]), bed.reading(info.series, index)
+    method = words.method_of(info, index)
+    whole, reading = (
+        method_standing(bed, info, method.method if method else ""),
+        bed.reading(info.series, index),
+    )
     if reading is None or whole.state == "invalid":
         return whole
     value = reading.indices.get(index)
@@ -38,11 +45,7 @@ def method_standing(bed: Bed, info: SeriesInfo, method: Method) -> Standing:
     reading = bed.readings.get((info.series, method))
     if reading is None:
         return Standing(None, "warming", "Warming up: collecting the first points")
-    reason = words.one_line(reading.reason or "")
-    if reading.state == "warming" and reading.ready_in is not None:
-        reason = f"{format_duration(max(1, round(reading.ready_in)))} left"
-    lead = {"ok": "", "warming": "Warming up", "degraded": "Degraded", "invalid": "No value"}[reading.state]
-    return Standing(None, reading.state, f"{lead}: {reason}" if lead and reason else lead)
+    return Standing(None, reading.state, words.state_note(reading))
 
 
 def why_silent(bed: Bed, channel: str) -> str | None:
@@ -59,19 +62,30 @@ def why_silent(bed: Bed, channel: str) -> str | None:
 
 def usual_order(bed: Bed) -> list[str]:
     """Pressures first; within a kind, as they arrived."""
-    return sorted(bed.channels, key=lambda name: _KIND_ORDER.index(bed.channels[name].kind))
+    return sorted(bed.channels, key=lambda name: KIND_ORDER.index(bed.channels[name].kind))
 
 
 def default_series(bed: Bed, channel: str) -> SeriesInfo | None:
-    candidates = bed.series_of(channel)
+    return usual_series(bed.series_of(channel))
+
+
+def usual_series(candidates: list[SeriesInfo]) -> SeriesInfo | None:
     preferred = (
         info for info in candidates if words.series_suffix(info) == _PREFERRED_SERIES.get(info.kind, "")
     )
     return next(preferred, candidates[0] if candidates else None)
 
 
+def has_method(info: SeriesInfo, method: Method) -> bool:
+    return any(each.method == method for each in info.methods)
+
+
+def spectrum_method(info: SeriesInfo) -> Spectral | None:
+    return "mfdfa" if has_method(info, "mfdfa") else "wtmm" if has_method(info, "wtmm") else None
+
+
 def indices_of(info: SeriesInfo) -> list[str]:
-    return [index for method in info.methods for index in method.indices if index in INDICES]
+    return [index for method in info.methods for index in method.indices]
 
 
 def default_indices(info: SeriesInfo) -> list[str]:

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from rich.console import Console, Group
@@ -29,6 +29,7 @@ class _Row:
     series: str
     values: dict[str, Standing]
     state: str
+    names: dict[str, str] = field(default_factory=dict)  # of the indices
 
 
 def run_terminal(
@@ -103,11 +104,11 @@ def _screen(monitors: list[Monitor], height: int) -> Group:
 
 def _table(bed: Bed, room: int) -> Iterator[Text | Table]:
     rows = list(_rows(bed))
-    indices = list(dict.fromkeys(index for row in rows[:room] for index in row.values))
+    indices = {index: name for row in rows[:room] for index, name in row.names.items()}
     table = Table(box=None, pad_edge=False)
     table.add_column("Series", no_wrap=True, max_width=24)
-    for index in indices:
-        table.add_column(words.index_name(index), justify="right")
+    for name in indices.values():
+        table.add_column(Text(name), justify="right")
     table.add_column("State")
     for row in rows[:room]:
         cells = [
@@ -137,7 +138,8 @@ def _rows(bed: Bed) -> Iterator[_Row]:
             continue
         values = {index: standing(bed, info, index) for index in default_indices(info)}
         notes = dict.fromkeys(each.note for each in values.values() if each.note)
-        yield _Row(words.one_line(info.series), values, "; ".join(notes) or "ok")
+        names = {index: words.index_name(info, index, short=True) for index in values}
+        yield _Row(words.one_line(info.series), values, "; ".join(notes) or "ok", names)
 
 
 def _news(monitor: Monitor) -> Iterator[Text]:

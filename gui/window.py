@@ -17,6 +17,8 @@ from gui.bars.replay import ReplayBar
 from gui.client.address import Address
 from gui.operations import Operations
 from gui.preferences import PreferenceFile
+from gui.review.page import ReviewPage
+from gui.review.recordings import RecordingsPage
 from gui.scene import Scene
 from gui.theme import Theme, make_theme, palette, style_sheet
 from gui.views.alerts import AlertsPage
@@ -37,7 +39,7 @@ _PAGES: dict[str, type[Page]] = {"bedside": Bedside, "detail": DetailPage, "aler
 
 class Window(QMainWindow):
     def __init__(self, addresses: list[Address], command: Sequence[str], preferences: Path) -> None:
-        """`command` starts fracmon itself, for playing a file or the demo."""
+        """`command` starts fracmon itself, to review or play a file or the demo."""
         super().__init__()
         self._file = PreferenceFile(preferences)
         self.scene = Scene(addresses, self._file.preferences)
@@ -106,7 +108,8 @@ class Window(QMainWindow):
     def _refresh(self) -> None:
         scene = self.scene
         self.operations.tones.update(
-            [each.alert for each in scene.all_alerts()] if scene.preferences.sound else [], time.monotonic()
+            [each.alert for each in scene.pressing_alerts()] if scene.preferences.sound else [],
+            time.monotonic(),
         )
         if (theme := self._fitting_theme()) != self.theme:
             self._build(theme)
@@ -115,7 +118,7 @@ class Window(QMainWindow):
         for monitor in scene.monitors:
             # Every bed's readings for the ward; one bed's, with its curves, otherwise.
             wanted = Subscription()
-            if monitor is scene.monitor and scene.page != "ward" and scene.bed_name is not None:
+            if monitor is scene.monitor and scene.at_bed and scene.bed_name is not None:
                 wanted = Subscription(
                     bed=scene.bed_name, waveforms=self.page.waveforms, details=self.page.details
                 )
@@ -123,6 +126,10 @@ class Window(QMainWindow):
 
     def _page_wanted(self) -> tuple[type[Page], object, object]:
         scene = self.scene
+        if scene.review:
+            return ReviewPage, scene.review, None
+        if scene.page == "recordings":
+            return RecordingsPage, self.operations.opener.lister(), None
         if self.operations.opener.starting and not any(monitor.beds for monitor in scene.monitors):
             return Welcome, None, None
         if scene.page == "ward":
@@ -148,9 +155,10 @@ class Window(QMainWindow):
         )
         for part in (self.banner, self.replay_bar, self.footer, self.page):
             part.refresh()
-        bed = None if self.scene.page == "ward" else self.scene.bed
+        bed = self.scene.bed if self.scene.at_bed else None
         source = f" [{bed.status.source.upper()}]" if bed and bed.status.source != "live" else ""
-        self.setWindowTitle(f"{words.one_line(bed.name)}{source} - fracmon" if bed else "fracmon")
+        title = f"{bed.name}{source}" if bed else self.scene.review and f"{self.scene.review.title} [REVIEW]"
+        self.setWindowTitle(f"{words.one_line(title)} - fracmon" if title else "fracmon")
 
     def _save(self) -> None:
         self.scene.preferences.geometry = self.saveGeometry().data()

@@ -2,10 +2,11 @@
 
 import re
 
-from streams.api.series import SeriesInfo
+from streams.api.series import MethodInfo, SeriesInfo
 from streams.api.status import Status
-from streams.messages import Alert
-from streams.vocabulary import INDICES, PRIORITIES, Kind, Method
+from streams.messages import Alert, Mark, Reading
+from streams.times import format_clock, format_duration, format_elapsed, is_dated, local_datetime
+from streams.vocabulary import PRIORITIES, Kind
 
 DASHES = "– –"
 NOT_FROZEN = "Not on screen when frozen"
@@ -26,12 +27,6 @@ KIND_NAMES: dict[Kind, str] = {
     "flow": "Blood flow",
     "signal": "Signal",
 }
-METHOD_NAMES: dict[Method, str] = {
-    "mfdfa": "MFDFA",
-    "dimensions": "Dimensions",
-    "multiscale": "Multiscale DFA",
-    "wtmm": "WTMM",
-}
 _SERIES_NAMES = {
     "dbp": "Diastolic",
     "sbp": "Systolic",
@@ -43,52 +38,24 @@ _SERIES_NAMES = {
     "alpha": "Alpha band",
     "beta": "Beta band",
 }
-_SHORT_NAMES = {
-    "higuchi": "Fractal dimension",
-    "katz_corrected": "Corrected Katz",
-    "asymmetry": "Asymmetry",
-    "alpha_min": "Smallest α",
-    "alpha_peak": "Peak α",
-    "alpha_max": "Largest α",
-    "sd": "SD",
-    "count": "Readings",
-    "mf_index": "MF index",
-    "alpha_sd": "Spread of α",
-    "wtmm_holder": "WTMM Hölder",
-    "wtmm_width_relative": "Relative width",
-}
-_MEANINGS = {
-    "hurst": "How strongly the signal remembers its past, h(2). 0.5 is uncorrelated noise, 1 is 1/f noise, "
-    "and above 1 the signal wanders like a random walk.",
-    "width": "How differently small and large fluctuations scale: the width of f(α). A finite monofractal "
-    "signal has some width too; the grey band in the trend shows how much.",
-    "asymmetry": "Which side of f(α) is longer, from −1 to 1. Positive: the side of the large fluctuations.",
-    "alpha_min": "The left end of f(α): how the largest fluctuations scale.",
-    "alpha_peak": "Where f(α) peaks: the most common local scaling.",
-    "alpha_max": "The right end of f(α): how the smallest fluctuations scale.",
-    "cascade_a": "The larger weight of the binomial cascade that fits h(q) best.",
-    "cascade_b": "The smaller weight of the binomial cascade that fits h(q) best.",
-    "higuchi": "How rough the curve is at its finest scales: 1 is a smooth line, 2 is white noise.",
-    "katz": "The curve's length against its range. It has no upper bound, and depends on the window.",
-    "katz_corrected": "Roughness by Katz's method, corrected for short series: 1 is smooth, 2 is noise.",
-    "mean": "The mean of the values in the period, in the signal's unit.",
-    "sd": "The standard deviation of the values in the period, in the signal's unit.",
-    "count": "How many readings the period holds.",
-    "mf_index": "The spread of the local slope α over q, divided by the range of q. Near 0 is monofractal.",
-    "alpha_sd": "The standard deviation of the local slope α over q. Near 0 is monofractal.",
-    "wtmm_width": "The width of the wavelet singularity spectrum. Short windows inflate it, so compare it "
-    "with the same patient's baseline.",
-    "wtmm_holder": "The typical local smoothness found by wavelets, h at q = 0. Higher is smoother.",
-    "wtmm_width_relative": "The WTMM width divided by the baseline's: 1 is no change.",
-}
 
 
-def index_name(index: str) -> str:
-    return _SHORT_NAMES.get(index) or INDICES[index][1]
+def method_of(info: SeriesInfo, index: str) -> MethodInfo | None:
+    return next((method for method in info.methods if index in method.indices), None)
 
 
-def index_meaning(index: str) -> str:
-    return f"{INDICES[index][1]}. {_MEANINGS.get(index, '')}".strip()
+def index_name(info: SeriesInfo, index: str, *, short: bool = False) -> str:
+    method = method_of(info, index)
+    return (method and ((short and method.short_labels.get(index)) or method.labels.get(index))) or index
+
+
+def index_unit(info: SeriesInfo, index: str) -> str:
+    return method.units.get(index, "") if (method := method_of(info, index)) else ""
+
+
+def index_meaning(info: SeriesInfo, index: str) -> str:
+    meaning = method.meanings.get(index, "") if (method := method_of(info, index)) else ""
+    return f"{index_name(info, index)}. {meaning} {info.note or ''}".strip()
 
 
 def series_suffix(info: SeriesInfo) -> str:
@@ -100,6 +67,34 @@ def series_name(info: SeriesInfo) -> str:
     """What a series is, beside its channel's name."""
     suffix = series_suffix(info)
     return _SERIES_NAMES.get(suffix, suffix.capitalize()) if suffix else "Whole signal"
+
+
+def series_title(info: SeriesInfo) -> str:
+    """A series' whole name: "ABP · Diastolic"."""
+    return f"{info.channel} · {series_name(info)}" if series_suffix(info) else info.channel
+
+
+def state_note(reading: Reading) -> str:
+    """Why a reading is not simply ok."""
+    reason = one_line(reading.reason or "")
+    if reading.state == "warming" and reading.ready_in is not None:
+        reason = f"{format_duration(max(1, round(reading.ready_in)))} left"
+    lead = {"ok": "", "warming": "Warming up", "degraded": "Degraded", "invalid": "No value"}[reading.state]
+    return f"{lead}: {reason}" if lead and reason else lead
+
+
+def day_or_elapsed(t: float) -> str:
+    return f"{local_datetime(t):%Y-%m-%d}" if is_dated(t) else "elapsed"
+
+
+def length(start: float, end: float) -> str:
+    return format_elapsed(round(end - start), hours_always=True)
+
+
+def event_line(event: Mark | Alert) -> str:
+    if isinstance(event, Mark):
+        return f"{format_clock(event.t)}  {event.text}"
+    return f"{format_clock(event.started)}  {stars(event)} {event.text}"
 
 
 def number(value: float | None, index: str = "") -> str:

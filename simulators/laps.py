@@ -10,6 +10,8 @@ from typing import Protocol
 
 from msgspec import structs
 
+from streams.files.base import SignalFile
+from streams.joining import split_at
 from streams.messages import Block, Mark
 
 
@@ -39,12 +41,13 @@ class Laps:
         elapsed = t - self._source.start
         return elapsed // self._period * self._period if elapsed >= self._period else 0.0
 
-    def __iter__(self) -> Iterator[Block | Mark]:
+    def items(self, since: float | None = None) -> Iterator[Block | Mark]:
+        """With `since`, the first lap begins at that time, and the source must be a file."""
         latest: dict[tuple[str, str], Block] = {}
         for lap in itertools.count():
             shift = lap * self._period if lap else 0.0
             numbering: dict[tuple[str, str], tuple[str, str, int]] = {}  # own run, new run, index shift
-            for block in self._in_order():
+            for block in self._in_order(None if lap else since):
                 if isinstance(block, Mark):
                     # A mark noted after the last sample belongs to no lap but the last.
                     if not self._loop or block.t <= self._source.end:
@@ -57,7 +60,7 @@ class Laps:
                     last = latest[key]
                     numbering[key] = block.run, last.run, last.index + len(last.values) - block.index
                 elif key not in numbering or numbering[key][0] != block.run:
-                    numbering[key] = block.run, self._run_name(lap, block.run), 0
+                    numbering[key] = block.run, self.run_name(block.run, lap), 0
                 _, run, skipped = numbering[key]
                 times = None if block.times is None else block.times + shift
                 latest[key] = structs.replace(
@@ -69,11 +72,16 @@ class Laps:
             if lap == 0:
                 self._period = self._lap_length(latest.values())
 
-    def _in_order(self) -> Iterator[Block | Mark]:
+    def _in_order(self, since: float | None) -> Iterator[Block | Mark]:
         marks = self._source.marks
         if isinstance(marks, Sequence):
             marks = sorted(marks, key=lambda mark: mark.t)
-        return heapq.merge(self._source.blocks(), marks, key=lambda item: item.t)
+        if since is None or not isinstance(self._source, SignalFile):
+            blocks = self._source.blocks()
+        else:
+            rest = (split_at(block, since)[1] for block in self._source.blocks_from(since - 1e-3))
+            blocks, marks = filter(None, rest), [mark for mark in marks if mark.t >= since]
+        return heapq.merge(blocks, marks, key=lambda item: item.t)
 
     def _lap_length(self, last_blocks: Iterable[Block]) -> float:
         ends = [(block.last_time, _interval(block, self._source.start)) for block in last_blocks]
@@ -81,7 +89,7 @@ class Laps:
         # The earliest next sample that lies past everything played: a slow channel must not open a gap.
         return min(last + step for last, step in ends if last + step > end + 1e-6) - self._source.start
 
-    def _run_name(self, lap: int, run: str) -> str:
+    def run_name(self, run: str, lap: int = 0) -> str:
         # A recording of a replay of a recording must not outgrow the wire's limit on names.
         short = run if len(run) <= 24 else hashlib.sha256(run.encode()).hexdigest()[:16]
         return f"{self._prefix}.{lap}.{short}"

@@ -3,9 +3,10 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from simulators.cursor import STEP_SAMPLES, Cursor
 from simulators.laps import Laps, Playable
@@ -17,6 +18,7 @@ from streams.wire.publisher import Interrupted
 _TICK = 0.05  # wall time that a paced block covers
 _POLL = 0.005
 _IDLE = 0.1
+_JUST_PAST = 1e-5  # seconds, so that the sample at a time is included
 
 
 class Outlet(Protocol):
@@ -26,6 +28,23 @@ class Outlet(Protocol):
     def send_mark(self, mark: Mark, /) -> None: ...
     def wait(self, timeout: float, /) -> bool: ...
     def interrupt(self) -> None: ...
+
+
+class Shortcuts(Protocol):
+    """A monitor in the same program that can take up an analysis part of the way through."""
+
+    def ready(self, position: float, target: float) -> bool:
+        """False while waiting for a saved state is quicker than sending all from `position` to `target`."""
+
+    def restore(self, after: float, until: float, run_name: Callable[[str], str]) -> float | None:
+        """Put the monitor in its last saved state between these times, and give that state's time."""
+
+
+class Cue(NamedTuple):
+    """Something to do once the samples up to `t` have been analysed."""
+
+    t: float
+    act: Callable[[], object]
 
 
 class Clock:
@@ -47,7 +66,8 @@ class Player:
     """`run` plays; `stop`, `control` and `status` may be called from any thread.
 
     A seek sends everything up to its target at full speed, from the beginning if the target is behind,
-    so the monitor's windows hold what an unbroken replay would have put there. `start` (a time) and
+    so the monitor's windows hold what an unbroken replay would have put there; with `shortcuts`, only
+    what follows the last saved state before the target. `start` (a time) and
     `prefill` (seconds) are a first seek. `speed=None` is full speed.
 
     For a monitor in the same program, `backlog(samples_sent)` tells how many of all the samples ever sent
@@ -68,6 +88,8 @@ class Player:
         paused: bool = False,
         backlog: Callable[[int], int] | None = None,
         rewind: Callable[[], None] | None = None,
+        shortcuts: Shortcuts | None = None,
+        cues: Sequence[Cue] = (),
         block_seconds: float | None = None,
         clock: Clock | None = None,
     ) -> None:
@@ -76,7 +98,7 @@ class Player:
         check_block_seconds(block_seconds)
         self._source, self._publisher, self._name, self._loop = source, publisher, name, loop
         self._backlog = backlog or (lambda _: 0)
-        self._rewind = rewind
+        self._rewind, self._shortcuts, self._all_cues = rewind, shortcuts, cues
         self._block_seconds = block_seconds
         self._clock = clock or Clock()
         self.samples_sent = 0
@@ -139,10 +161,14 @@ class Player:
                 else:
                     self._pace(speed)
 
-    def _begin(self) -> None:
-        self._laps = Laps(self._source, self._loop)
-        self._cursor = Cursor(self._laps, self._source.start, math.inf if self._loop else self._source.end)
-        self._position = self._source.start
+    def _begin(self, laps: Laps | None = None, t: float | None = None) -> None:
+        """From the start, or with `laps` from the time `t` on."""
+        self._laps = laps or Laps(self._source, self._loop)
+        self._position = self._source.start if t is None else t
+        self._cursor = Cursor(
+            self._laps.items(t), self._position, math.inf if self._loop else self._source.end
+        )
+        self._cues = deque(cue for cue in self._all_cues if t is None or cue.t + _JUST_PAST > t)
 
     def _within(self, t: float) -> float:
         return min(max(t, self._source.start), self._source.end)
@@ -166,14 +192,20 @@ class Player:
             self._advance(origin + ticks * tick * speed)
 
     def _seek(self, target: float) -> None:
-        if target < self._position:
-            if not self._await_backlog(0):
-                return
+        back, shortcuts = target < self._position, self._shortcuts
+        origin = self._source.start if back else self._position
+        while shortcuts and self._undisturbed and not shortcuts.ready(origin, target):
+            self._clock.wait(self._wake, _IDLE / 2)
+        if (back or shortcuts) and not self._await_backlog(0):
+            return
+        laps = Laps(self._source, self._loop)
+        if shortcuts and (t := shortcuts.restore(origin, target, laps.run_name)) is not None:
+            self._begin(laps, t)
+        elif back:
             if self._rewind is not None:
                 self._rewind()
             self._begin()
-        # Just past the target, so that the sample at the target is included.
-        self._advance(target + self._laps.offset(self._cursor.position) + 1e-5)
+        self._advance(target + self._laps.offset(self._cursor.position) + _JUST_PAST)
         if self._await_backlog(0):
             with self._lock:
                 if self._undisturbed:
@@ -188,7 +220,12 @@ class Player:
         """Send everything before `limit`, unless a request comes first."""
         cursor = self._cursor
         while cursor.position < limit and not cursor.exhausted and self._await_backlog(STEP_SAMPLES):
-            for item in cursor.take(limit, self._block_seconds):
+            cue = self._cues[0].t + _JUST_PAST if self._cues else math.inf
+            if cue <= cursor.position:
+                if self._await_backlog(0):
+                    self._cues.popleft().act()
+                continue
+            for item in cursor.take(min(limit, cue), self._block_seconds):
                 if isinstance(item, Mark):
                     self._publisher.send_mark(item)
                 else:

@@ -1,7 +1,7 @@
 """Durations as people write them, and sample times as people read them."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, time, timedelta
 
 from streams.errors import InputError
 
@@ -9,6 +9,7 @@ from streams.errors import InputError
 FIRST_DATED = 315_532_800.0
 
 _SECONDS_IN = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_CLOCK = re.compile(r"\s*(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:\.\d{1,6})?))?\s*")
 _DURATION = re.compile(r"\s*(\d{1,12}(?:\.\d{0,12})?|\.\d{1,12})\s*(ms|s|min|h|d)?\s*")
 
 
@@ -75,14 +76,27 @@ def iso_time(t: float) -> str:
 
 
 def parse_moment(text: str, start: float, end: float) -> float:
-    """A time inside a recording: a duration from its start, or ISO 8601 (local, unless it says)."""
+    """A time inside a recording: a duration from its start, ISO 8601 (local, unless it says), or H:MM[:SS].
+
+    The last is the first such time of day, or the time elapsed where the recording has no date.
+    """
     if _DURATION.fullmatch(text):
         t = start + parse_duration(text)
+    elif clock := _CLOCK.fullmatch(text):
+        since = timedelta(hours=int(clock[1]), minutes=int(clock[2]), seconds=float(clock[3] or 0))
+        t = since.total_seconds()
+        if is_dated(start):
+            midnight = datetime.combine(local_datetime(start).date(), time())
+            today, tomorrow = ((midnight + since + timedelta(days)).timestamp() for days in (0, 1))
+            t = today if today > start - 1 else tomorrow
     else:
         try:
-            t = datetime.fromisoformat(text).timestamp()
+            t = datetime.fromisoformat(text.strip()).timestamp()
         except (ValueError, OSError, OverflowError):
-            raise InputError(f'{text[:40]!r} is no time; write "90 s", "2 h" or 2026-03-01T10:15') from None
+            raise InputError(
+                f'{text[:40]!r} is no time; write "90 s", "2 h", 10:15 or 2026-03-01T10:15'
+            ) from None
+    t = start if start - 1 < t < start else t  # the start, as it is shown in whole seconds
     if not start <= t <= end:
         raise InputError(f"{text} is outside the recording, which lasts {format_duration(end - start)}")
     return t

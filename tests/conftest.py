@@ -16,6 +16,15 @@ DATA = Path(os.environ.get("FRACMON_TEST_DATA", Path(__file__).parents[2] / "sha
 FIELD = DATA.parent / "field"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_folders(tmp_path_factory):
+    """Review's cache, and the marks of read-only files, stay out of the user's own folders."""
+    with pytest.MonkeyPatch.context() as patch:
+        for variable in ("XDG_CACHE_HOME", "XDG_DATA_HOME"):
+            patch.setenv(variable, str(tmp_path_factory.mktemp("home")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public recordings, which are not part of the repository."""

@@ -13,7 +13,6 @@ from streams.errors import InputError
 from streams.files.options import ReadOptions
 
 if TYPE_CHECKING:
-    from streams.api.review import Timeline
     from streams.files.base import SignalFile
 
 
@@ -50,8 +49,9 @@ def replay(
     import threading
     from contextlib import suppress
     from dataclasses import replace
+    from functools import partial
 
-    from simulators.player import Player
+    from simulators.player import Cue, Player
     from streams.files import open_file
     from streams.times import parse_moment
 
@@ -73,10 +73,12 @@ def replay(
 
         from fracmon.live import Session, documents, private_addresses
         from fracmon.output import say
-        from monitor.service.config import AccessSettings, load_config, parse_config
+        from monitor.service.config import AccessSettings, load_config
+        from monitor.service.replayed import Replayed
+        from monitor.service.reviews import Files, Reviews, stored_config
         from monitor.service.service import Service
 
-        settings = load_config(config) if config else parse_config(_recorded_config(file), stored=True)
+        settings = load_config(config) if config else stored_config(path)
         for note in settings.notes:
             say(note)
         settings = replace(settings, access=AccessSettings(), sink=settings.sink if deliver else [])
@@ -88,10 +90,27 @@ def replay(
             insecure=insecure,
             deliver_replayed=deliver,
             warm_up=False,
+            reviews=Reviews(None, Files(as_flags, config_path=config and config.absolute())),
         )
         session = Session(service, headless, duration, child)
-        service.monitor.timeline = _timeline(file)
-        session.play(file, hold, name=path.name, speed=pace, start=first, loop=loop, paused=paused)
+        replayed = Replayed(
+            service.monitor, service.reviewing.reviews, file, options, settings, as_monitored=not config
+        )
+        service.reviewing.replayed, service.monitor.timeline = replayed, replayed.timeline
+        if child or paused or hold or not headless or pace is not None:  # or else nobody has the time to seek
+            replayed.prepare()
+        session.play(
+            file,
+            hold,
+            name=path.name,
+            speed=pace,
+            start=first,
+            loop=loop,
+            paused=paused,
+            rewind=replayed.rewind,
+            shortcuts=replayed,
+            cues=[Cue(each.t, partial(replayed.set_again, each)) for each in replayed.by_hand],
+        )
         session.run(tidy=file.close)
 
 
@@ -110,19 +129,3 @@ def _introduce(file: "SignalFile") -> None:
     kinds = [f"read as {kind}: {', '.join(names)}" for kind, names in by_kind.items()]
     for line in [*kinds, *file.notes]:
         print(f"{file.path.name}: {line}", file=sys.stderr)
-
-
-def _recorded_config(file: "SignalFile") -> str:
-    """A recording is replayed as it was monitored, unless another configuration is given."""
-    from streams.store.as_file import RecordedFile
-
-    kept = file.recording.configurations() if isinstance(file, RecordedFile) else []
-    return kept[-1].text if kept else ""
-
-
-def _timeline(file: "SignalFile") -> "Timeline":
-    from streams.api.review import Timeline
-    from streams.store.as_file import RecordedFile
-
-    transitions = file.recording.alerts() if isinstance(file, RecordedFile) else []
-    return Timeline(list(file.marks), list({alert.id: alert for alert in transitions}.values()))

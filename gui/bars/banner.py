@@ -39,6 +39,7 @@ class Slot(QWidget):
         if raised:
             top = raised[0].alert
             text = f"{top.bed}: {top.text}" if name_bed and top.bed else top.text
+            text = f"Replay of {text}" if name_bed and top.source == "replay" else text
             text += " (the cause has gone)" if top.latched else ""
         if (raised, text) != (self.raised, self.text):
             self.raised, self.text = raised, text
@@ -86,7 +87,7 @@ class Slot(QWidget):
     def mousePressEvent(self, _: QMouseEvent | None) -> None:
         if self.raised:
             scene, top = self._operations.scene, self.raised[0]
-            if scene.page == "ward":
+            if not scene.at_bed:
                 scene.open_bed(top.monitor, top.alert.bed or None)
             scene.page = "alerts"
             self._operations.changed.emit()
@@ -109,9 +110,10 @@ class Banner(QWidget):
 
     def refresh(self) -> None:
         scene, raised = self._scene, self._scene.alerts_here()
-        watched = scene.monitors if scene.page == "ward" or scene.monitor is None else [scene.monitor]
+        self.setVisible(bool(scene.monitors))
+        watched = scene.monitors if not scene.at_bed or scene.monitor is None else [scene.monitor]
         known = any(monitor.status and not monitor.problem for monitor in watched)
-        name_bed = scene.page == "ward" or scene.bed_name is None
+        name_bed = not scene.at_bed or scene.bed_name is None
         for place, slot in enumerate((self.signal, self.technical)):
             own = [each for each in raised if each.alert.category == slot.category]
             slot.show_alerts(own, name_bed=name_bed, known=known)

@@ -31,12 +31,12 @@ class Footer(QWidget):
 
     def refresh(self) -> None:
         scene, theme = self._operations.scene, self._theme
-        bed = None if scene.page == "ward" else scene.bed
-        self._tools.setVisible(bed is not None)
+        bed = scene.bed if scene.at_bed else None
+        self._tools.setVisible(bed is not None and scene.review is None)
         for name in ("picture", "export", "report"):
             self.buttons[name].setVisible(self.width() >= theme.px(88))
         self._spans.setVisible(scene.page == "bedside")
-        monitor = None if scene.page == "ward" else scene.monitor
+        monitor = scene.monitor if scene.at_bed else None
         if news := self._operations.news:
             self.condition.say(news, theme.accent)
         elif monitor is None or monitor.status is None or monitor.problem:

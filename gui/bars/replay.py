@@ -13,9 +13,9 @@ from gui.playback import SPEEDS, speed_name
 from gui.plots.base import pen
 from gui.plots.time_axis import Interval, draw_time_labels
 from gui.theme import PRIORITY_COLOURS, SOURCE_COLOURS, Theme
-from gui.widgets import Caption, Card, Signal, across, add_item, button, menu_button, tooltip
+from gui.widgets import Caption, Card, Signal, across, add_item, button, menu_button, text_width, tooltip
 from streams.api.review import ReplayStatus, Timeline
-from streams.times import format_clock, format_elapsed
+from streams.times import format_elapsed
 from streams.vocabulary import PRIORITIES
 
 
@@ -40,7 +40,7 @@ class TimelineBar(QWidget):
 
     def track(self) -> QRectF:
         em = self._theme.em
-        return QRectF(1.5 * em, 0.75 * em, self.width() - 3 * em, 0.55 * em)
+        return QRectF(2 * em, 0.75 * em, self.width() - 4 * em, 0.55 * em)
 
     def _whole(self) -> Interval:
         replay = self._replay
@@ -85,14 +85,14 @@ class TimelineBar(QWidget):
 
     def events_near(self, t: float) -> list[str]:
         reach = 4 * self._whole().span / self.track().width()
-        marks = [f"{format_clock(m.t)}  {m.text}" for m in self.timeline.marks if abs(m.t - t) <= reach]
+        marks = [mark for mark in self.timeline.marks if abs(mark.t - t) <= reach]
         position = self._replay.position if self._replay else t
         alerts = [
-            f"{format_clock(a.started)}  {words.stars(a)} {a.text}"
+            a
             for a in self.timeline.alerts
             if a.started - reach <= t <= (position if a.ended is None else a.ended) + reach
         ]
-        return [*marks[:5], *alerts[:5]]
+        return [*map(words.event_line, marks[:5]), *map(words.event_line, alerts[:5])]
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
         self._dragging = event is not None and event.button() == Qt.MouseButton.LeftButton
@@ -107,7 +107,6 @@ class TimelineBar(QWidget):
             self.update()
 
     def mouseReleaseEvent(self, event: QMouseEvent | None) -> None:
-        # Only now, as seeking back analyses the recording again from its start.
         if event and self._dragging:
             self._dragging = False
             self.sought.emit(self._time_at(event.position().x()))
@@ -127,16 +126,17 @@ class ReplayBar(Card):
         self.speed = menu_button(self._fill_speeds, quiet=False)
         self.speed.setToolTip("Speed: [ is slower and ] is faster")
         self.state = Caption(theme.font(), theme.text)
+        self._font = theme.font()
         self.timeline = TimelineBar(theme)
         self.timeline.sought.connect(self._playback.seek)
-        for widget, ems in ((self.play, 6.2), (self.speed, 6.6), (self.state, 13.5)):
+        for widget, ems in ((self.play, 6.2), (self.speed, 6.6)):
             widget.setFixedWidth(theme.px(ems))
         self.setLayout(across(self.play, self.speed, (self.timeline, 1), self.state, margins=(8, 0)))
         self.setFixedHeight(theme.px(2.9))
 
     def refresh(self) -> None:
         monitor, replay, bed = self._scene.monitor, self._scene.replay, self._scene.bed
-        self.setVisible(replay is not None and self._scene.page != "ward")
+        self.setVisible(replay is not None and self._scene.at_bed and self._scene.review is None)
         if monitor is None or replay is None:
             return
         self.setEnabled(not monitor.lost)
@@ -144,10 +144,9 @@ class ReplayBar(Card):
         self.speed.setText(f"{speed_name(replay.speed)} ▾")
         state = "Ended" if replay.finished else "Paused" if replay.paused else ""
         state = "Seeking" if replay.seeking is not None else state
-        times = (
-            f"{format_elapsed(replay.position - replay.start)} of {format_elapsed(replay.end - replay.start)}"
-        )
-        self.state.say(f"{state} {times}".strip())
+        length = format_elapsed(replay.end - replay.start)
+        self.state.say(f"{state} {format_elapsed(replay.position - replay.start)} of {length}".strip())
+        self.state.setFixedWidth(int(text_width(f"Seeking {length} of {length}", self._font)) + 8)
         sign = ([alert.event_id for alert in monitor.alerts], bed and bed.status.revision, replay.seeking)
         self.timeline.show_replay(replay, self._events.get(monitor, (), sign) or Timeline([], []))
 

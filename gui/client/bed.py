@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field, replace
 
 from gui.client.waveform import Samples
+from gui.words import method_of
 from streams.api.series import Detail, SeriesInfo
 from streams.api.status import BedStatus, ChannelStatus
 from streams.messages import Mark, Reading
-from streams.vocabulary import INDICES, Method
+from streams.vocabulary import Method
 
 
 @dataclass(eq=False)
@@ -35,7 +36,8 @@ class Bed:
         return [info for info in self.series.values() if info.channel == channel and info.methods]
 
     def reading(self, series: str, index: str) -> Reading | None:
-        return self.readings.get((series, INDICES[index][0]))
+        method = method_of(info, index) if (info := self.series.get(series)) else None
+        return self.readings.get((series, method.method)) if method else None
 
     def snapshot(self) -> "Bed":
         """A copy that later updates leave alone."""

@@ -36,7 +36,7 @@ class Connection:
         self._subscription = Subscription()
         self._socket: aiohttp.ClientWebSocketResponse | None = None
         self._calls: set[asyncio.Task[None]] = set()
-        self._closed = False
+        self.closed = False
         self._loop = asyncio.new_event_loop()
         self._main = self._loop.create_task(self._run())
         self._thread = threading.Thread(target=self._serve, name=f"monitor {address.name}", daemon=True)
@@ -44,7 +44,7 @@ class Connection:
 
     def deliver(self) -> None:
         for _ in range(len(self._waiting)):
-            if self._waiting and not self._closed:
+            if self._waiting and not self.closed:
                 self._waiting.popleft()()
 
     def subscribe(self, subscription: Subscription) -> None:
@@ -69,12 +69,12 @@ class Connection:
             self._calls.add(task)
             task.add_done_callback(self._calls.discard)
 
-        if not self._closed:
+        if not self.closed:
             self._loop.call_soon_threadsafe(start)
 
     def close(self) -> None:
-        if not self._closed:
-            self._closed = True
+        if not self.closed:
+            self.closed = True
             self._loop.call_soon_threadsafe(self._main.cancel)
             self._thread.join(0.5)
 

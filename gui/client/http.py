@@ -62,10 +62,12 @@ class Http:
         async with self._call("GET", path, params=list(query)) as response:
             return msgspec.json.decode(await response.read(), type=kind)
 
-    async def post(self, path: str, body: Request | None, kind: type[T]) -> T:
+    async def post(self, path: str, body: Request | None, kind: type[T], *, slow: bool = False) -> T:
         data = b"{}" if body is None else msgspec.json.encode(body)
         headers = {"Content-Type": "application/json"}
-        async with self._call("POST", path, data=data, headers=headers) as response:
+        async with self._call(
+            "POST", path, data=data, headers=headers, timeout=_DOWNLOAD if slow else _ANSWER
+        ) as response:
             return msgspec.json.decode(await response.read(), type=kind)
 
     async def download(self, path: str, query: Query, target: Path) -> Path:

@@ -1,6 +1,7 @@
 """A monitor that the window starts for itself, to play a file or the demo."""
 
 import json
+import os
 import subprocess
 import tempfile
 import threading
@@ -12,7 +13,8 @@ _GRACE_SECONDS = 5
 class OwnMonitor:
     """`url` is set once it listens, and `failure` if it ends before it is told to."""
 
-    def __init__(self, command: Sequence[str], title: str) -> None:
+    def __init__(self, command: Sequence[str], title: str, token: str | None = None) -> None:
+        self._environment = {**os.environ, "FRACMON_TOKEN": token} if token else None
         self.title = title
         self.url: str | None = None
         self.failure: str | None = None
@@ -34,7 +36,11 @@ class OwnMonitor:
         try:
             with tempfile.TemporaryFile() as errors:
                 with subprocess.Popen(
-                    command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors
+                    command,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=errors,
+                    env=self._environment,
                 ) as process:
                     self._process = process
                     if self._stopping.is_set():

@@ -1,7 +1,8 @@
 """The history of chosen indices over the time on screen: fetched, then carried on from live readings."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,6 @@ from gui.client.http import Http
 from gui.client.monitor import Monitor
 from streams.api.series import TrendList
 from streams.messages import Floats, Reading
-from streams.vocabulary import INDICES
 
 _SERIES_A_REQUEST = 8
 
@@ -22,6 +22,10 @@ class Line:
     values: Floats  # NaN is a gap
     trusted: NDArray[np.bool_]  # the state was ok
     step: float  # the usual time between points
+    low: Floats  # the range of the readings that each point stands for
+    high: Floats
+    width: float | None = None  # seconds that a point stands for, unless it is one reading
+    newest: int = 1  # how many readings the last point has been seen to hold
 
     def at(self, times: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """The value in force at each time, and whether it is trusted; NaN outside the line."""
@@ -76,7 +80,7 @@ class TrendFeed:
             elif reading.t - line.t[-1] > 4 * line.step:
                 # Only the monitor knows whether readings were skipped here or there was a gap.
                 self._outdated = True
-            elif reading.t - line.t[-1] >= span / self._points:
+            elif reading.t > line.t[-1]:
                 self.lines[series, index] = _with_reading(line, reading, index, 4 * self._points)
 
     def _fetch(
@@ -91,14 +95,15 @@ class TrendFeed:
         began = time.monotonic()
         common: list[tuple[str, str | int]] = [("bed", bed.name), ("from", repr(start))]
         common += [("points", self._points)] + ([] if end is None else [("to", repr(end + span / 50))])
-        names = list(dict.fromkeys(series for series, _ in wanted))
+        names = list(dict.fromkeys(series for series, _ in wanted if series in bed.series))
+        infos = bed.series
 
         async def fetch(http: Http) -> dict[tuple[str, str], Line]:
             lines: dict[tuple[str, str], Line] = {}
             for first in range(0, len(names), _SERIES_A_REQUEST):
                 chosen = names[first : first + _SERIES_A_REQUEST]
                 indices = {index for series, index in wanted if series in chosen}
-                methods = {INDICES[index][0] for index in indices}
+                methods = {m.method for n in chosen for m in infos[n].methods if indices & {*m.indices}}
                 query = [*common, *(("series", name) for name in chosen), *(("index", i) for i in indices)]
                 query += [("method", methods.pop())] if len(methods) == 1 else []
                 lines |= _lines(await http.get("history", TrendList, query), span / self._points)
@@ -124,15 +129,25 @@ def _lines(answer: TrendList, least_step: float) -> dict[tuple[str, str], Line]:
         trusted = np.array([state == "ok" for state in trend.state])
         step = max(least_step, float(np.median(np.diff(t[-16:]))) if len(t) > 1 else 0.0)
         for index, values in trend.indices.items():
-            lines[trend.series, index] = Line(t, np.array(values, dtype=float), trusted, step)
+            ranges = (values, trend.low.get(index, values), trend.high.get(index, values))
+            mean, low, high = (np.array(each, dtype=float) for each in ranges)
+            lines[trend.series, index] = Line(t, mean, trusted, step, low, high, trend.width)
     return lines
 
 
 def _with_reading(line: Line, reading: Reading, index: str, most: int) -> Line:
-    value = reading.indices.get(index)
-    return Line(
-        np.append(line.t[-most:], reading.t),
-        np.append(line.values[-most:], np.nan if value is None else value),
-        np.append(line.trusted[-most:], reading.state == "ok"),
-        line.step,
-    )
+    """It joins the last column if it falls in it, as the monitor would have it do."""
+    value, sound = reading.indices.get(index), reading.state == "ok"
+    mean = low = high = np.nan if value is None else value
+    kept, count = slice(-most, None), 1
+    if line.width and reading.t // line.width == line.t[-1] // line.width:
+        kept = slice(-most, -1)
+        if line.trusted[-1] and not sound:
+            return replace(line, t=np.append(line.t[:-1], reading.t))
+        if line.trusted[-1] == sound and np.isfinite(line.values[-1]):
+            count = line.newest + 1
+            mean = line.values[-1] + np.nan_to_num(mean - line.values[-1]) / count
+            low, high = np.fmin(low, line.low[-1]), np.fmax(high, line.high[-1])
+    new = {"t": reading.t, "values": mean, "trusted": sound, "low": low, "high": high}
+    longer: dict[str, Any] = {name: np.append(getattr(line, name)[kept], one) for name, one in new.items()}
+    return replace(line, newest=count, **longer)

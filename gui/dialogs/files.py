@@ -1,5 +1,6 @@
 """The system's file dialog, opened without blocking."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -27,7 +28,8 @@ def ask_path(
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix(_suffix(filters[0]))
         dialog.filterSelected.connect(lambda text: dialog.setDefaultSuffix(_suffix(text)))
-        dialog.selectFile(f"{save_as}.{_suffix(filters[0])}")
+        name = re.sub(r"\W+", "-", save_as).strip("-")
+        dialog.selectFile(f"{name}.{_suffix(filters[0])}")
 
     def take(names: list[str]) -> None:
         # Given a typed path, Qt's own dialog also selects its namesake in the folder on show.

@@ -10,7 +10,7 @@ from gui.widgets import label
 from streams.api.alerts import Limit, LimitRequest
 from streams.api.series import SeriesInfo
 from streams.errors import InputError
-from streams.vocabulary import INDICES, PRIORITIES
+from streams.vocabulary import PRIORITIES
 
 
 class LimitsDialog(Question):
@@ -60,7 +60,7 @@ class LimitsDialog(Question):
         kept = self.index.currentData()
         self.index.clear()
         for index in indices_of(self._info):
-            self.index.addItem(INDICES[index][1], index)
+            self.index.addItem(words.index_name(self._info, index), index)
         _choose(self.index, kept)
 
     def _list_rules(self) -> None:

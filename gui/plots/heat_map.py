@@ -33,7 +33,7 @@ class HeatMap(TimeCanvas):
         self.boxes[0].setRange(xRange=(0, 1), yRange=(0, 1), padding=0)
         self._image = add(self.boxes[0], pg.ImageItem(axisOrder="row-major"))
         self._drawn: tuple[object, ...] = ()
-        self._pressed = 0.0
+        self.clicked.connect(lambda _, y: (channel := self.channel_at(y)) and self.chosen.emit(channel))
 
     def show_lines(self, lines: dict[str, Line | None], selected: str, interval: Interval) -> None:
         state = (lines, selected, interval.span, round(interval.end / interval.span * COLUMNS))
@@ -97,13 +97,3 @@ class HeatMap(TimeCanvas):
     def leaveEvent(self, event: QEvent) -> None:
         self.hovered = ""
         super().leaveEvent(event)
-
-    def mousePressEvent(self, event: QMouseEvent) -> None:
-        self._pressed = event.position().x()
-        super().mousePressEvent(event)
-
-    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        clicked = self._grabbed is not None and abs(event.position().x() - self._pressed) < 4
-        super().mouseReleaseEvent(event)
-        if clicked and (channel := self.channel_at(event.position().y())):
-            self.chosen.emit(channel)

@@ -1,6 +1,7 @@
 """The time that all trends share: its ticks, and the mouse on it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pyqtgraph as pg
@@ -33,18 +34,29 @@ class Interval:
         return area.right() - (self.end - t) / self.span * area.width()
 
 
+def _grid(t: float, least: float) -> tuple[int, float]:
+    """A round step of `least` seconds or more, and the local clock's offset at `t`."""
+    step = next((each for each in _STEPS if each >= least), math.ceil(least / 86400) * 86400)
+    return step, zone.total_seconds() if is_dated(t) and (zone := local_datetime(t).utcoffset()) else 0.0
+
+
+def rounded_time(t: float, least: float) -> float:
+    """The nearest round time, on a grid of `least` seconds or the next wider."""
+    step, offset = _grid(t, least)
+    return t if least < 0.5 else round((t + offset) / step) * step - offset
+
+
 def time_ticks(start: float, end: float, most: float) -> Ticks:
     """Round times of the local clock, or of the time elapsed where the recording has no date."""
-    wanted = (end - start) / max(most, 1)
-    step = next((each for each in _STEPS if each >= wanted), math.ceil(wanted / 86400) * 86400)
-    dated = is_dated(end)
-    offset = zone.total_seconds() if dated and (zone := local_datetime(end).utcoffset()) else 0.0
-    first = math.ceil(((start if dated else max(start, 0)) + offset) / step)
+    step, offset = _grid(end, (end - start) / max(most, 1))
+    first = math.ceil(((start if is_dated(end) else max(start, 0)) + offset) / step)
     times = [k * step - offset for k in range(first, math.floor((end + offset) / step) + 1)]
     return [(t, format_tick(t, step)) for t in times]
 
 
-def draw_time_labels(painter: QPainter, theme: Theme, interval: Interval, strip: QRectF) -> None:
+def draw_time_labels(
+    painter: QPainter, theme: Theme, interval: Interval, strip: QRectF, taken: Sequence[QRectF] = ()
+) -> None:
     """Tick labels along `strip`, and the cursor's time over them."""
     font = theme.font(0.85)
     flag = QRectF()
@@ -61,7 +73,7 @@ def draw_time_labels(painter: QPainter, theme: Theme, interval: Interval, strip:
         if (
             strip.left() - theme.em <= box.left()
             and box.right() <= strip.right() + theme.em
-            and not box.intersects(flag)
+            and not any(map(box.intersects, (flag, *taken)))
         ):
             write(painter, box, text, font, theme.muted, CENTRE)
 
@@ -90,7 +102,8 @@ class TimeCanvas(Canvas):
 
     pointed = Signal(object)  # a time, or None
     dragged = Signal(float)  # in spans
-    zoomed = Signal(int)
+    zoomed = Signal(int, object)  # a step, and the time under the pointer
+    clicked = Signal(float, float)  # a time, and the height of the pointer
     asked = Signal(float, QPoint)  # for a menu
 
     def __init__(self, theme: Theme) -> None:
@@ -98,6 +111,7 @@ class TimeCanvas(Canvas):
         self.interval = Interval()
         self.boxes: list[pg.ViewBox] = []
         self._grabbed: float | None = None
+        self._moved = False
         self.setMouseTracking(True)
 
     def set_interval(self, interval: Interval) -> None:
@@ -127,10 +141,12 @@ class TimeCanvas(Canvas):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if event.button() == Qt.MouseButton.LeftButton:
-            self._grabbed = event.position().x()
+            self._grabbed, self._moved = event.position().x(), False
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
-        self._grabbed = None
+        grabbed, self._grabbed = self._grabbed, None
+        if grabbed is not None and not self._moved and (t := self.time_at(grabbed)) is not None:
+            self.clicked.emit(t, event.position().y())
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         x = event.position().x()
@@ -138,14 +154,14 @@ class TimeCanvas(Canvas):
             self.pointed.emit(self.time_at(x))
         elif abs(x - self._grabbed) >= 4 and self.boxes:
             self.dragged.emit((self._grabbed - x) / self.area().width())
-            self._grabbed = x
+            self._grabbed, self._moved = x, True
 
     def leaveEvent(self, event: QEvent) -> None:
         self.pointed.emit(None)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         if event.modifiers() & Qt.KeyboardModifier.ControlModifier and event.angleDelta().y():
-            self.zoomed.emit(-1 if event.angleDelta().y() > 0 else 1)
+            self.zoomed.emit(-1 if event.angleDelta().y() > 0 else 1, self.time_at(event.position().x()))
         else:
             event.ignore()
 

@@ -10,11 +10,13 @@ from gui import words
 from gui.client.trends import Line
 from gui.client.waveform import Samples
 from gui.plots.base import Axis, Curve, Dots, SteadyRange, add, lone, pen, pixel_y
+from gui.plots.ranges import RANGE_SHARE, Frame, draw_band
 from gui.plots.time_axis import Interval, TimeCanvas, time_ticks
 from gui.theme import Theme, blend, tint
 from gui.widgets import CENTRE, text_width, write
+from streams.api.alerts import Limit
 from streams.api.series import SeriesInfo
-from streams.messages import Alert
+from streams.messages import Alert, Floats
 from streams.vocabulary import Priority
 
 BASELINE_STYLE = Qt.PenStyle.DashLine
@@ -30,14 +32,19 @@ class Guides:
     alerts: tuple[Alert, ...] = ()
 
 
-def guides_of(info: SeriesInfo, index: str, alerts: list[Alert]) -> Guides:
-    baseline = info.baseline.get(index)
+def limit_levels(limits: list[Limit], baseline: float | None) -> list[tuple[float, Priority]]:
     levels = []
-    for limit in (each for each in info.limits if each.index == index):
+    for limit in limits:
         sides = [limit.above, limit.below]
         if sides == [None, None] and limit.shift is not None and baseline is not None:
             sides = [baseline + limit.shift, baseline - limit.shift]
         levels += [(side, limit.priority) for side in sides if side is not None]
+    return levels
+
+
+def guides_of(info: SeriesInfo, index: str, alerts: list[Alert]) -> Guides:
+    baseline = info.baseline.get(index)
+    levels = limit_levels([each for each in info.limits if each.index == index], baseline)
     own = tuple(alert for alert in alerts if (alert.series, alert.index) == (info.series, index))
     return Guides(baseline, info.monofractal.get(index), tuple(levels), own)
 
@@ -45,7 +52,7 @@ def guides_of(info: SeriesInfo, index: str, alerts: list[Alert]) -> Guides:
 class Lane:
     def __init__(self, plot: "TrendPlot", row: int, index: str, colour: str) -> None:
         theme = plot.theme
-        self.index = index
+        self.index = self.name = index
         self._axis = Axis("left", theme)
         self._axis.headroom = 0.6 * theme.em
         self.box = plot.add_box(row, self._axis)
@@ -55,6 +62,8 @@ class Lane:
         self._dots = add(self.box, Dots(colour, 4))
         self.range = SteadyRange(least=0.02 if index == "mf_index" else 0.1, margin=0.08)
         self.line: Line | None = None
+        self.ranges: tuple[Floats, Floats, Floats] | None = None  # times, lows and highs, on a long span
+        self.shade = blend(colour, theme.panel, RANGE_SHARE)
         self.guides = Guides()
         self._name_height = theme.em
         self._drawn: tuple[object, ...] = ()
@@ -70,7 +79,11 @@ class Lane:
             every = Samples(line.t, line.values).between(interval.start, interval.end)
             sound = Samples(line.t, np.where(line.trusted, line.values, np.nan))
             sound = sound.between(interval.start, interval.end)
-        self._fit(every, sound)
+        seen = np.isin(line.t, every.t) if line is not None and line.width else None
+        self.ranges = (
+            None if line is None or seen is None else (line.t[seen], line.low[seen], line.high[seen])
+        )
+        self._fit(every, sound, [edge[np.isfinite(sound.values)] for edge in (self.ranges or ())[1:]])
         self._axis.setOpacity(float(self.range.fitted))
         doubted = np.isnan(sound.values)
         doubted = np.convolve(doubted, [1, 1, 1])[1:-1] > 0 if len(doubted) else doubted
@@ -82,12 +95,12 @@ class Lane:
             item.draw((samples.t - interval.end) / interval.span, self.range.near(samples.values))
         return True
 
-    def _fit(self, every: Samples, sound: Samples) -> None:
+    def _fit(self, every: Samples, sound: Samples, extremes: list[Floats]) -> None:
         """The wild first values of a warming window must not flatten the rest."""
         known = every.values[np.isfinite(every.values)]
         settled = known[len(known) // 10 :] if np.isfinite(sound.values).any() else known
         levels = [self.guides.baseline, *(level for level, _ in self.guides.limits)]
-        self.range.fit(settled, sound.values, levels, (self.guides.band or ())[1:])
+        self.range.fit(settled, sound.values, *extremes, levels, (self.guides.band or ())[1:])
         # The top of the lane is left to its name.
         low, high, pixels = self.range.low, self.range.high, max(self.box.height(), 2 * self._name_height)
         shown = [low, low + (high - low) * pixels / (pixels - 0.8 * self._name_height)]
@@ -105,6 +118,8 @@ class TrendPlot(TimeCanvas):
     def show_lines(
         self, info: SeriesInfo, lines: dict[tuple[str, str], Line], alerts: list[Alert], interval: Interval
     ) -> None:
+        for lane in self.lanes:
+            lane.name = words.index_name(info, lane.index, short=True)
         changed = [
             lane.show(lines.get((info.series, lane.index)), guides_of(info, lane.index, alerts), interval)
             for lane in self.lanes
@@ -112,6 +127,9 @@ class TrendPlot(TimeCanvas):
         if any(changed) or (interval.cursor, interval.marks) != (self.interval.cursor, self.interval.marks):
             self.interval = interval
             self.viewport().update()
+
+    def index_at(self, y: float) -> str | None:
+        return next((lane.index for lane in self.lanes if y <= lane.box.geometry().bottom()), None)
 
     def readout(self, lane: Lane) -> str:
         if self.interval.cursor is None or lane.line is None:
@@ -142,6 +160,10 @@ class TrendPlot(TimeCanvas):
                 if right >= left:
                     shade = QRectF(left, area.top(), max(right - left, 2), area.height())
                     painter.fillRect(shade, tint(theme.priorities[alert.priority], 0.2))
+            if lane.ranges:
+                frame = Frame(area, interval, *lane.box.viewRange()[1])
+                times, low, high = lane.ranges
+                draw_band(painter, frame.x(times), frame.y(low), frame.y(high), lane.shade)
             levels = [
                 (level, theme.priorities[priority], LIMIT_STYLE) for level, priority in lane.guides.limits
             ]
@@ -158,7 +180,7 @@ class TrendPlot(TimeCanvas):
         self.draw_marks_and_cursor(painter)
         font, bold = theme.font(0.8), theme.font(0.92, bold=True)
         for lane in self.lanes:
-            area, name = lane.box.geometry(), words.index_name(lane.index)
+            area, name = lane.box.geometry(), lane.name
             box = QRectF(area.left() + 1, area.top(), text_width(name, font) + 8, theme.em)
             painter.fillRect(box, tint(theme.panel, 0.7))
             write(painter, box, name, font, theme.muted, CENTRE)

@@ -1,5 +1,7 @@
 """The alerts page: what is active, what has been, the limits in force, and how deliveries fare."""
 
+from functools import partial
+
 from gui import words
 from gui.client.bed import Bed
 from gui.client.polled import Polled
@@ -21,6 +23,7 @@ class AlertsPage(Page):
     def __init__(self, operations: Operations, theme: Theme) -> None:
         super().__init__(operations, theme)
         self._past = Polled("alerts/history", AlertList)
+        self._listed: dict[object, Alert] = {}
         self.active = Table(theme, _ALERT_HEADINGS, 3, "No alert is active", lines=2)
         self.history = Table(theme, _ALERT_HEADINGS, 3, "No alert has ended yet", lines=2)
         self.limits = Table(theme, ["Series", "Index", "Alert when", "Priority"], 2, "No limit is set")
@@ -29,10 +32,20 @@ class AlertsPage(Page):
         self.acknowledge = button("Acknowledge", self._acknowledge)
         self.edit = button("Set a limit…", self._edit)
         self.resend = button("Send refused again", self._resend)
+        for table in (self.active, self.history):
+            table.doubleClicked.connect(partial(self._look_back, table))
         self.limits.doubleClicked.connect(self._edit)
         left = down(
             (titled_card(theme, "Active", self.active, self.acknowledge), 2),
-            (titled_card(theme, "History", self.history, tip=f"The latest {_HISTORY}, newest first"), 4),
+            (
+                titled_card(
+                    theme,
+                    "History",
+                    self.history,
+                    tip=f"The latest {_HISTORY}, newest first. Double-click one to look back at it",
+                ),
+                4,
+            ),
             spacing=4,
         )
         right = down(
@@ -53,6 +66,7 @@ class AlertsPage(Page):
         self.history.show_rows(
             [self._alert_row(a) for a in (past.alerts if past else []) if a.ended is not None]
         )
+        self._listed = {alert.id: alert for alert in [*(past.alerts if past else []), *active]}
         self.limits.show_rows(self._limit_rows(bed) if bed else [])
         sinks = monitor.status.sinks if monitor.status else []
         self.sinks.show_rows([self._sink_row(sink, known=not monitor.lost) for sink in sinks])
@@ -78,7 +92,7 @@ class AlertsPage(Page):
         return [
             Row(
                 (info.series, limit.index, limit.rule),
-                (info.series, words.index_name(limit.index), _condition(limit), limit.priority),
+                (info.series, words.index_name(info, limit.index), _condition(limit), limit.priority),
                 tip=f"{info.series}: {_condition(limit)}\nRule: {limit.rule}",
             )
             for info in self.scene.listed_series(bed)
@@ -104,6 +118,10 @@ class AlertsPage(Page):
         self.operations.acknowledge(
             next((each for each in waiting if row and each.alert.id == row.key), None)
         )
+
+    def _look_back(self, table: Table, *_: object) -> None:
+        if (row := table.selected) and (alert := self._listed.get(row.key)):
+            self.operations.look_back(alert.started, alert.series, alert.index)
 
     def _edit(self) -> None:
         row = self.limits.selected

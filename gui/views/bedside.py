@@ -147,6 +147,10 @@ class Bedside(Page):
         canvas.dragged.connect(self.operations.pan)
         canvas.zoomed.connect(self.operations.step_span)
         canvas.asked.connect(self._offer)
+        if isinstance(part, SignalRow):
+            canvas.clicked.connect(
+                lambda t, y: self.operations.look_back(t, part.series, part.trend.index_at(y))
+            )
         return part
 
     def _point(self, t: float | None) -> None:
@@ -157,6 +161,7 @@ class Bedside(Page):
         menu = QMenu(self)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         add_item(menu, f"Mark an event at {format_clock(t)}…", partial(self.operations.mark, t))
+        add_item(menu, f"Look back at {format_clock(t)}", partial(self.operations.look_back, t))
         if self.scene.replay:
             add_item(menu, f"Play from {format_clock(t)}", partial(self.operations.playback.seek, t))
         menu.popup(place)

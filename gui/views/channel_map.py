@@ -35,7 +35,7 @@ from gui.widgets import (
 )
 from streams.api.series import SeriesInfo
 from streams.times import format_clock
-from streams.vocabulary import INDICES, Kind
+from streams.vocabulary import Kind
 
 
 class ChannelGrid(QWidget):
@@ -145,8 +145,8 @@ class ChannelMap(Card):
             self.map.explain("No indices yet")
             return
         band = f"{words.series_name(example)}: " if words.series_suffix(example) else ""
-        self.menu.setText(menu_text(f"{band}{words.index_name(index)}") + " ▾")
-        self.menu.setToolTip(tooltip(words.index_meaning(index)))
+        self.menu.setText(menu_text(f"{band}{words.index_name(example, index)}") + " ▾")
+        self.menu.setToolTip(tooltip(words.index_meaning(example, index)))
         wanted = [(info.series, index) for info in series.values() if info]
         self.feed.keep_up(scene.monitor, scene.bed, wanted, interval.span, scene.pinned_end)
         lines = {
@@ -180,7 +180,9 @@ class ChannelMap(Card):
             band = f"{words.series_name(info)}: " if words.series_suffix(info) else ""
             for index in indices_of(info):
                 chosen = info is example and index == shown
-                add_item(menu, band + INDICES[index][1], partial(self._choose, info, index), chosen)
+                add_item(
+                    menu, band + words.index_name(info, index), partial(self._choose, info, index), chosen
+                )
             menu.addSeparator()
 
     def _choose(self, info: SeriesInfo, index: str) -> None:

@@ -11,12 +11,12 @@ from gui.client.bed import Bed
 from gui.operations import Operations
 from gui.plots.curves import CurvePlot, FluctuationPlot, SurfacePlot
 from gui.plots.waveform import WaveformPlot
-from gui.standing import why_silent
+from gui.standing import has_method, why_silent
 from gui.theme import Theme
 from gui.views import quality
 from gui.views.band_widths import BandWidths
 from gui.views.page import Page
-from gui.views.spectra import current_detail, has_method, show_spectrum
+from gui.views.spectra import current_detail, show_spectrum
 from gui.views.table import Row, Table
 from gui.views.values import values_of
 from gui.widgets import Caption, across, discard, down, titled_card
@@ -72,11 +72,11 @@ class Panels(QWidget):
             cards.append(card(title("α(q, τ)", self.multiscale_series), self.surface, tip=tip))
         if self.wtmm_series:
             self.wtmm = CurvePlot(theme, colour, "Hölder exponent h", spectrum=True)
-            tip = words.index_meaning("wtmm_width")
+            tip = words.index_meaning(bed.series[self.wtmm_series], "wtmm_width")
             cards.append(card(title("WTMM D(h)", self.wtmm_series), self.wtmm, tip=tip))
         if len(self.band_series) > 1:
             self.bands = BandWidths(theme, colour)
-            cards.append(card("Band widths (WTMM)", self.bands, tip=words.index_meaning("wtmm_width")))
+            cards.append(card("Band widths (WTMM)", self.bands, tip=tip))
         signal = card(info.series, self.waveform, self._scale)
         side = down((signal, 2), (card("Indices", self.indices), 5), spacing=4)
         if not cards:
@@ -133,7 +133,7 @@ class DetailPage(Page):
             return
         self.list.show_rows(
             [
-                Row(info.series, (_entry(info),), self.theme.kinds[info.kind], info.series)
+                Row(info.series, (words.series_title(info),), self.theme.kinds[info.kind], info.series)
                 for info in self.scene.listed_series(bed)
             ]
         )
@@ -163,7 +163,3 @@ class DetailPage(Page):
 
     def _choose(self, index: QModelIndex) -> None:
         self.operations.show_detail(str(self.list.rows[index.row()].key))
-
-
-def _entry(info: SeriesInfo) -> str:
-    return f"{info.channel} · {words.series_name(info)}" if words.series_suffix(info) else info.channel

@@ -27,12 +27,12 @@ def index_rows(theme: Theme, bed: Bed, info: SeriesInfo) -> list[Row]:
         now, baseline = standing(bed, info, index), info.baseline.get(index)
         value = words.number(now.value, index)
         cells = (
-            words.index_name(index),
+            words.index_name(info, index),
             value if now.state == "ok" or now.value is None else f"({value})",
             "" if baseline is None else words.number(baseline, index),
             "–".join(words.number(edge, index) for edge in info.monofractal.get(index, ())),
         )
-        tip = f"{words.index_meaning(index)}\n{now.note}".strip()
+        tip = f"{words.index_meaning(info, index)}\n{now.note}".strip()
         rows.append(Row(index, cells, None if now.state == "ok" else theme.muted, tip))
     return rows
 
@@ -47,7 +47,7 @@ def quality_rows(theme: Theme, bed: Bed, info: SeriesInfo) -> list[Row]:
         quality = reading.quality if reading else {}
         shares = [quality.get(name) for name in ("coverage", "repaired", "flat")]
         cells = (
-            words.METHOD_NAMES[method.method],
+            method.label or method.method,
             f"{method.window}, each {method.hop}",
             *("–" if share is None else f"{share:.1%}" for share in shares),
             "–" if (r2 := quality.get("r2")) is None else f"{r2:.3f}",

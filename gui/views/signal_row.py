@@ -13,15 +13,14 @@ from gui.plots.curves import CurvePlot
 from gui.plots.time_axis import Interval
 from gui.plots.trend import TrendPlot
 from gui.plots.waveform import WaveformPlot
-from gui.standing import indices_of, why_silent
+from gui.standing import indices_of, spectrum_method, why_silent
 from gui.theme import Theme
-from gui.views.spectra import show_spectrum, spectrum_method
+from gui.views.spectra import show_spectrum
 from gui.views.values import ValuePanel, values_of
 from gui.widgets import Caption, Card, across, add_item, down, menu_button, menu_text, tooltip
 from streams.api.series import SeriesInfo
 from streams.messages import Alert
 from streams.times import format_duration
-from streams.vocabulary import INDICES
 
 # The shares of a row's width.
 WAVEFORM, TREND, SPECTRUM, VALUES = 27, 33, 10, 30
@@ -107,7 +106,12 @@ class SignalRow(Card):
             menu.addMenu(shown)
             menu.aboutToShow.connect(shown.deleteLater)
             for index in indices_of(info):
-                add_item(shown, INDICES[index][1], partial(self._toggle, info, index), index in self.indices)
+                add_item(
+                    shown,
+                    words.index_name(info, index),
+                    partial(self._toggle, info, index),
+                    index in self.indices,
+                )
             add_item(menu, "Detail", partial(operations.show_detail, info.series))
             add_item(menu, "Limits…", partial(operations.edit_limits, info.series))
         menu.addSeparator()

@@ -1,23 +1,12 @@
 """Which curve of a series is drawn, and the reason when there is none."""
 
-from typing import Literal
-
 from gui.client.bed import Bed
 from gui.plots.curves import CurvePlot, Points
-from gui.standing import method_standing
+from gui.standing import Spectral, method_standing
 from gui.words import NOT_FROZEN
 from streams.api.series import Detail, MfdfaDetail, SeriesInfo, WtmmDetail
+from streams.messages import Reading
 from streams.vocabulary import Method
-
-Spectral = Literal["mfdfa", "wtmm"]
-
-
-def has_method(info: SeriesInfo, method: Method) -> bool:
-    return any(each.method == method for each in info.methods)
-
-
-def spectrum_method(info: SeriesInfo) -> Spectral | None:
-    return "mfdfa" if has_method(info, "mfdfa") else "wtmm" if has_method(info, "wtmm") else None
 
 
 def current_detail(bed: Bed, info: SeriesInfo, method: Method) -> tuple[Detail, str, bool]:
@@ -31,13 +20,24 @@ def show_spectrum(
     plot: CurvePlot, bed: Bed, info: SeriesInfo, method: Spectral, *, brief: bool = False
 ) -> None:
     detail, why_not, trusted = current_detail(bed, info, method)
-    curves = (
-        (detail.mfdfa, detail.baseline_mfdfa) if method == "mfdfa" else (detail.wtmm, detail.baseline_wtmm)
-    )
+    curves = spectrum_points(detail, method)
     why_not = why_not.partition(":")[0] if brief else why_not
-    reading = bed.reading(info.series, "width") if method == "mfdfa" and curves[0] else None
-    plot.warning = "(not concave)" if reading and reading.quality.get("concave") == 0 else ""
-    plot.show_curves(_spectrum(curves[0]), _spectrum(curves[1]), why_not, trusted=trusted)
+    reading = bed.readings.get((info.series, method)) if curves[0] else None
+    plot.warning = f"({warning})" if reading and (warning := spectrum_warning(reading)) else ""
+    plot.show_curves(*curves, why_not, trusted=trusted)
+
+
+def spectrum_warning(reading: Reading) -> str:
+    if reading.quality.get("above_one") == 1:
+        return "D above 1: not a dimension"
+    return "not concave" if reading.quality.get("concave") == 0 else ""
+
+
+def spectrum_points(detail: Detail, method: Spectral) -> tuple[Points | None, Points | None]:
+    """The curve, and the baseline's."""
+    if method == "mfdfa":
+        return _spectrum(detail.mfdfa), _spectrum(detail.baseline_mfdfa)
+    return _spectrum(detail.wtmm), _spectrum(detail.baseline_wtmm)
 
 
 def _spectrum(detail: MfdfaDetail | WtmmDetail | None) -> Points | None:

@@ -19,6 +19,8 @@ from streams.messages import Alert
 @dataclass(frozen=True)
 class Value:
     index: str
+    name: str
+    meaning: str
     text: str
     standing: Standing
     baseline: float | None
@@ -44,7 +46,8 @@ def values_of(bed: Bed, info: SeriesInfo, indices: list[str], alerts: list[Alert
         own = [a for a in alerts if (a.bed, a.series, a.index) == (bed.name, info.series, index)]
         alert = max(own, key=words.urgency, default=None) if bed.reachable else None
         text = words.number(now.value, index)
-        values.append(Value(index, text, now, info.baseline.get(index), alert))
+        name, meaning = words.index_name(info, index, short=True), words.index_meaning(info, index)
+        values.append(Value(index, name, meaning, text, now, info.baseline.get(index), alert))
     return values
 
 
@@ -144,7 +147,7 @@ class ValuePanel(QWidget):
         theme, line = self._theme, self._theme.px(1.35)
         digits, small = ink(theme, self._colour, value, painter, cell)
         name = QRectF(cell.left(), cell.top() + 1, cell.width(), line)
-        write(painter, name, words.index_name(value.index), theme.font(0.92), small, CENTRE)
+        write(painter, name, value.name, theme.font(0.92), small, CENTRE)
         middle = cell.adjusted(theme.em * 0.8, line, -theme.em * 0.8, -line)
         draw_digits(painter, middle, value.text, digit_font(middle, value.text, theme.px(8)), digits)
         foot = QRectF(cell.left(), cell.bottom() - line - 1, cell.width(), line)
@@ -161,7 +164,7 @@ class ValuePanel(QWidget):
         needed = math.ceil(share if share <= 1 else 1.25 * share)
         room = min(cell.height() - line - 4, needed * QFontMetricsF(theme.font(0.92)).height())
         top = cell.center().y() - (line + room) / 2
-        name, colour = words.index_name(value.index), small if value.alert else theme.text
+        name, colour = value.name, small if value.alert else theme.text
         write(painter, QRectF(x, top, width, line), name, theme.font(1.1), colour, LEFT)
         doubtful = value.standing.state in ("degraded", "invalid") and not value.alert
         box, font = QRectF(x, top + line, width, room), theme.font(0.92, bold=bool(value.alert))
@@ -170,7 +173,7 @@ class ValuePanel(QWidget):
     def tip_at(self, x: float, y: float) -> str:
         for value, cell in zip(self.values, self._cells(), strict=True):
             if cell.contains(x, y):
-                lines = [words.index_meaning(value.index), value.standing.note]
+                lines = [value.meaning, value.standing.note]
                 return "\n".join(filter(None, [*lines, value.alert.text if value.alert else ""]))
         return "\n".join(self.notes)
 

@@ -57,7 +57,11 @@ class Tile(QAbstractButton):
         theme, summary, em = self._theme, self.summary, self._theme.em
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-            edge = PRIORITY_COLOURS[summary.alert.priority][0] if summary.alert else theme.panel
+            edge = (
+                PRIORITY_COLOURS[summary.alert.priority][0]
+                if summary.alert and summary.source != "replay"
+                else theme.panel
+            )
             painter.setPen(pen(theme.accent if self.underMouse() else edge, 2))
             painter.setBrush(QColor(theme.panel))
             painter.drawRoundedRect(QRectF(self.rect()).adjusted(1, 1, -1, -1), 7, 7)
@@ -104,7 +108,7 @@ class Tile(QAbstractButton):
             height = min(cell.height() - small - 2, width * 0.4)
             top = cell.center().y() - (height + small) / 2
             caption = QRectF(cell.left(), top, cell.width(), small)
-            write(painter, caption, words.index_name(value.index), theme.font(0.76), plain, CENTRE)
+            write(painter, caption, value.name, theme.font(0.76), plain, CENTRE)
             box = QRectF(cell.left() + 8, top + small, cell.width() - 16, height)
             draw_digits(painter, box, value.text, digit_font(box, value.text, theme.px(4)), digits)
 
@@ -117,12 +121,14 @@ class Tile(QAbstractButton):
                 write(painter, box, more, theme.font(0.85), theme.muted, RIGHT)
             return
         fill, colour = PRIORITY_COLOURS[alert.priority]
-        seen = alert.acknowledged is not None
+        seen, replayed = alert.acknowledged is not None, summary.source == "replay"
+        fill = theme.muted if replayed else fill
         painter.setPen(pen(fill))
-        painter.setBrush(QColor(theme.panel if seen else fill))
+        painter.setBrush(QColor(theme.panel if seen or replayed else fill))
         painter.drawRoundedRect(box, 4, 4)
         others = f"(+{summary.alerts - 1}) " if summary.alerts > 1 else ""
-        text = f"{'✓ ' * seen}{words.stars(alert)} {others}{alert.text}"
+        text = f"{'✓ ' * seen}{'Replayed: ' * replayed}{words.stars(alert)} {others}{alert.text}"
+        seen |= replayed
         font = theme.font(0.95, bold=not seen)
         write(painter, box.adjusted(8, 0, -8, 0), text, font, theme.text if seen else colour, wrap=True)
 
@@ -165,11 +171,15 @@ class Ward(Page):
         firsts = set({bed.channels[name].kind: name for name in reversed(channels)}.values())
         chosen = sorted(channels, key=lambda name: name not in firsts)[:_MOST_SERIES]
         infos = [info for name in channels if name in chosen and (info := self.scene.series(bed, name))]
+        replayed = bed.status.source == "replay"
         return Summary(
             title=bed.name,
             place=monitor.address.name if len(self.scene.monitors) > 1 else "",
             source=bed.status.source,
-            series=tuple((i.series, i.kind, values_of(bed, i, self.scene.indices(i), alerts)) for i in infos),
+            series=tuple(
+                (i.series, i.kind, values_of(bed, i, self.scene.indices(i), [] if replayed else alerts))
+                for i in infos
+            ),
             more=len(bed.channels) - len(infos),
             alert=next(iter(alerts), None),
             alerts=len(alerts),

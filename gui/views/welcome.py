@@ -19,13 +19,14 @@ class Welcome(Page):
         self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.demo = button("Start the demo", operations.opener.open_demo)
         self.file = button("Open a file…", operations.opener.choose_file)
-        for each in (self.demo, self.file):
+        self.recordings = button("Recordings…", operations.opener.list_recordings)
+        for each in (self.demo, self.file, self.recordings):
             each.setStyleSheet(f"font-size: {theme.px(1.25)}px; padding: {theme.px(0.7)}px {theme.px(2)}px;")
         hint = label("or drop a recording here: WFDB, EDF, BDF, CSV, or one of fracmon's own", "muted")
         for words_shown in (self.title, self.text, hint):
             words_shown.setAlignment(CENTRE)
         self._offers = QWidget()
-        choice = across(None, self.demo, self.file, None, spacing=theme.em)
+        choice = across(None, self.demo, self.file, self.recordings, None, spacing=theme.em)
         self._offers.setLayout(down(choice, hint, spacing=theme.em, margins=(0, theme.px(1.5))))
         self.setLayout(
             down(None, self.title, self.text, self._offers, None, spacing=theme.em, margins=(60, 0))

@@ -1,107 +1,125 @@
-"""Recent readings in bounded memory: all of the newest, and ever fewer of the older."""
+"""Recent readings in bounded memory: all of the newest, and the range of the older in ever wider columns."""
 
 import math
-from collections.abc import Sequence
+import zlib
+from dataclasses import dataclass
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from streams.api.series import Trend
 from streams.messages import Floats, Reading
+from streams.store import ReadingTable, overview
+from streams.store.overview import Overview
 from streams.vocabulary import STATES
 
-# Least seconds between rows, and rows: five minutes at four a second, then 4 hours, then 26.
-_TIERS = ((0.0, 1200), (10.0, 1440), (60.0, 1560))
+_NEWEST = 1200  # readings: five minutes at four a second
+_FOLDED_AT_ONCE = 600
+_TIERS = ((8.0, 600), (32.0, 960), (128.0, 780))  # seconds a column, and columns: 80 min, 8.5 h, then 27 h
+_COLUMNS_A_PIECE = 150
 _STATE_CODES = {state: code for code, state in enumerate(STATES)}
-_INVALID = _STATE_CODES["invalid"]
-_BREAK_FACTOR = 6  # a pause this many times the one before is a hole in the trend
-_BREAK_SECONDS = 5.0
 
 
-class _Tier:
-    def __init__(self, spacing: float, size: int, columns: int) -> None:
-        self.spacing = spacing
-        self.rows = np.empty((size, columns))
-        self.count = 0
-        self.last_t = -math.inf
+@dataclass(frozen=True, eq=False)
+class Table:
+    t: Floats
+    states: Floats
+    indices: dict[str, Floats]
+    errors: dict[str, Floats]
 
-    def kept(self) -> Floats:
-        return self.rows[: self.count]
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def in_columns(self, width: float) -> Overview:
+        return overview.of_readings(cast(ReadingTable, self), width)  # it asks for no more than this has
+
+
+class _Piece(NamedTuple):
+    tier: int
+    columns: int
+    first: float
+    last: float
+    packed: bytes
+
+    @classmethod
+    def of(cls, tier: int, parts: list[Overview]) -> "_Piece":
+        whole = overview.merged(parts, _TIERS[tier][0])
+        return cls(tier, len(whole.t), float(whole.first.min()), float(whole.last.max()), whole.pack())
+
+    def unpack(self) -> Overview:
+        return Overview.unpack(_TIERS[self.tier][0], self.packed)
 
 
 class History:
-    """The readings of one series and method. A row is the time, the state and the indices."""
+    """The readings of one series and method. One thread adds; any may look."""
 
     def __init__(self, first: Reading) -> None:
         self.names = tuple(first.indices)
         self.latest = first
-        self._tiers = [_Tier(spacing, size, 2 + len(self.names)) for spacing, size in _TIERS]
-        self._pause = math.inf
+        self._with_errors = tuple(first.errors)
+        self._columns = 2 + len(self.names) + len(self._with_errors)
+        # Histories begin together, and must not all stop to fold in the same instant.
+        self._room = _NEWEST + zlib.crc32(first.series.encode(errors="replace")) % _FOLDED_AT_ONCE + 1
+        self._held: tuple[list[_Piece], Floats] = ([], np.full((self._room, self._columns), np.nan))
+        self._count = 0
 
     def add(self, reading: Reading) -> None:
-        before, self.latest = self.latest.t, reading
-        pause = reading.t - before
-        if pause > _BREAK_SECONDS and pause > _BREAK_FACTOR * self._pause:
-            self._keep((before + self._pause, _INVALID, *[None] * len(self.names)), is_break=True)
-        if pause > 0:
-            self._pause = pause
-        self._keep((reading.t, _STATE_CODES[reading.state], *reading.indices.values()))
+        self.latest = reading
+        if self._count == len(self._held[1]):
+            self._fold()
+        errors = map(reading.errors.get, self._with_errors)
+        self._held[1][self._count] = (
+            reading.t,
+            _STATE_CODES[reading.state],
+            *reading.indices.values(),
+            *errors,
+        )
+        self._count += 1
+
+    @property
+    def has_folded(self) -> bool:
+        return bool(self._held[0])
 
     def rows(self) -> Floats:
-        """In order of time."""
-        rows = np.concatenate([tier.kept() for tier in self._tiers])
-        return rows[np.unique(rows[:, 0], return_index=True)[1]]
+        """The newest readings, in order of time. A row is time, state, indices and their errors."""
+        return _in_order(self._held[1])
 
-    def complete_from(self, spacing: float) -> float:
-        """The time from which rows are held at least every `spacing` seconds, as far as there were any."""
-        fine = [tier for tier in self._tiers if tier.spacing <= spacing and tier.count]
-        return min((float(tier.kept()[:, 0].min()) for tier in fine), default=math.inf)
+    def held(self, start: float, end: float) -> tuple[list[Overview], Table]:
+        """What memory has of this time: older columns, and the newest readings themselves."""
+        pieces, rows = self._held
+        rows = _in_order(rows)
+        columns = [piece.unpack() for piece in pieces if piece.last >= start and piece.first <= end]
+        return columns, self._table(rows[(rows[:, 0] >= start) & (rows[:, 0] <= end)])
 
-    def has_forgotten(self, spacing: float) -> bool:
-        """Whether rows that a trend at this spacing would show have been overwritten."""
-        return all(tier.count > len(tier.rows) for tier in self._tiers if tier.spacing <= spacing)
+    def whole_from(self, width: float) -> float:
+        """The time from which memory has every reading, in columns no wider than this."""
+        pieces, rows = self._held
+        fine = [piece.first for piece in pieces if _TIERS[piece.tier][0] <= width]
+        return min([*fine, float(np.fmin.reduce(rows[:, 0], initial=math.inf))])
 
-    def _keep(self, row: tuple[float | None, ...], is_break: bool = False) -> None:
-        t = row[0] or 0.0
-        for tier in self._tiers:
-            if is_break or abs(t - tier.last_t) >= tier.spacing:
-                tier.rows[tier.count % len(tier.rows)] = row
-                tier.count += 1
-                tier.last_t = -math.inf if is_break else t
+    def _table(self, rows: Floats) -> Table:
+        indices = dict(zip(self.names, rows.T[2:], strict=False))
+        errors = dict(zip(self._with_errors, rows.T[2 + len(self.names) :], strict=True))
+        return Table(rows[:, 0], rows[:, 1].astype(int), indices, errors)
+
+    def _fold(self) -> None:
+        pieces, rows = self._held
+        pieces, kept = list(pieces), np.full((_NEWEST + _FOLDED_AT_ONCE, self._columns), np.nan)
+        kept[:_NEWEST] = rows[-_NEWEST:]
+        moving = [self._table(rows[:-_NEWEST]).in_columns(_TIERS[0][0])]
+        for tier, (_, most) in enumerate(_TIERS):
+            own = [piece for piece in pieces if piece.tier == tier]
+            if own and own[-1].columns < _COLUMNS_A_PIECE:
+                moving.insert(0, own.pop().unpack())
+            own.append(_Piece.of(tier, moving))
+            moving = []
+            while sum(piece.columns for piece in own[1:]) >= most:
+                moving.append(own.pop(0).unpack())
+            pieces = [piece for piece in pieces if piece.tier != tier] + own
+            if not moving:
+                break
+        self._held, self._count = (pieces, kept), _NEWEST
 
 
-def rows_of(readings: Sequence[Reading], names: Sequence[str]) -> Floats:
-    """Recorded readings as rows, with a break wherever they pause for far longer than they do elsewhere."""
-    table = [(r.t, _STATE_CODES[r.state], *(r.indices.get(name) for name in names)) for r in readings]
-    rows = np.array(table, dtype=np.float64).reshape(-1, 2 + len(names))
-    if len(rows) < 3:
-        return rows
-    pauses = np.diff(rows[:, 0])
-    usual = float(np.median(pauses))
-    holes = np.flatnonzero(pauses > max(_BREAK_FACTOR * usual, _BREAK_SECONDS))
-    breaks = np.full((len(holes), rows.shape[1]), np.nan)
-    breaks[:, 0], breaks[:, 1] = rows[holes, 0] + usual, _INVALID
-    return np.insert(rows, holes + 1, breaks, axis=0)
-
-
-def as_trend(history: History, rows: Floats, wanted: Sequence[str], points: int) -> Trend:
-    """Thin the rows evenly over time to at most `points`, keeping the newest and the start of each hole."""
-    if len(rows) > points:
-        t = rows[:, 0]
-        invalid = rows[:, 1] == _INVALID
-        holes = np.flatnonzero(invalid & ~np.roll(invalid, 1))
-        holes = holes[:: len(holes) // (points // 4 + 1) + 1][: points // 2]
-        even = np.searchsorted(t, np.linspace(t[-1], t[0], points - len(holes)))
-        rows = rows[np.union1d(even, holes)]
-    latest = history.latest
-    return Trend(
-        bed=latest.bed,
-        series=latest.series,
-        method=latest.method,
-        t=rows[:, 0].tolist(),
-        state=[STATES[code] for code in rows[:, 1].astype(int).tolist()],
-        indices={
-            name: rows[:, column].tolist()
-            for column, name in enumerate(history.names, 2)
-            if not wanted or name in wanted
-        },
-    )
+def _in_order(rows: Floats) -> Floats:
+    rows = rows[~np.isnan(rows[:, 0])]
+    return rows[np.unique(rows[:, 0], return_index=True)[1]]

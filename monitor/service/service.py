@@ -5,8 +5,10 @@ from pathlib import Path
 from monitor.service.access import Addresses, resolve_access
 from monitor.service.config import Config
 from monitor.service.http.documents import Documents
+from monitor.service.http.reviewing import REVIEWING, Reviewing
 from monitor.service.http.server import Server, listen, make_app
 from monitor.service.monitor import Monitor
+from monitor.service.reviews import Reviews
 
 
 class Service:
@@ -20,6 +22,7 @@ class Service:
         insecure: bool = False,
         deliver_replayed: bool = False,
         warm_up: bool = True,
+        reviews: Reviews | None = None,
     ) -> None:
         """`folder` holds the recordings and the outbox; with None nothing is stored."""
         self.access = resolve_access(config.access, addresses, insecure)
@@ -33,9 +36,12 @@ class Service:
             self.monitor.close()
             raise
         self.http = f"{addresses.http.rpartition(':')[0]}:{listener.getsockname()[1]}"
-        self._server = Server(make_app(self.monitor, self.access, documents), listener, self.access)
+        app = make_app(self.monitor, self.access, documents)
+        self.reviewing = app[REVIEWING] = Reviewing(reviews or Reviews(folder))
+        self._server = Server(app, listener, self.access)
         self.url = self._server.url
 
     def close(self) -> None:
         self._server.close()
+        self.reviewing.close()
         self.monitor.close()

@@ -46,6 +46,10 @@ class Trend(Struct, kw_only=True):
     state: list[State]
     indices: dict[str, Numbers]
     errors: dict[str, Numbers] = {}  # the standard error of each index that has one
+    # Where a point stands for the readings of `width` seconds: their range. `indices` then holds their mean.
+    width: float | None = None
+    low: dict[str, Numbers] = {}
+    high: dict[str, Numbers] = {}
 
 
 class Trace(Struct, kw_only=True):

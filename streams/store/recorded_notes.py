@@ -53,8 +53,6 @@ class RecordedNotes:
         ]
         return sorted(found, key=lambda change: change.t)
 
-    events = changes
-
     def series_history(self) -> list[tuple[float, SeriesInfo]]:
         """Each description of a series, with its limits and baseline, and the time from which it held."""
         history = []

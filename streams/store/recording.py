@@ -8,7 +8,6 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, Self
 
-import numpy as np
 from msgspec import structs
 
 from streams.files.base import ChannelInfo
@@ -256,17 +255,6 @@ class Recording(RecordedNotes):
     def readings_at(self, t: float) -> list[Reading]:
         """That of each series and method."""
         return [found for stream in self.reading_streams() if (found := self.last_reading(*stream, t))]
-
-    def sampled_readings(
-        self, series: str, method: str, start: float | None, end: float | None, points: int
-    ) -> list[Reading]:
-        """At most `points` readings, evenly over time. Reads them all; `overview` does not."""
-        table = self.trend(series, method, start, end)
-        order = table.t.argsort(kind="stable")
-        if len(table) > points:
-            times = table.t[order]
-            order = order[np.unique(times.searchsorted(np.linspace(times[-1], times[0], points)))]
-        return list(table[order].readings())
 
     def overview(
         self, series: str, method: str, start: float | None, end: float | None, points: int

@@ -101,8 +101,12 @@ def test_a_refused_export_says_why_and_leaves_no_file(start_monitor, open_window
 
 
 def test_the_keys_are_listed_and_none_is_taken_twice(user):
-    keys = [key.toString() for action in user.window.actions() for key in action.shortcuts()]
-    assert len(keys) == len(set(keys))
+    for key in "41":  # review has keys of its own, which the bedside uses otherwise
+        user.press(key)
+        user.until(lambda key=key: user.window.commands["review go"].isEnabled() == (key == "4"))
+        usable = [action for action in user.window.actions() if action.isEnabled()]
+        keys = [each.toString() for action in usable for each in action.shortcuts()]
+        assert len(keys) == len(set(keys)) > 20
     user.press("F1")
     assert "not a medical device" in user.dialog().text.text()
     user.agree()

@@ -59,7 +59,7 @@ def test_a_limit_set_here_is_recorded_alerts_sounds_and_is_acknowledged(user, se
 
     def recorded():
         with Recording(next(tmp_path.rglob("*.fracmon"))) as recording:
-            return any("1.1" in event.text for event in recording.events() if "limit" in event.kind)
+            return any("1.1" in event.text for event in recording.changes() if "limit" in event.kind)
 
     user.until(recorded)
 
@@ -79,7 +79,7 @@ def receiver():
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.status = 400
+        server.status = 422
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
@@ -107,7 +107,7 @@ def test_the_ward_shows_every_bed_of_every_monitor_and_a_click_opens_one(
     first, second = start_monitor(RULE, "first"), start_monitor(RULE, "second")
     first.noise(40, bed="bed-10")
     first.noise(40, bed="bed-2")
-    second.noise(40, bed="bed-2", walk=True, source="replay")
+    second.noise(40, bed="bed-2", walk=True, source="simulated")
     user = open_window(first.monitor.url, second.monitor.url)
     ward = user.on(Ward)
 
@@ -118,7 +118,7 @@ def test_the_ward_shows_every_bed_of_every_monitor_and_a_click_opens_one(
     quiet, other, alerting = user.until(tiles)
     user.until(lambda: alerting.summary.alert)
     assert [tile.summary.title for tile in (quiet, other, alerting)] == ["bed-2", "bed-10", "bed-2"]
-    assert (alerting.summary.alert.priority, alerting.summary.source) == ("high", "replay")
+    assert (alerting.summary.alert.priority, alerting.summary.source) == ("high", "simulated")
     assert quiet.summary.alert is None
     assert (
         quiet.summary.series[0][2][0].standing.value
@@ -157,3 +157,17 @@ def test_a_shift_limit_says_that_it_is_idle_until_it_has_a_baseline(start_monito
     assert user.until(conditions) == ["awaiting a baseline"]
     sender.noise(200)
     user.until(lambda: conditions() == ["0.45 from baseline"])
+
+
+def test_a_replay_s_alerts_do_not_pass_for_a_patient_s(start_monitor, open_window, tones):
+    live, replay = start_monitor(RULE, "live"), start_monitor(RULE, "replay")
+    live.noise(40)
+    user = open_window(live.monitor.url, replay.monitor.url)
+    ward = user.on(Ward)
+    user.until(lambda: user.scene.monitors[0].beds)
+    replay.noise(40, walk=True, source="replay")
+    (tile,) = user.until(lambda: [tile for tile in ward.tiles.values() if tile.summary.alert])
+    assert not user.window.banner.signal.raised and not tones
+    assert not painted(pixels(tile), PRIORITY_COLOURS["high"][0]).any()
+    user.click(tile)
+    user.until(lambda: user.window.banner.signal.raised and tones)

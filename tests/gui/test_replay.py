@@ -1,36 +1,24 @@
 import numpy as np
 import pytest
-from PyQt6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
-from PyQt6.QtGui import QDropEvent
+from PyQt6.QtCore import QPoint, Qt
 from PyQt6.QtTest import QTest
-from PyQt6.QtWidgets import QLineEdit
 
 from gui.dialogs.channels import ChannelList
+from gui.review.page import ReviewPage
 from gui.views.welcome import Welcome
 from tests.running import Client
 
 
-def drop(user, path):
-    data = QMimeData()
-    data.setUrls([QUrl.fromLocalFile(str(path))])
-    nothing = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
-    user.window.dropEvent(QDropEvent(QPointF(9, 9), Qt.DropAction.CopyAction, data, *nothing))
-
-
-def test_a_dropped_file_is_asked_about_played_and_steered(sender, open_window, tmp_path):
+def test_a_file_under_review_is_played_and_steered(sender, open_window, tmp_path):
     rows = [f"{a:.4f},{b:.4f}" for a, b in np.random.default_rng(0).normal(size=(15_000, 2))]
     (path := tmp_path / "-no rate.csv").write_text("\n".join(["left,right", *rows]))
     user = open_window(sender.monitor.url)
-    drop(user, path)
-    dialog = user.dialog()
-    assert "rate" in dialog.text.text() and "--" not in dialog.text.text()
-    user.type(dialog.findChild(QLineEdit), "0")
-    user.click(dialog.ok)
-    assert "must be in Hz" in dialog.objection.text()
-    user.type(dialog.findChild(QLineEdit), "50")
-    user.agree()
+    user.window.operations.opener.open_file(path, {"rate": 50})
+    user.click(user.on(ReviewPage).buttons["again"])
     QTest.keyClick(user.dialog().findChild(ChannelList).list, Qt.Key.Key_Space)
     user.agree()
+    user.until(lambda: (outline := user.scene.review.outline) and len(outline.channels) == 1)
+    user.press("Space")
 
     user.until(lambda: user.values("right"))
     played, bar = Client(user.scene.monitor.address.url), user.window.replay_bar
@@ -61,15 +49,18 @@ def test_a_dropped_file_is_asked_about_played_and_steered(sender, open_window, t
     QTest.mouseMove(bar.timeline, place(0.2))
     QTest.mouseRelease(bar.timeline, Qt.MouseButton.LeftButton, pos=place(0.2))
     user.until(lambda: shows(60) and user.scene.replay.seeking is None)
+    assert bar.timeline.events_near(240)
     user.press("Shift+Right")
     user.until(lambda: shows(75))
     user.pick(bar.speed, "Fastest")
     user.click(bar.play)
     user.until(lambda: bar.play.text() == "Again" and shows(300))
+    user.click(bar.timeline, place(0.5))
+    user.until(lambda: bar.play.text() == "Play" and shows(150))
 
     child = user.window.operations.opener.own._process
     user.press("Ctrl+W")
-    user.on(Welcome)
+    user.on(ReviewPage)
     user.until(lambda: child.poll() == 0)
 
 
@@ -89,9 +80,9 @@ def test_a_file_that_cannot_be_read_or_played_is_explained(sender, open_window, 
     (tmp_path / "gone.csv").write_text("a namesake in the folder that the dialog shows")
     user.press("Ctrl+O")
     user.name_file(gone)
-    user.until(lambda: user.dialog().windowTitle() == "Open gone.csv")
-    gone.unlink()
-    user.agree()
+    user.until(lambda: user.scene.review and user.scene.review.outline)
+    gone.write_text("")
+    user.click(user.on(ReviewPage).buttons["play"])
     assert user.dialog().text.text().startswith("Cannot play gone.csv: ")
     assert "Traceback" not in user.dialog().text.text()
 

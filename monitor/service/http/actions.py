@@ -5,6 +5,7 @@ import asyncio
 from aiohttp import web
 
 from monitor.service.baseline import take_baseline
+from monitor.service.http.reviewing import REVIEWING
 from monitor.service.http.routing import Call, Routes
 from monitor.service.monitor import Player
 from streams.api.alerts import BaselineRequest, BaselineSet
@@ -24,6 +25,8 @@ def add_mark(call: Call, body: MarkRequest) -> Mark:
     bed = call.bed(body.bed)
     mark = Mark(bed=bed.name, t=bed.now() if body.t is None else body.t, text=body.text, source=bed.source)
     call.monitor.ward.mark(mark, call.actor)
+    if replayed := call.request.app[REVIEWING].replayed:
+        replayed.keep_mark(mark)
     return mark
 
 

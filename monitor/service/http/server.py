@@ -10,7 +10,7 @@ from typing import Any
 from aiohttp import web
 
 from monitor.service.access import Access
-from monitor.service.http import actions, alerts, documents, health, signals, streaming
+from monitor.service.http import actions, alerts, documents, health, review, signals, streaming
 from monitor.service.http.openapi import describe
 from monitor.service.http.routing import Call, Route, Routes, json_response
 from monitor.service.monitor import Monitor
@@ -25,7 +25,9 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 log = logging.getLogger(__name__)
 
 routes = Routes(
-    route for part in (signals, actions, alerts, streaming, documents, health) for route in part.routes
+    route
+    for part in (signals, actions, review, alerts, streaming, documents, health)
+    for route in part.routes
 )
 
 

@@ -6,7 +6,9 @@ from aiohttp import web
 
 from monitor.service import past
 from monitor.service.http.queries import AnyBed, AnySeries, HistoryQuery, OneBed, OneSeries, WaveformQuery
+from monitor.service.http.reviewing import REVIEWING
 from monitor.service.http.routing import Call, Routes
+from monitor.service.trends import trends
 from streams.api.review import MarkList
 from streams.api.series import Detail, ReadingList, SeriesList, TraceList, TrendList
 from streams.api.status import Status
@@ -45,11 +47,14 @@ def readings(call: Call, query: AnySeries) -> ReadingList:
 
 @routes.add("GET", "history")
 async def history(call: Call, query: HistoryQuery) -> TrendList:
-    """Readings over a range of time, thinned to at most `points` a series."""
+    """Readings over a range of time, in at most `points` a series, each with its range."""
     if query.start is not None and query.end is not None and query.start > query.end:
         raise InputError("`from` is after `to`")
+    replayed = call.request.app[REVIEWING].replayed
     choice = (query.series, query.method, query.index, (query.start, query.end), query.points)
-    return TrendList(await asyncio.to_thread(past.trends, call.bed(query.bed), *choice))
+    return TrendList(
+        await asyncio.to_thread(trends, call.bed(query.bed), replayed and replayed.earlier_readings, *choice)
+    )
 
 
 @routes.add("GET", "waveform")

@@ -15,9 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.service.history import History, as_trend
 from monitor.service.http.server import routes
-from streams.messages import Reading
 from streams.noise import fgn
 from streams.wire.publisher import Publisher
 from tests.blocks import T0, block, pieces
@@ -49,7 +47,10 @@ def test_the_openapi_description_lists_every_route_and_fits_its_answers(monitor)
             continue
         required = [parameter["name"] for parameter in item["get"]["parameters"] if parameter["required"]]
         status, _, body = monitor.request(
-            path, **{name: {"bed": BED, "series": "X"}[name] for name in required}
+            path,
+            **{
+                name: {"bed": BED, "series": "X", "id": f"bed:{BED}", "t": T0 + 60}[name] for name in required
+            },
         )
         assert status == (409 if "replay" in path else 200), path
         answer = item["get"]["responses"]["200" if status == 200 else "default"]["content"][
@@ -109,21 +110,6 @@ def test_history_and_waveform_serve_a_range_of_time(monitor):
     assert np.mean(trend["indices"]["hurst"]) == pytest.approx(0.7, abs=0.12)
     (trace,) = monitor.get("waveform", bed=BED, series="X", **span)["traces"]  # older than memory holds
     assert trace["values"] == SIGNAL.values[4000:5001].tolist()
-
-
-def test_a_day_of_history_is_bounded_and_keeps_its_holes():
-    def reading(t):
-        return Reading(bed="b", series="X", method="mfdfa", t=t, state="ok", indices={"hurst": t}, quality={})
-
-    history = History(reading(0.0))
-    for t in [*range(0, 40_000, 2), *range(50_000, 90_000, 2)]:
-        history.add(reading(float(t)))
-    assert len(history.rows()) < 4200
-    trend = as_trend(history, history.rows(), [], 300)
-    assert (len(trend.t) <= 300, trend.t[0], trend.t[-1]) == (True, 0, 89_998)
-    assert [t for t, value in zip(trend.t, trend.indices["hurst"], strict=True) if np.isnan(value)] == [
-        40_000
-    ]
 
 
 def test_metrics_parse_and_keep_names_as_text(monitor):

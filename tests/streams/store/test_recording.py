@@ -158,31 +158,6 @@ def test_readings_by_series_method_and_time(tmp_path):
         assert list(recording.readings(method="wtmm")) == sent[1::3]
 
 
-@pytest.fixture(scope="module")
-def long_trend(tmp_path_factory):
-    times = np.concatenate([np.arange(0, 12_000), np.arange(20_000, 30_000)]) + T0
-    return record(tmp_path_factory.mktemp("trend"), *(reading(t) for t in times.tolist())), times
-
-
-@pytest.mark.parametrize("points", [1, 40, 150, 900, 50_000])
-@pytest.mark.parametrize("span", [(None, None), (1050.0, 25_020.0), (11_900.0, 12_500.0)])
-def test_sampled_readings_are_even_and_reach_both_ends(long_trend, points, span):
-    path, times = long_trend
-    start, end = (None if t is None else T0 + t for t in span)
-    times = times if start is None else times[(times >= start) & (times <= end)]
-    with Recording(path) as recording:
-        got = np.array([r.t for r in recording.sampled_readings("ABP", "mfdfa", start, end, points)])
-        assert recording.sampled_readings("absent", "mfdfa", start, end, points) == []
-    assert len(got) <= points and np.isin(got, times).all() and got[-1] == times[-1]
-    if points >= len(times):
-        assert np.array_equal(got, times)
-    elif points > 1:
-        assert got[0] == times[0]
-        before = got[got.searchsorted(times, "right") - 1]
-        across_gap = (before < T0 + 12_000) & (times >= T0 + 20_000)
-        assert (times - before)[~across_gap].max() <= 3 * np.ptp(times) / (points - 1)
-
-
 def test_a_reader_keeps_its_moment_while_the_writer_packs(tmp_path, monkeypatch):
     with Recorder(tmp_path, "") as recorder:
         log = recorder.open("icu-3")

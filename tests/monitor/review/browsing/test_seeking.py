@@ -1,0 +1,182 @@
+"""A replay's seek from a checkpoint, and the look back on a live bed, against an unbroken run."""
+
+import threading
+from contextlib import contextmanager
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from msgspec import structs
+
+from fracmon.file_options import as_flags
+from monitor.pipeline.pipeline import Pipeline
+from monitor.review.browsing.run import HandSet, batches
+from monitor.service import replayed as replaying
+from monitor.service.config import parse_config
+from monitor.service.reviews import Files, Reviews
+from simulators.player import Cue, Player
+from simulators.scenarios import build
+from streams.api.alerts import LimitRequest
+from streams.files import ReadOptions, open_file
+from streams.messages import Block
+from streams.wire.publisher import Publisher
+from tests.running import running_monitor, until
+
+T0 = 1_766_200_000.0
+LIMIT = {"bed": "b", "series": "ABP.dbp", "index": "higuchi", "above": 0.5, "priority": "high"}
+
+
+@pytest.fixture(scope="module")
+def session(tmp_path_factory):
+    """Half an hour of arterial pressure and a monitor's value, with a limit set by hand after ten minutes."""
+    scenario = build("demo", bed="b", start=T0, duration=1800, block_seconds=20)
+    blocks = [b for b in scenario.blocks() if b.channel in ("ABP", "ABP_DIA") and b.t < scenario.start + 1800]
+    with (
+        running_monitor(tmp_path_factory.mktemp("session")) as monitor,
+        Publisher(monitor.endpoint) as publisher,
+    ):
+        sent = 0
+        for half in (False, True):
+            for block in (b for b in blocks if (b.t >= scenario.start + 600) == half):
+                # The clock of any other source runs on, and would date the limit by this machine's load.
+                publisher.send_block(structs.replace(block, source="replay"))
+                sent += len(block.values)
+            monitor.settle(sent)
+            half or monitor.post("limits", **LIMIT)
+        monitor.monitor.flush()
+        yield monitor, scenario.start, monitor.monitor.ward.beds["b"].log.path
+
+
+@contextmanager
+def replay(path):
+    reviews = Reviews(None, Files(as_flags))
+    with running_monitor(None, reviews=reviews) as client, open_file(path) as file:
+        replayed = replaying.Replayed(client.monitor, reviews, file, ReadOptions(), parse_config(""), True)
+        client.service.reviewing.replayed, client.monitor.timeline = replayed, replayed.timeline
+        publisher = Publisher(client.endpoint)
+        cues = [Cue(each.t, partial(replayed.set_again, each)) for each in replayed.by_hand]
+        hooks = {"backlog": client.monitor.backlog, "rewind": replayed.rewind, "shortcuts": replayed}
+        player = client.monitor.player = Player(file, publisher, name="", paused=True, cues=cues, **hooks)
+        thread = threading.Thread(target=player.run, args=(True,))
+        thread.start()
+
+        def seek(t):
+            """Gives the samples that it took."""
+            before = player.samples_sent
+            client.post("replay", seek=t)
+            until(lambda: client.get("replay")["seeking"] is None)
+            return player.samples_sent - before
+
+        client.seek = seek
+        try:
+            yield client
+        finally:
+            player.stop()
+            thread.join()
+            publisher.close(0)
+
+
+def unbroken(path, t):
+    pipeline, latest = Pipeline(), {}
+    with open_file(path) as file:
+        for block in file.blocks():
+            if count := int(np.searchsorted(block.sample_times(), t + 1e-5)):
+                latest |= {(r.series, r.method): r for r in pipeline.push(block.cut(0, count))}
+    return latest
+
+
+def test_a_seek_sends_little_and_gives_an_unbroken_run_s_readings_alerts_and_marks(session, monkeypatch):
+    monkeypatch.setattr(replaying, "NEAR_SAMPLES", 20_000)
+    _, start, path = session
+    with replay(path) as client:
+        for offset in (1700.3, 100.0, 950.0, 500.0, 1790.0):
+            assert client.seek(start + offset) < 40_000  # of 226,800
+            shown = {(r["series"], r["method"]): r for r in client.get("readings")["readings"]}
+            expected = unbroken(path, start + offset)
+            assert len(expected) > 8 or offset < 500
+            for key, reading in expected.items():
+                assert (shown[key]["t"], shown[key]["state"]) == (
+                    pytest.approx(reading.t, abs=1e-5),
+                    reading.state,
+                )
+                assert shown[key]["indices"] == pytest.approx(reading.indices, abs=1e-9)
+            rules = [alert["rule"] for alert in client.get("alerts")["alerts"]]
+            assert ("limit-higuchi" in rules) == (offset > 900)
+            assert ("limit-higuchi" in [a["rule"] for a in client.get("alerts/history")["alerts"]]) == (
+                offset > 900
+            )
+            if offset == 950:
+                client.post("marks", bed="b", text="Seen in the replay")
+                client.post("limits", bed="b", series="ABP_DIA", index="hurst", above=9)
+        (trend,) = client.get("history", bed="b", series="ABP.dbp", index="higuchi")["trends"]
+        assert (
+            trend["t"][0] < start + 300 and np.diff(trend["t"]).max() < 20 and trend["t"][-1] <= start + 1790
+        )
+        assert [mark["text"] for mark in client.get("marks", bed="b")["marks"]] == ["Seen in the replay"]
+        (own,) = (info for info in client.get("series")["series"] if info["series"] == "ABP_DIA")
+        assert 9 in [limit["above"] for limit in own["limits"]]
+        assert all(
+            channel["lost"] + channel["duplicates"] == 0 for channel in client.get("status")["channels"]
+        )
+
+
+def test_a_limit_set_by_hand_is_set_again_as_the_replay_passes_it(session):
+    live, start, path = session
+    (seen,) = (a for a in live.get("alerts")["alerts"] if a["rule"] == "limit-higuchi")
+    with replay(path) as client:
+        assert client.seek(start + 900) > 100_000
+        (again,) = (a for a in client.get("alerts")["alerts"] if a["rule"] == "limit-higuchi")
+    assert again["started"] == pytest.approx(seen["started"], abs=1e-4)
+
+
+def test_a_live_bed_can_be_looked_back_on_marked_and_given_a_baseline(session):
+    monitor, start, _ = session
+    outline = monitor.get("review", id="bed:b")
+    assert (outline["origin"], outline["growing"]) == ("live", True)
+    assert "limit-higuchi" in [alert["rule"] for alert in outline["alerts"]]
+    curves = monitor.get("review/curves", id="bed:b", t=start + 1500, series="ABP_DIA")
+    assert curves["exact"] and curves["detail"]["mfdfa"]
+    mark = {"t": start + 5, "text": "Turned"}
+    monitor.post("review/marks", id="bed:b", new=mark)
+    monitor.post("review/marks", id="bed:b", old=mark, new={**mark, "text": "Turned left"})
+    for marks in (monitor.get("marks", bed="b"), monitor.get("review", id="bed:b")):
+        assert (
+            "Turned left"
+            in [each["text"] for each in marks["marks"] if each["text"].startswith("Turned")][:1]
+        )
+    monitor.post("review/marks", id="bed:b", old={**mark, "text": "Turned left"})
+    span = {"from": start + 1200, "to": start + 1700}
+    summaries = monitor.get("review/statistics", id="bed:b", series="ABP.dbp", **span)["summaries"]
+    monitor.post("review/baseline", id="bed:b", start=span["from"], end=span["to"])
+    (info,) = (each for each in monitor.get("series")["series"] if each["series"] == "ABP.dbp")
+    assert info["baseline"]["hurst"] == next(
+        each["quartiles"][1] for each in summaries if each["index"] == "hurst"
+    )
+
+
+@given(st.lists(st.integers(1, 30_000), min_size=1, max_size=8), st.lists(st.floats(0, 1000), max_size=3))
+def test_batches_are_cuts_in_time_that_lose_nothing(sizes, cuts):
+    edges, blocks = np.cumsum([0, *sizes]), []
+    for channel, rate, parts in (("fast", 100.0, edges), ("slow", 1.0, np.array([0, edges[-1] // 100 + 1]))):
+        whole = Block(
+            bed="b",
+            channel=channel,
+            kind="signal",
+            index=0,
+            t=T0,
+            values=np.arange(parts[-1]) * 1.0,
+            rate=rate,
+        )
+        blocks += [whole.cut(first, stop) for first, stop in pairwise(parts)]
+    changes = [HandSet(T0 + t, LimitRequest(bed="b", series="fast", index="hurst")) for t in sorted(cuts)]
+    found, since = list(batches(sorted(blocks, key=lambda block: block.t), changes)), -np.inf
+    for batch in found:
+        assert all(since - 1e-5 <= block.t and block.last_time < batch.t for block in batch.blocks)
+        since = batch.t
+    assert [batch.then for batch in found if batch.then] == changes
+    for channel in ("fast", "slow"):
+        values = np.concatenate([b.values for batch in found for b in batch.blocks if b.channel == channel])
+        assert values.tolist() == list(range(sum(len(b.values) for b in blocks if b.channel == channel)))
