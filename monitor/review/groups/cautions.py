@@ -15,7 +15,7 @@ _UNLIKE_MISSING = 0.15
 
 def cautions(measured: Sequence[Measured], values: Values) -> list[str]:
     contrasts = list(find_contrasts(values))
-    found = [text for contrast in contrasts for text in _about_subjects(contrast, values)]
+    found = list(_about_subjects(contrasts, values))
     if not contrasts:
         found.append("Nothing is tested: the design needs two groups or two conditions that gave values.")
     by_series: defaultdict[str, defaultdict[Cell, list[Measured]]] = defaultdict(lambda: defaultdict(list))
@@ -40,26 +40,28 @@ def cautions(measured: Sequence[Measured], values: Values) -> list[str]:
     return [*found, *(f"{some(series)}: {text}" for text, series in alike.items()), *_shared(measured)]
 
 
-def _about_subjects(contrast: Contrast, values: Values) -> Iterator[str]:
-    name = " against ".join(cell.label for cell in contrast.cells)
-    subjects = [set(values[cell]) for cell in contrast.cells]
-    if contrast.paired:
-        complete = set.intersection(*subjects)
-        if partial := sorted(set.union(*subjects) - complete):
-            yield f"{name}: {some(partial)} lack a condition, and are left out of the tests of it."
-        ways = math.factorial(len(subjects)) ** max(len(complete) - 1, 0)
-        count = f"{len(complete)}"
-    else:
+def _about_subjects(contrasts: Sequence[Contrast], values: Values) -> Iterator[str]:
+    powerless = []
+    for contrast in contrasts:
+        name = " against ".join(cell.label for cell in contrast.cells)
+        subjects = [set(values[cell]) for cell in contrast.cells]
         sizes = [len(each) for each in subjects]
-        ways = math.factorial(sum(sizes)) // math.prod(map(math.factorial, sizes))
-        # Cells of one size can change places and stand as far apart.
-        ways //= math.prod(map(math.factorial, Counter(sizes).values()))
-        ways = min(ways, math.comb(sum(sizes), sizes[0]) // 2) if len(sizes) == 2 else ways
-        count = " and ".join(map(str, sizes))
-    if ways <= 1 / SIGNIFICANCE:
+        if contrast.paired:
+            complete = set.intersection(*subjects)
+            if partial := sorted(set.union(*subjects) - complete):
+                yield f"{name}: {some(partial)} lack a condition, and are left out of the tests of it."
+            sizes = [len(complete)]
+            ways = math.factorial(len(subjects)) ** max(len(complete) - 1, 0)
+        else:
+            ways = math.factorial(sum(sizes)) // math.prod(map(math.factorial, sizes))
+            # The cells can stand as far apart in another order.
+            ways //= max(2, math.prod(map(math.factorial, Counter(sizes).values())))
+        if ways <= 1 / SIGNIFICANCE:
+            powerless.append(f"{name} ({' and '.join(map(str, sizes))})")
+    if powerless:
         yield (
-            f"{name}: too few subjects ({count}) for any difference to reach p < {SIGNIFICANCE}. "
-            "That takes 6 pairs, or two groups of 4."
+            f"There are too few subjects for any difference to reach p < {SIGNIFICANCE}, which takes 6 pairs "
+            f"or two groups of 4, in: {some(powerless)}."
         )
 
 

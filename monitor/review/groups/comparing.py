@@ -84,8 +84,7 @@ def compare_design(
         measured=measured,
         values=values,
         tests=run_tests(values, options.study.seed),
-        labels={name: index_label(name, short=True) for one in measured for name in _names(one)}
-        | _CURVE_LABELS,
+        labels={name: index_label(name) for one in measured for name in _names(one)} | _CURVE_LABELS,
         warnings=list(dict.fromkeys([*warnings, *cautions(measured, values)])),
         notes=list(dict.fromkeys([*design.notes, *(note for harvest in sized for note in harvest.notes)])),
         failures=len(failed),

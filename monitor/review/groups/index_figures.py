@@ -15,6 +15,7 @@ from monitor.review.groups.results import Cell, Comparison, Measure
 from monitor.review.groups.statistics import summarise
 from monitor.review.report.charts import Chart, chart
 from monitor.review.report.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, panel, printable
+from monitor.review.wording import index_label
 
 BAND_WIDTH = "wtmm_width"
 
@@ -68,9 +69,9 @@ def index_charts(comparison: Comparison, series: str, repeats: Repeats) -> Itera
         rows = math.ceil(len(measures) / columns)
         columns = max(math.ceil(len(measures) / rows), min(columns, 4))
         height = 2.45 * rows
-        margins = {"left": 0.05, "right": 0.99, "top": 1 - 0.4 / height, "bottom": 0.45 / height}
+        margins = {"left": 0.05, "right": 0.99, "top": 1 - 0.4 / height, "bottom": 0.5 / height}
         figure = Figure(figsize=(11.4, height))
-        grid = figure.add_gridspec(rows, columns, wspace=0.4, hspace=0.55, **margins)
+        grid = figure.add_gridspec(rows, columns, wspace=0.4, hspace=0.6, **margins)
         for place, measure in enumerate(measures):
             axes = figure.add_subplot(grid[place])
             _draw_subjects(axes, comparison, repeats, cells, measure)
@@ -106,7 +107,7 @@ def _draw_subjects(
             place + 0.24, group.mean, group.high - group.mean, fmt="_", ms=8, color="black", elinewidth=1.1
         )
     tests = [t for t in comparison.tests if t.measure == measure and t.contrast.cells[0] in cells]
-    title = printable(comparison.labels[measure.name])
+    title = printable(index_label(measure.name, short=True))
     if tests:
         title += f"\ncorrected p {p_text(min(test.p_adjusted for test in tests))}"
     axes.set_title(
@@ -116,8 +117,20 @@ def _draw_subjects(
 
 
 def _name_cells(axes: Axes, cells: Sequence[Cell], letters: int) -> None:
-    names = ["\n".join(textwrap.wrap(printable(cell.label), max(letters, 6))[:3]) for cell in cells]
-    axes.set_xticks(range(len(cells)), names, size=7.5)
+    """Where there are both, each group's name stands under those of its conditions."""
+    groups = [cell.group for cell in cells]
+    nested = 1 < len(set(groups)) < len(cells)
+    lines = (
+        textwrap.wrap(printable(cell.within_subject if nested else cell.label), max(letters, 6))
+        for cell in cells
+    )
+    axes.set_xticks(range(len(cells)), ["\n".join(name[: 2 if nested else 3]) for name in lines], size=7.5)
+    for group in dict.fromkeys(groups) if nested else ():
+        middle = groups.index(group) + (groups.count(group) - 1) / 2
+        name = printable(group)[: letters * groups.count(group)]
+        axes.text(
+            middle, -0.24, name, ha="center", size=7.5, weight="bold", transform=axes.get_xaxis_transform()
+        )
     axes.set_xlim(-0.5, len(cells) - 0.5)
 
 

@@ -31,6 +31,8 @@ from streams.messages import Floats
 _MOST_POINTS_AT_ONCE = 4_000_000
 _DISTANT_SECONDS = 600
 _SECONDS = 8 * 2 ** (np.arange(19) / 3)  # 8 to 512 s, three an octave
+# The monitor's plain numbers, each of which is the `mean` of some series.
+_MEANS_AGAIN = ("systolic", "diastolic", "mean_pressure", "mean_icp", "level")
 _BANDS_AN_OCTAVE = 3
 _LEAKY_FREQUENCIES = 2  # the lowest of a Welch spectrum depend on the length of its segments
 
@@ -175,6 +177,7 @@ def _take_numbers(one: Measured, analysis: Analysis, plan: SeriesPlan) -> None:
     """The leading indices, since every further one makes all the tests weaker."""
     asked = ("cascade_a", "cascade_b") if plan.settings.mfdfa and plan.settings.mfdfa.cascade else ()
     numbers = {name: value for name, value in analysis.indices.items() if is_leading(name) or name in asked}
+    numbers = {name: value for name, value in numbers.items() if name not in _MEANS_AGAIN}
     # An EEG's mean is its amplifier's, and a filtered copy has its parent's mean and SD.
     copy = plan.signal.derived and plan.settings.derive == "samples" and not one.band
     own = {"mean": None if one.kind == "eeg" or copy else analysis.mean, "sd": None if copy else analysis.sd}

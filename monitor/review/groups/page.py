@@ -143,7 +143,7 @@ def _test_row(comparison: Comparison, test: RankTest) -> list[str]:
     values = table_of(comparison.values, test.contrast, [test.measure])[:, :, 0].T
     means = [interval(one.mean, one.low, one.high) for one in map(summarise, values)]
     if len(values) == 2:
-        means.append(interval(*difference(*values, paired=test.contrast.paired)))
+        means.append(interval(*difference(values[0], values[1], test.contrast.paired)))
     corrected = p_text(test.p_adjusted)
     name = comparison.labels[test.measure.name]
     if test.significant:

@@ -29,7 +29,7 @@ def index_names(analyses: Iterable[Analysis | None], main: bool = False) -> list
 
 
 def _value(analysis: Analysis | None, name: str) -> float | None:
-    return analysis and {"mean": analysis.mean, "sd": analysis.sd, **analysis.indices}.get(name)
+    return {"mean": analysis.mean, "sd": analysis.sd, **analysis.indices}.get(name) if analysis else None
 
 
 def _form(name: str, analyses: Iterable[Analysis | None]) -> str:
@@ -48,8 +48,11 @@ def _index(analysis: Analysis | None, name: str) -> str:
     return join([text, " ", tag("small", f"({span_of(band)})")]) if band else text
 
 
-def _headings(names: Iterable[str]) -> list[str]:
-    return [index_label(name, short=True) for name in names]
+def _headings(names: Sequence[str]) -> list[str]:
+    short = [index_label(name, short=True) for name in names]
+    return [
+        index_label(name, short=short.count(label) == 1) for name, label in zip(names, short, strict=True)
+    ]
 
 
 def summary_table(study: Study, anchors: dict[int, str]) -> Html:
@@ -74,7 +77,7 @@ def _remark(series: SeriesStudy) -> str:
     failed = series.whole.not_computed
     if main := next((method.name for method in METHODS if method.name in failed), None):
         remarks.append(f"No {method_label(main)}: {failed[main]}")
-    if all(series.settings.get(method.name) is None for method in METHODS):
+    if not remarks and series.series == series.channel and not index_names([series.whole], main=True):
         remarks.append("See its derived series")
     return ". ".join(remarks)
 

@@ -11,7 +11,7 @@ from monitor.review.study.scales import WAVEFORM_RATE
 from monitor.review.study.shifts import find_shift
 from streams.messages import Floats
 
-LEVEL, AMPLITUDE = "level", "amplitude"
+LEVEL, AMPLITUDE = "average", "amplitude"
 
 # Smaller changes may be real, but are not worth a sentence.
 _LEAST_OF_LEVEL = 0.15  # share

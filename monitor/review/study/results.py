@@ -208,7 +208,7 @@ class Change(Struct, kw_only=True):
     """A stretch of a series that stands apart from the rest."""
 
     series: str
-    index: str  # or "level" or "amplitude", of the signal itself
+    index: str  # or "average" or "amplitude", of the signal itself
     t: float
     until: float | None  # null if it lasts to the end
     within: float  # seconds; how well `t` is known

@@ -141,7 +141,7 @@ def test_a_subject_counts_once_as_the_mean_of_its_spans(tmp_path):
     assert comparison.values[Cell("a")]["0"][Measure("x", "higuchi")] == pytest.approx(expected)
     assert {test.n for test in comparison.tests} == {4}
     assert headline(comparison).startswith("No findings") and findings(comparison) == []
-    assert "too few subjects (2 and 2)" in comparison.warnings[0]
+    assert "too few subjects" in comparison.warnings[0] and "a against b (2 and 2)" in comparison.warnings[0]
 
 
 def test_a_long_period_is_fitted_on_the_scales_of_the_short_ones(tmp_path):

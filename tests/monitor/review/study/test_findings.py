@@ -59,7 +59,7 @@ def test_a_steady_signal_is_said_to_be_so_and_its_gap_is_counted():
 def test_the_surge_of_a_real_icp_is_found(data):
     with open_file(data / "icp/abp_icp.csv", ReadOptions(channels=("icp",))) as file:
         study = studied(file, {"series": False})
-    surge = next(change for change in study.changes if change.index == "level")
+    surge = next(change for change in study.changes if change.index == "average")
     assert 880 < surge.t < 960 and surge.before == pytest.approx(20, abs=2) and surge.during > 35
 
 
