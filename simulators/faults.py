@@ -1,7 +1,7 @@
 """What goes wrong between a patient and a monitor, on purpose and repeatably."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -105,16 +105,21 @@ class Jittered:
         self._release = -math.inf
 
     def send_block(self, block: Block) -> None:
-        error = self._random.uniform(-0.5, 0.5) * self._seconds if block.rate else 0.0
-        self._held.append(structs.replace(block, t=block.t + error))
-        if not self._release - self._seconds <= block.last_time < self._release:
+        self.send_blocks([block])
+
+    def send_blocks(self, blocks: Sequence[Block]) -> None:
+        if not blocks:
+            return
+        error = self._random.uniform(-0.5, 0.5) * self._seconds
+        self._held += [structs.replace(block, t=block.t + error) if block.rate else block for block in blocks]
+        reached = max(block.last_time for block in blocks)
+        if not self._release - self._seconds <= reached < self._release:
             self.flush()
-            self._release = block.last_time + self._random.uniform(0, self._seconds)
+            self._release = reached + self._random.uniform(0, self._seconds)
 
     def flush(self) -> None:
         held, self._held = self._held, []
-        for block in held:
-            self._publisher.send_block(block)
+        self._publisher.send_blocks(held)
 
     def send_mark(self, mark: Mark) -> None:
         self._publisher.send_mark(mark)

@@ -42,6 +42,10 @@ class Collector:
         self.blocks.append(block)
         self.block_times.append(self.clock.time)
 
+    def send_blocks(self, blocks):
+        for block in blocks:
+            self.send_block(block)
+
     def send_mark(self, mark):
         self.marks.append(mark)
         self.mark_times.append(self.clock.time)

@@ -1,16 +1,20 @@
 import threading
+from collections import defaultdict
 from contextlib import closing
 
 import numpy as np
 import pytest
 import zmq
+from hypothesis import given
+from hypothesis import strategies as st
 
 from streams.errors import InputError
+from streams.grouping import as_messages
 from streams.limits import MAX_BLOCK_SAMPLES, MAX_FRAME_BYTES
 from streams.wire import codec
-from streams.wire.publisher import Interrupted, Publisher
+from streams.wire.publisher import Interrupted, Publisher, Undelivered
 from streams.wire.subscriber import Subscriber
-from tests.blocks import block
+from tests.blocks import T0, block
 from tests.running import ANY, until
 
 
@@ -98,3 +102,80 @@ def test_a_connected_stream_comes_back_after_an_oversized_frame(context):
 
         with closing(subscriber):
             assert codec.decode(until(heard_again, timeout=30)[0])[0].values.tolist() == [7]
+
+
+def test_masked_samples_are_missing(context):
+    masked = np.ma.masked_equal([80, -9999, 82], -9999)
+    with Publisher(ANY, bind=True) as publisher:
+        subscriber = Subscriber(context, None, {publisher.endpoint: None})
+        publisher.send("b", "X", masked, rate=1)
+        publisher.send("b", ["Y", "Z"], [masked, masked], rate=1)
+        publisher.send("b", ["Y", "Z"], np.ma.stack([masked, masked]), rate=1)
+    with closing(subscriber):
+        np.testing.assert_equal([one.values for one in take(subscriber, 5)], [[80, np.nan, 82]] * 5)
+
+
+@pytest.mark.parametrize(
+    ("topic", "heard"), [("samples/", b"samples/b/"), ("samples/b/C4/", b"samples/b/C4/")]
+)
+def test_channels_share_a_message_unless_a_subscriber_asks_for_one(context, topic, heard):
+    with Publisher(ANY, bind=True) as publisher, context.socket(zmq.SUB) as socket:
+        socket.subscribe(topic)
+        socket.connect(publisher.endpoint)
+        publisher.send("b", ["C3", "C4"], [[1, 2], [3, 4]], rate=250)
+        frames = socket.recv_multipart()
+        with pytest.raises(InputError, match="a row for each of 2"):
+            publisher.send("b", ["C3", "C4"], np.zeros((5, 2)), rate=250)
+    assert (frames[0], codec.decode(frames)[-1].values.tolist()) == (heard, [3, 4])
+
+
+@given(st.lists(st.tuples(st.integers(1, 40), st.sampled_from([1, 7, 9000, 70_000])), min_size=1, max_size=3))
+def test_however_blocks_are_grouped_each_message_is_allowed_and_each_channel_whole(rounds):
+    sent, got = defaultdict(int), defaultdict(int)
+    blocks = []
+    for channels, count in rounds:
+        for name in map(str, range(channels)):
+            blocks.append(block(np.arange(count) + sent[name] + int(name), sent[name], channel=name))
+            sent[name] += count
+    for message in as_messages(blocks):
+        for one in codec.decode(codec.encode_blocks(message)):
+            assert (one.index, one.values[0]) == (got[one.channel], one.index + int(one.channel))
+            got[one.channel] += len(one.values)
+    assert got == sent
+
+
+def test_a_full_spool_never_waits_and_keeps_the_newest_with_their_times_and_patient(context):
+    names = [f"E{n}" for n in range(16)]
+    with Publisher(ANY, bind=True, spool=True, spool_bytes=100_000) as publisher:
+        publisher.send_patient("b", "P1")
+        for number in range(300):  # 30 s with no monitor
+            publisher.send("b", names, np.full((16, 25), number), rate=250, t=None if number else T0)
+        kept = publisher.waiting
+        assert (0 < 8 * kept <= 100_000, kept + publisher.dropped) == (True, 16 * 25 * 300)
+        with closing(Subscriber(context, None, {publisher.endpoint: None})) as subscriber:
+            statement, *got = take(subscriber, 1 + kept // 25)
+    assert (statement.patient, got[0].index, got[-1].values[0]) == ("P1", publisher.dropped // 16, 299)
+    assert [one.t for one in got] == pytest.approx([T0 + one.values[0] / 10 for one in got], abs=1e-3, rel=0)
+
+
+def test_a_new_monitor_is_sent_the_last_seconds_again_but_nothing_of_an_earlier_patient(context, tmp_path):
+    endpoint = f"ipc://{tmp_path}/in"
+    with Publisher(endpoint, spool=True) as publisher:
+        with zmq.Context() as first, closing(Subscriber(first, endpoint, {})) as subscriber:
+            for patient, value in (("P1", 1), ("P2", 2)):
+                publisher.send_patient("b", patient)
+                publisher.send("b", "X", [value], rate=1)
+            take(subscriber, 4)
+        publisher.send("b", "X", [3], rate=1)
+        with closing(Subscriber(context, endpoint, {})) as subscriber:
+            statement, *got = take(subscriber, 3)
+    assert (statement.patient, [one.values[0] for one in got]) == ("P2", [2, 3])
+
+
+def test_closing_with_samples_that_no_monitor_took_is_an_error():
+    publisher = Publisher(ANY, bind=True, spool=True)
+    publisher.send("b", "X", [1, 2, 3], rate=1)
+    with pytest.raises(Undelivered, match="3 samples"):
+        publisher.close(0.1)
+    with pytest.raises(InputError, match="closed"):
+        publisher.send("b", "X", [4], rate=1)
