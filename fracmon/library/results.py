@@ -10,7 +10,7 @@ from msgspec import Struct, structs
 
 from fracmon.library.sources import Location
 from monitor.review.groups import run
-from monitor.review.groups.findings import findings, headline
+from monitor.review.groups.findings import findings
 from monitor.review.groups.results import Comparison
 from monitor.review.groups.tables import tables_of
 from monitor.review.report.writing import check_targets, write_study
@@ -127,7 +127,8 @@ class ComparisonResult(_Figures):
         self.repeats, self.periods = frames["repeats"], frames["periods"]
 
     def __repr__(self) -> str:
-        return f"Comparison({headline(self._comparison)} Warnings: {len(self.warnings)})"
+        counts = f"{len(self.tests)} tests, {len(self.findings)} findings, {len(self.warnings)} warnings"
+        return f"Comparison({self.values['subject'].nunique()} subjects, {counts})"
 
     def to_frame(self) -> pd.DataFrame:
         return self.tests

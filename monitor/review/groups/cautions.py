@@ -87,6 +87,11 @@ def _about_series(cells: dict[Cell, list[Measured]], everyone: set[tuple[Cell, s
     yield from list(
         dict.fromkeys(one.scale_note for held in cells.values() for one in held if one.scale_note)
     )[:1]
+    failed = [one for held in cells.values() for one in held if one.failed]
+    if failed:
+        methods = some(list(dict.fromkeys(method for one in failed for method in one.failed)))
+        subjects = some(sorted({one.row.subject for one in failed}))
+        yield f"{methods} could not be computed in some period of {subjects}; the table of periods says why."
     troubled = {cell: {one.row.subject for one in held if one.degraded} for cell, held in cells.items()}
     if any(troubled.values()):
         counts = _by_cell({cell: some(sorted(subjects)) for cell, subjects in troubled.items() if subjects})

@@ -164,6 +164,7 @@ def _take_facts(one: Measured, analysis: Analysis, scales_chosen: bool) -> None:
     one.problems += [
         f"{method_label(method)} not computed: {why}" for method, why in analysis.not_computed.items()
     ]
+    one.failed = tuple(map(method_label, analysis.not_computed))
     if analysis.cut_short:
         one.problems.append("cut short by --max-points")
     if spectrum := analysis.mfdfa:

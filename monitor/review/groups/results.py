@@ -60,6 +60,7 @@ class Measured:
     day_parts: dict[str, dict[str, float]] = field(default_factory=dict)  # by part and index
     spectra: dict[str, Floats] = field(default_factory=dict)  # by method: rows of q, exponent, dimension
     problems: list[str] = field(default_factory=list)
+    failed: tuple[str, ...] = ()  # the methods that gave nothing
     degraded: bool = False
     scale_note: str | None = None
     band: bool = False  # it is a band-passed series

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from monitor.methods.method import SIGNAL_UNIT, find_index
 from monitor.review.study.changes import AMPLITUDE, LEVEL
 from monitor.review.study.clock import as_if_local
-from monitor.review.study.results import Change, Finding, SeriesStudy, Study
+from monitor.review.study.results import Change, Finding, SeriesStudy, Study, Trend
 from monitor.review.wording import index_label, number, some
 from streams.times import format_clock, format_duration, is_dated
 from streams.vocabulary import PRIORITIES
@@ -18,6 +18,7 @@ _MOST_ALERTS = 4
 _SAME_TIME = 0.04  # of the period's length
 _CLOCK_FROM_SECONDS = 3 * 3600
 _POORLY_USABLE = 0.8
+_WINDOWS_TO_JUDGE = 7
 
 
 def findings_of(study: Study) -> list[Finding]:
@@ -33,6 +34,10 @@ def findings_of(study: Study) -> list[Finding]:
 
 def _length(study: Study) -> float:
     return study.period.spans[-1][1] - study.period.spans[0][0]
+
+
+def _has_main_index(trend: Trend) -> bool:
+    return any(find_index(name).main for name in trend.indices)
 
 
 def _when(study: Study, t: float) -> str:
@@ -62,7 +67,14 @@ def _changes(study: Study) -> Iterator[str]:
     if len(events) > len(told):
         yield f"Smaller changes came at {len(events) - len(told)} other times; the table of changes has them."
     if not events and any(series.whole for series in study.series):
-        yield "No lasting change stands out from the usual variation of any series."
+        trends = [trend for series in study.series for trend in series.trends if _has_main_index(trend)]
+        if any(
+            _length(study) >= _WINDOWS_TO_JUDGE * trend.window and trend.readings.get("ok")
+            for trend in trends
+        ):
+            yield "No lasting change stands out from the usual variation of any series."
+        else:
+            yield "There is too little usable signal to tell whether an index changed."
 
 
 def _event(study: Study, event: Sequence[Change]) -> str:
@@ -150,7 +162,7 @@ def _usable(study: Study) -> Iterator[str]:
     reasons: defaultdict[str, Counter[str]] = defaultdict(Counter)
     for series in study.series:
         # The plain pressure numbers come every second, and would outvote the rest.
-        for trend in (one for one in series.trends if any(find_index(name).main for name in one.indices)):
+        for trend in filter(_has_main_index, series.trends):
             counts[series.channel].update(
                 {state: n for state, n in trend.readings.items() if state != "warming"}
             )

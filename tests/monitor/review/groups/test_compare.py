@@ -154,6 +154,7 @@ def test_a_long_period_is_fitted_on_the_scales_of_the_short_ones(tmp_path):
         mfdfa(long, mfdfa(short).scales).hurst
     )
     assert "too few" in comparison.measured[2].problems[0]
+    assert any("MFDFA could not be computed in some period of 2" in text for text in comparison.warnings)
 
 
 def test_unlike_recordings_are_warned_of(tmp_path):

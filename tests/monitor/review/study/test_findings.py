@@ -54,6 +54,7 @@ def test_a_steady_signal_is_said_to_be_so_and_its_gap_is_counted():
     study = studied(MemoryFile({"x": x}), DIMENSIONS_ONLY)
     assert said(study, "change").startswith("No lasting change")
     assert said(study, "usable").startswith("75% of the signal")
+    assert "too little" in said(studied(MemoryFile({"x": x[:400]}), DIMENSIONS_ONLY), "change")
 
 
 def test_the_surge_of_a_real_icp_is_found(data):
