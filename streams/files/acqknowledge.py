@@ -14,24 +14,26 @@ from streams.files.parsed import MAX_MARKS, Parsed, RawMark
 from streams.files.segments import Pauses, check_whole, decoding, in_array, segmented_channel
 
 _REMEDY = "save a shorter stretch from AcqKnowledge"
-_MOST_SEEKS = 40_000
+_FREE_SEEKS, _BYTES_PER_SEEK, _MOST_SEEKS = 2000, 40, 100_000
 _LEAST_PAUSE = 1.0  # s; markers are dated by the computer's clock, not the sampling's
 
 
 class _Rationed(io.BufferedReader):
     """bioread reads as many headers as a damaged count says, and seeks to each."""
 
-    seeks = 0
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path))
+        self._seeks_left = min(_FREE_SEEKS + path.stat().st_size // _BYTES_PER_SEEK, _MOST_SEEKS)
 
     def seek(self, *where: Any) -> int:
-        self.seeks += 1
-        if self.seeks > _MOST_SEEKS:
-            raise InputError(f"is damaged, or has more than {_MOST_SEEKS // 4:,} markers")
+        self._seeks_left -= 1
+        if self._seeks_left < 0:
+            raise InputError("is damaged, or counts more markers or channels than can be read")
         return super().seek(*where)
 
 
 def _decode(read: Any, path: Path) -> Any:
-    with _Rationed(io.FileIO(path)) as file:
+    with _Rationed(path) as file:
         decoded = read(file)
         file.seek(0)  # bioread swallows errors, so the ration is checked again
     return decoded

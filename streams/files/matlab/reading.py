@@ -50,7 +50,12 @@ def _load(path: Path) -> dict[str, Any]:
     with h5py.File(path) as hdf:
         hdf.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
     check_whole(sum(sizes), REMEDY)
-    return dict(read_mat(str(path)))
+    return _in_order(read_mat(str(path)))
+
+
+def _in_order(variables: dict[str, Any]) -> dict[str, Any]:
+    """pymatreader's order differs from one process to the next."""
+    return {name: _in_order(v) if isinstance(v := variables[name], dict) else v for name in sorted(variables)}
 
 
 def _physionet_export(counts: Any, info: Path, options: ReadOptions) -> Parsed:

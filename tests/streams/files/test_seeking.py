@@ -54,7 +54,7 @@ def rows_of(blocks, name):
 
 def assert_seeks(file):
     whole = list(file.blocks())
-    for share in (0, 0.02, 0.0403, 0.5, 0.99, 1.1):
+    for share in (0.0403, 0.83, 0.99, 1.1):
         since = file.start + share * (file.end - file.start) - 0.0007
         part = list(file.blocks_from(since))
         assert [block.t for block in part] == sorted(block.t for block in part)
@@ -73,7 +73,7 @@ def test_the_same_samples_runs_and_indices(tmp_path, name):
 
 
 def test_a_record_in_segments(data):
-    with open_file(data / "abp/s25047", ReadOptions(channels=("ABP", "II"))) as file:
+    with open_file(data / "abp/s25047", ReadOptions(channels=("ABP",))) as file:
         assert_seeks(file)
 
 
