@@ -30,7 +30,7 @@ SURGING = Haemodynamics(
     icp_sd=1.2,
 )
 AWAKE = BrainState(Scaling(0.95), background=14, alpha=12, beta=3)
-SLOWED = BrainState(Scaling(1.5), background=36, alpha=3, beta=1)
+SLOWED = BrainState(Scaling(1.5), background=60, alpha=3, beta=1)
 
 _PREFILL = 2100.0  # the longest window shown is 30 min; the rest is trend
 _EEG_PREFILL = 360.0
