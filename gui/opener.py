@@ -54,6 +54,7 @@ class Opener:
         return self.own.title if self.own and self._monitor is None else None
 
     def choose_file(self) -> None:
+        self._need_library()  # it starts while the user chooses
         filters = [f"Recordings ({' '.join(file_patterns())})", "All files (*)"]
         ask_path(self._parent, self._scene.preferences, "Open a recording", filters, self.open_file)
 

@@ -33,15 +33,15 @@ class Traces(QWidget):
         super().__init__()
         self.samples: dict[str, Samples] = {}
         self._review, self._theme = review, theme
-        self._moment: Moment | None = None
+        self.moment: Moment | None = None
         self._interval = Interval()
         self._look: object = None
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
 
     def refresh(self) -> None:
         review, moment = self._review, self._review.there.answer
-        if moment is not self._moment:
-            self._moment = moment
+        if moment is not self.moment:
+            self.moment = moment
             self.samples = {}
             if moment:
                 self._interval = Interval(moment.end - moment.start, moment.end)
@@ -58,7 +58,7 @@ class Traces(QWidget):
     def paintEvent(self, _: QPaintEvent | None) -> None:
         theme, review, area, interval = self._theme, self._review, self.area(), self._interval
         with QPainter(self) as painter:
-            if not self.samples or self._moment is None:
+            if not self.samples or self.moment is None:
                 text = review.there.problem or "Click a trend, an alert or a mark to see that moment"
                 write(painter, QRectF(self.rect()), text, theme.font(1.05), theme.muted, CENTRE, wrap=True)
                 return
@@ -69,7 +69,7 @@ class Traces(QWidget):
                 (t, tint(theme.line, 0.7))
                 for t, _ in time_ticks(interval.start, interval.end, area.width() / theme.px(3))
             ]
-            for t, colour in [*ticks, (self._moment.t, tint(theme.text, 0.6))]:
+            for t, colour in [*ticks, (self.moment.t, tint(theme.text, 0.6))]:
                 painter.setPen(pen(colour))
                 painter.drawLine(QLineF(interval.x(t, area), area.top(), interval.x(t, area), area.bottom()))
             swing = self._shared_swing()
@@ -109,7 +109,7 @@ class Traces(QWidget):
 
     def _shared_swing(self) -> float:
         """What a row of EEG spans: enough for the largest channel, unless that would flatten the others."""
-        known = [self._moment.amplitudes.get(name, 0.0) for name in self._stacked()] if self._moment else []
+        known = [self.moment.amplitudes.get(name, 0.0) for name in self._stacked()] if self.moment else []
         moving = [each for each in known if each > 0] or [0.0]
         return float(np.clip(4 * max(moving), 6 * np.median(moving), 14 * np.median(moving)))
 
@@ -126,7 +126,7 @@ class Traces(QWidget):
             0, box.center().y() - theme.em / (2 if stacked else 1), theme.px(6 if stacked else 4.2), theme.em
         )
         write(painter, label, short_label(name) if stacked else name, font, colour)
-        for artefact in self._moment.artefacts if self._moment else ():
+        for artefact in self.moment.artefacts if self.moment else ():
             if artefact.series == name:
                 stretch = Frame(box, interval).stretch(artefact.start, artefact.end)
                 drawing.draw_artefact(painter, theme, stretch)

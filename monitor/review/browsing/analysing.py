@@ -30,8 +30,8 @@ from streams.store import Recording, RecordingWriter
 from streams.store.as_file import RecordedFile
 from streams.store.naming import SUFFIX
 
-CHECKPOINT_SECONDS = 0.3  # of processor time, which is what a seek must then spend at most
-CHECKPOINT_WORTH = 3.0  # times its own cost, that the work between two checkpoints must have taken
+CHECKPOINT_SECONDS = 0.5  # of processor time, which is about what a seek must then spend at most
+CHECKPOINT_WORTH = 2.0  # times its own cost, that the work between two checkpoints must have taken
 _SHOW_SECONDS = 0.7
 _CHECKPOINT_SHARE = 0.5  # of the cache, that one file's checkpoints may take
 
@@ -68,7 +68,9 @@ class Analysis:
 
     def __init__(self, path: Path, options: ReadOptions, settings: Settings) -> None:
         self.path, self.options, self.settings = path, options, settings
-        self.entry = cache.entry_for(path, _state_of(path), options, settings.identity, settings.by_hand)
+        self.entry = cache.entry_for(
+            path, _state_of(path), options, settings.identity, list(settings.by_hand)
+        )
         self.results = self.entry / "results.fracmon"
         self.problem: str | None = None
         self.progress: Progress | None = None
