@@ -123,7 +123,7 @@ def _blood_flow(seed: Seed) -> list[Track]:
             + 1.0 * background.at(round(times[0] * rate), len(times))
         )
 
-    return [Track("CBF", "flow", "%", 1 / 256, flow, rate)]
+    return [Track("CBF", "flow", "%", 1 / 256, flow, rate, species="rodent")]
 
 
 RAT_STRESS = Recipe(
