@@ -68,7 +68,7 @@ def run(
     import platformdirs
     from msgspec import structs
 
-    from fracmon.live import Session, documents
+    from fracmon.live import COMMAND, Session, documents
     from fracmon.output import in_background
     from monitor.service.access import Addresses
     from monitor.service.config import load_config
@@ -107,5 +107,6 @@ def run(
     service = Service(
         settings, addresses, folder, documents(path), insecure=insecure, deliver_replayed=deliver
     )
+    service.monitor.bridges.start(settings.bridge, COMMAND, service.monitor.listening.bind, folder)
     logging.getLogger(__name__).info("Recording in %s", folder)
     Session(service, headless, duration, certificate=settings.access.tls_cert, arguments=sys.argv[1:]).run()

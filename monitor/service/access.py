@@ -55,8 +55,11 @@ class Access:
         """For the monitor's own window."""
         return self.tokens[0].secret if self.tokens else None
 
-    def check(self, request: web.Request) -> str:
-        """Who is calling. Refuses what a web page could make a browser send, and what no token allows."""
+    def check(self, request: web.Request) -> tuple[str, bool]:
+        """Who is calling, and whether they may only look.
+
+        Refuses what a web page could make a browser send, and what no token allows.
+        """
         host = request.headers.get("Host", "")
         if self.loopback and not is_loopback_host(_hostname(host)):
             raise web.HTTPForbidden(text="the Host header must name this machine: 127.0.0.1 or localhost")
@@ -65,7 +68,7 @@ class Access:
         if foreign or request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site"):
             raise web.HTTPForbidden(text="requests from another Origin are refused")
         if not self.tokens or request.path in _OPEN_PATHS:
-            return f"anonymous at {request.remote}"
+            return f"anonymous at {request.remote}", False
         scheme, _, given = request.headers.get("Authorization", "").partition(" ")
         secret = given.strip().encode(errors="replace")
         matching = [token for token in self.tokens if hmac.compare_digest(secret, token.secret.encode())]
@@ -76,7 +79,7 @@ class Access:
             )
         if matching[0].read_only and request.method not in ("GET", "HEAD"):
             raise web.HTTPForbidden(text="this token is read-only: it may look, but change nothing")
-        return f"{matching[0].name} at {request.remote}"
+        return f"{matching[0].name} at {request.remote}", matching[0].read_only
 
 
 def resolve_access(settings: AccessSettings, addresses: Addresses, insecure: bool) -> Access:

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from copy import copy
+from itertools import islice
 
 from msgspec import structs
 
@@ -31,6 +32,7 @@ MAX_MARKS = 10_000
 _NEAR_TODAY = 30 * DAY
 _FRESH_SECONDS = 5.0
 _MOST_OFFSETS = 64
+_RECENT_MARKS = 50
 _ANCHOR_SECONDS = 60.0
 _LONG_REFILL_SECONDS = 10.0
 
@@ -76,11 +78,18 @@ class Bed:
             notes.previous = old.stay.notes.previous
         for name, feed in old.feeds.items():
             last, block = feed.sequencer.last, feed.last
-            if last and block.run in notes.offsets:
-                cut, count = time.time() + notes.offsets[block.run], len(block.values)
+            offset, count = notes.offsets.get(block.run), len(block.values)
+            if last and block.source != "replay" and (block.run or offset is not None):
+                cut = time.time() + offset if by_the_clock and offset is not None else None
                 notes.expected[name] = Expected(
-                    block.run, block.index + count, last.position + count, cut if by_the_clock else None
+                    block.run,
+                    block.index + count,
+                    last.position + count,
+                    block.last_time,
+                    offset is not None,
+                    cut,
                 )
+        notes.earlier_marks = [mark.t for mark in old.marks][-_RECENT_MARKS:]
         self.handover = Handover(notes.expected)
 
     def silence_before(self, block: Block, now: float) -> float:
@@ -150,6 +159,13 @@ class Bed:
         """The present on the samples' clock, for what a person does."""
         return self.t if self.source == "replay" else self.clock.present(time.monotonic())
 
+    def has_had(self, mark: Mark) -> bool:
+        """Whether a sender's mark is a repeat, of this stay's or of the one before."""
+        recent = islice(reversed(self.marks), _RECENT_MARKS)
+        if any((one.t, one.text, one.duration) == (mark.t, mark.text, mark.duration) for one in recent):
+            return True
+        return mark.t in self.stay.notes.earlier_marks and self.handover.may_repeat
+
     def add_mark(self, mark: Mark, by: str | None = None) -> None:
         self.marks.append(mark)
         self.revision += 1
@@ -171,7 +187,7 @@ class Bed:
         """The latest of each series and method, never stale; with `waiting`, also before the first."""
         readings = []
         for channel in self.pipeline.channels.values():
-            stale = self.feeds[channel.name].is_stale(now)
+            stale = self.feeds[self._sent_channel(channel.name)].is_stale(now)
             for name, series in channel.series.items():
                 for method, has_read, reading in series.standing_by(waiting):
                     if has_read and (history := self.histories.get((name, method))):
@@ -220,12 +236,22 @@ class Bed:
     def channel_statuses(self, now: float) -> list[ChannelStatus]:
         channels, errors, ignored = self.pipeline.channels, self.pipeline.errors(), self.rivals.ignored
         statuses = {one.channel: one for feed in self._distinct_feeds() for one in feed.statuses(now)}
+        made = [name for _, name in (*channels, *errors) if name not in self.feeds]
+        for name in made:
+            if electrode := statuses.get(self._sent_channel(name)):
+                statuses[name] = structs.replace(electrode, channel=name, received=0, lost=0, duplicates=0)
         for name, status in statuses.items():
             if channel := channels.get((self.name, name)):
                 status.kind = channel.kind
             if errors or ignored:
                 status.error, status.ignored = errors.get((self.name, name)), ignored[name]
-        return [statuses[name] for name in self.feeds if name in statuses]
+        return [statuses[name] for name in (*self.feeds, *made) if name in statuses]
+
+    def _sent_channel(self, name: str) -> str:
+        """The channel itself or, for one that a montage makes ("C3-Cz"), its first electrode."""
+        while name not in self.feeds and "-" in name:
+            name = name.rpartition("-")[0]
+        return name
 
     def _distinct_feeds(self) -> list[Feed]:
         return list(dict.fromkeys(self.feeds.values()))

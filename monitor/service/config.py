@@ -14,6 +14,7 @@ from monitor.methods.plugins import find_plugins, load_plugins
 from monitor.pipeline.rules import read_rules, without_unknown_steps
 from monitor.pipeline.settings import ChannelRule
 from monitor.service.stay import StaySettings
+from streams.bridges.bridge import Bridge, read_bridges
 from streams.errors import InputError
 from streams.store.settings import RecordingSettings
 
@@ -66,6 +67,7 @@ class _File(Struct, forbid_unknown_fields=True, kw_only=True):
     channel: Annotated[list[dict[str, Any]], Meta(max_length=MAX_CHANNEL_ENTRIES)] = []
     rule: list[Rule] = []
     sink: list[Sink] = []
+    bridge: list[dict[str, Any]] = []
 
 
 class _Plugins(Struct):
@@ -91,6 +93,7 @@ class Config:
     recording: RecordingSettings
     plugins: list[str] = field(default_factory=list)  # that were loaded, for other processes to load too
     notes: list[str] = field(default_factory=list)  # what of a stored configuration was left out
+    bridge: list[Bridge] = field(default_factory=list)  # only from a file that the user has named
 
 
 def load_config(path: Path | None) -> Config:
@@ -128,6 +131,7 @@ def parse_config(text: str, plugins_from: Path | None = None, stored: bool = Fal
         file = msgspec.convert(tables, _File)
         check_alert_settings(file.rule, file.sink)
         channels = read_rules(file.channel)
+        bridges = [] if plugins_from is None or stored else read_bridges(file.bridge, plugins_from)
     except RecursionError:
         raise InputError("the tables are nested too deeply") from None
     except tomllib.TOMLDecodeError as error:
@@ -146,6 +150,7 @@ def parse_config(text: str, plugins_from: Path | None = None, stored: bool = Fal
         file.recording,
         plugins,
         notes,
+        bridges,
     )
 
 

@@ -19,6 +19,8 @@ class Expected(NamedTuple):
     run: str
     next_index: int
     position: int
+    t: float  # of its last sample
+    kept_time: bool
     cut: float | None  # the moment of the change on this run's clock; None where the order alone decides
 
 
@@ -29,7 +31,9 @@ class Handover:
     Used under the ward's lock. What is found to be the previous patient's gathers in `late`.
     """
 
-    def __init__(self, expected: dict[str, Expected]) -> None:
+    def __init__(self, expected: dict[str, Expected], restarted: bool = False) -> None:
+        """`restarted`: the monitor has, so that a spool sends its last seconds again."""
+        self._restarted = restarted
         self.expected = expected
         self.late: list[Placed] = []
         self._held: dict[str, list[Message]] = {}  # by the message's first channel
@@ -40,12 +44,20 @@ class Handover:
     def is_holding(self) -> bool:
         return bool(self._held)
 
+    @property
+    def may_repeat(self) -> bool:
+        """Otherwise the same samples again are somebody playing a file for the next patient."""
+        return self._restarted or any(expected.kept_time for expected in self.expected.values())
+
     def screen(self, blocks: list[Block], now: float) -> list[Message]:
         """The messages that are the new patient's."""
         first = blocks[0]
         expected = self.expected.get(first.channel)
         if expected is None or expected.run != first.run:
             return [(blocks, now)]
+        is_repeat = first.index + len(first.values) <= expected.next_index and first.t <= expected.t
+        if is_repeat and self.may_repeat:
+            return []
         is_late = first.channel in self._held or first.channel in self._spooling
         if expected.cut is not None and first.last_time < expected.cut - (0 if is_late else _MARGIN_SECONDS):
             self._held.setdefault(first.channel, []).append((blocks, now))
@@ -88,5 +100,5 @@ class Handover:
         placed, count = Placed(block, expected.position + skipped, skipped), len(block.values)
         self.late.append(placed)
         self.expected[block.channel] = expected._replace(
-            next_index=block.index + count, position=placed.position + count
+            next_index=block.index + count, position=placed.position + count, t=block.last_time
         )

@@ -108,7 +108,7 @@ class Intake:
         try:
             message = codec.decode(frames)
             if isinstance(message, Mark):
-                self._ward.mark(message, f"sender {self._subscriber.sender()}")
+                self._ward.mark(message, f"sender {self._subscriber.sender()}", from_sender=True)
             elif isinstance(message, codec.Patient):
                 self._ward.state_patient(message.bed, message.patient, f"sender {self._subscriber.sender()}")
             elif message:

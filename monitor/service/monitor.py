@@ -18,6 +18,7 @@ from monitor.service.access import Access, Addresses
 from monitor.service.bands import Bands
 from monitor.service.baseline import keep_baseline_curves
 from monitor.service.bed import Bed
+from monitor.service.bridges import Bridges
 from monitor.service.broadcast import Broadcast
 from monitor.service.config import Config
 from monitor.service.engine import Engine
@@ -76,7 +77,9 @@ class Monitor:
             self._guard = access.curve.guard(context) if access.curve else None
             if self._guard:
                 opened.callback(self._guard.stop)
-            subscriber = self._subscriber = Subscriber(context, addresses.bind, access.upstream, access.curve)
+            subscriber = self._subscriber = Subscriber(
+                context, addresses.bind, access.upstream, access.curve, confirms=True
+            )
             opened.callback(subscriber.close)
             self._broadcast = Broadcast(context, addresses.publish, access.curve)
             opened.callback(self._broadcast.close)
@@ -98,6 +101,7 @@ class Monitor:
         self.ward = Ward(config.channel, config.stays, self._recorder, self.engine, self.alerts)
         self._intake = Intake(subscriber, self.ward, self.engine, self._recorder)
         self.bands = Bands()
+        self.bridges = Bridges()
         self._stopping = threading.Event()
         self._reviewer = Supervised("review", self._review)
         self._logged_faults: set[tuple[str, str]] = set()
@@ -116,6 +120,7 @@ class Monitor:
     def close(self) -> None:
         """Stop within about a second, with all that came recorded."""
         self._stopping.set()
+        self.bridges.close()
         self._intake.stop()
         self.engine.stop()
         self.bands.worker.stop(0)
@@ -199,6 +204,7 @@ class Monitor:
 
     def _own_faults(self, now: float, recording: RecordingStatus) -> Iterator[Fault]:
         yield from self._intake.rejections.faults(now)
+        yield from self.bridges.faults()
         for name, trouble in self._failed_threads().items():
             yield Fault(rule="thread-died", channel=name, detail=trouble)
         if recording.replaced:

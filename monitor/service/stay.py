@@ -51,6 +51,7 @@ class Notes(Struct, omit_defaults=True):
     offsets: dict[str, float] = {}  # of each run's clock from the wall clock, where it has kept step
     previous: str | None = None  # the stay before
     expected: dict[str, Expected] = {}  # channels that may still bring the previous patient's samples
+    earlier_marks: list[float] = []  # the times of its last marks
     anchors: dict[str, tuple[int, float]] = {}  # the number and time of each channel's newest beat
 
 

@@ -66,9 +66,11 @@ class Ward:
             for name in self.beds:
                 self._release(name, hurry)
 
-    def mark(self, mark: Mark, by: str | None = None) -> None:
+    def mark(self, mark: Mark, by: str | None = None, from_sender: bool = False) -> None:
         with self._lock:
             bed = self._current(mark.bed)
+            if from_sender and bed.has_had(mark):
+                return
             if bed.started is None:
                 bed.t = mark.t
             self._open_log(bed)
@@ -134,7 +136,7 @@ class Ward:
         assert self._recorder is not None
         with self._lock:
             bed = Bed(name, self._rules, stay)
-            bed.handover = Handover(stay.notes.expected)
+            bed.handover = Handover(stay.notes.expected, restarted=True)
             self._seat(bed)
             bed.log = self._recorder.open(name)
             return bed

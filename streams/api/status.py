@@ -84,3 +84,4 @@ class Status(Struct, kw_only=True):
     unmatched_rules: list[str]
     replay: ReplayStatus | None = None
     faults: list[Fault] = []
+    read_only: bool = False  # the caller's token may only look

@@ -9,6 +9,7 @@ import zmq
 
 from streams.errors import InputError
 from streams.limits import MAX_FRAME_BYTES
+from streams.wire import receipts
 from streams.wire.curve import Curve
 from streams.wire.sockets import Connection, Events, Socket, attach, handshake_fault
 
@@ -54,7 +55,10 @@ class Subscriber:
         bind: str | None,
         connect: Mapping[str, Curve | None],
         curve: Curve | None = None,
+        confirms: bool = False,
     ) -> None:
+        """`confirms`: tell a sender that asks when all that it sent has been taken."""
+        self._confirms = confirms
         self._context = context
         self._poller = zmq.Poller()
         self._sockets: list[Socket] = []
@@ -93,7 +97,10 @@ class Subscriber:
                     frame = socket.recv(_NOBLOCK, copy=False)
                     if len(frames) < _MAX_FRAMES:
                         frames.append(frame.bytes)
-                yield frames
+                if self._confirms and frames[0].startswith(receipts.RECEIPT):
+                    receipts.answer(socket, frames[0])
+                else:
+                    yield frames
         if time.monotonic() - self._tended_at >= _TEND_SECONDS:
             self._tend()
 
@@ -135,7 +142,7 @@ class Subscriber:
         socket.tcp_keepalive_intvl = 2
         if curve:
             curve.secure(socket, bind=bind)
-        for prefix in topics:
+        for prefix in (*topics, receipts.RECEIPT) if self._confirms else topics:
             socket.subscribe(prefix)
         self._poller.register(socket, zmq.POLLIN)
         return socket

@@ -15,7 +15,6 @@ import msgspec
 import numpy as np
 
 from streams.store import Recording, list_stays
-from streams.wire import codec
 from streams.wire.publisher import Interrupted, Publisher
 from tests.blocks import block
 from tests.forking import Forked
@@ -73,7 +72,7 @@ class Device(threading.Thread):
                 for bed in BEDS:
                     patient = next(who for since, who in reversed(self.occupants[bed]) if since <= t)
                     if patient and bed == STATED:
-                        self.publisher._send(codec.encode_patient(bed, f"P{patient}"))
+                        self.publisher.send_patient(bed, f"P{patient}")
                     values = 1000 * (patient or np.nan) + noise.normal(0, 20, SIZE)
                     self.publisher.send_block(block(values, self.index, bed=bed, rate=RATE, t=t, run="r"))
                 self.index += SIZE
@@ -87,7 +86,7 @@ class Trial:
         self.answers = Counter()
         self.wrong = defaultdict(list)  # what kind of thing was under the wrong stay -> each case
         self.shown = {}  # each alert that the API has shown, by its id
-        self.unwritable = []  # from a full disk to a kill, when nothing could be remembered
+        self.unwritable = []  # what was delivered between a full disk and a kill, and could not be stored
         self.unhealthy = 0
         self.patient = 1
 
@@ -141,7 +140,7 @@ class Trial:
         self.unhealthy += self.monitor.request("/healthz")[0] != 200
 
     def _strike(self, fault, length):
-        struck = time.time()
+        struck = len(self.receiver.received)
         if fault == "closed log":
             self.monitor.close_log()
             self.monitor.post("sinks/resend", sink="ward")  # which is logged
@@ -154,7 +153,7 @@ class Trial:
         if "kill" in fault:
             self.monitor.kill()
             if "disk" in fault:
-                self.unwritable.append((struck, time.time()))
+                self.unwritable += self.receiver.received[struck:]
             time.sleep(length)
             self._start()
             self._look()
@@ -188,8 +187,7 @@ class Trial:
         return ready == 2
 
     def _was_unwritable(self, alert):
-        # An alert bears its last sample's time, and is raised a little later.
-        return any(full - 0.2 <= alert["started"] <= killed for full, killed in self.unwritable)
+        return any(one.json["data"]["event_id"] == alert["id"] for one in self.unwritable)
 
     def _audit(self):
         held, counted, owners = defaultdict(list), 0, {}
@@ -223,9 +221,9 @@ class Trial:
         return {
             "wrong": {kind: cases for kind, cases in self.wrong.items() if cases},
             "alerts": len(self.shown),
-            "undelivered": [alert for alert in undelivered if not self._was_unwritable(alert)],
+            "undelivered": undelivered,
             "never ended": [alert for alert in never_ended if not self._was_unwritable(alert)],
-            "forgotten": sum(map(self._was_unwritable, never_ended + undelivered)),
+            "forgotten": sum(map(self._was_unwritable, never_ended)),
             "longest loss": (steps.max() - SIZE) / RATE,
             "missing": int((steps[steps > 0] - SIZE).sum()),
             "counted": counted,

@@ -103,6 +103,7 @@ def test_a_read_only_token_may_look_and_every_change_records_who_made_it(monitor
     with Publisher(monitor.endpoint, curve=monitor.keys("allowed/pump")) as publisher:
         publisher.send("b", "X", [1, 2], rate=100)
     until(lambda: reader.get("series")["series"] and monitor.channels("b"))
+    assert (reader.get("status")["read_only"], anna.get("status")["read_only"]) == (True, False)
     paths = reader.get("openapi.json")["paths"]
     posts = [path.replace("{id}", "x") for path, methods in paths.items() if set(methods) != {"get"}]
     assert len(posts) > 5

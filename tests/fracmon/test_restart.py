@@ -12,6 +12,7 @@ import pytest
 
 from monitor.pipeline.pipeline import Pipeline
 from monitor.service.config import parse_config
+from streams.messages import Mark
 from streams.store import Recording, list_stays
 from streams.wire.publisher import Publisher
 from tests.blocks import T0, assert_same_readings, block, pieces
@@ -125,6 +126,23 @@ def test_new_patient_is_refused_on_a_full_disk_and_once_answered_outlives_a_kill
         (alert,) = until(lambda: monitor.alerts("always"))
     assert (alert["stay"], alert["patient"]) == (second, "P2")
     assert samples(tmp_path) == [NOISE[:4000].tolist(), NOISE[4000:].tolist()]
+
+
+def test_what_a_spool_sends_again_after_a_restart_stays_with_the_previous_patient(tmp_path):
+    place = ["--data", tmp_path / "data", "--bind", f"ipc://{tmp_path}/in"]
+    with Publisher(place[-1], spool=True) as publisher:
+        with Forked(*place) as monitor:
+            publisher.send_mark(Mark(bed="b", t=T0 + 1, text="first"))
+            publisher.send_block(block(NOISE[:100], run="r"))
+            until(monitor.received)
+            monitor.post("new-patient", bed="b")
+            monitor.kill()
+        with Forked(*place) as monitor:
+            publisher.send_block(block(NOISE[100:200], 100, run="r"))
+            until(lambda: monitor.bed("b")["t"] == pytest.approx(T0 + 1.99, abs=1e-3))
+            assert monitor.get("marks", bed="b")["marks"] == []
+            publisher.close()
+    assert samples(tmp_path) == [NOISE[:100].tolist(), NOISE[100:200].tolist()]
 
 
 def test_a_damaged_outbox_is_restored_from_the_recording(tmp_path):

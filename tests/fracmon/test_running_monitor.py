@@ -145,7 +145,7 @@ def test_a_sender_s_change_of_patient_begins_a_stay_and_a_repeat_does_not(monito
     with Publisher(monitor.endpoint) as publisher:
 
         def say(patient, level):
-            publisher._send(codec.encode_patient("hl7", patient))
+            publisher.send_patient("hl7", patient)
             publisher.send("hl7", "X", noise(10, level), rate=100)
             until(lambda: (stays := levels(monitor, "hl7")) and level in stays[-1][1])
 

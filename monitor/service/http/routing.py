@@ -11,6 +11,7 @@ from msgspec import Struct
 
 from monitor.service.bed import Bed
 from monitor.service.monitor import Monitor
+from streams.api.status import Status
 from streams.errors import InputError
 
 PREFIX = "/api/v1/"
@@ -25,6 +26,10 @@ class Call:
     request: web.Request
     monitor: Monitor
     actor: str = ""  # who is calling, for the record of a change
+    read_only: bool = False
+
+    def status(self) -> Status:
+        return msgspec.structs.replace(self.monitor.status(), read_only=self.read_only)
 
     def bed(self, name: str) -> Bed:
         bed = self.monitor.ward.beds.get(name)

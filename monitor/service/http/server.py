@@ -72,7 +72,7 @@ def make_app(monitor: Monitor, access: Access, sources: documents.Documents) -> 
         hints = route.hints
 
         async def handle(request: web.Request) -> web.StreamResponse:
-            return await route.answer(Call(request, monitor, access.check(request)), hints)
+            return await route.answer(Call(request, monitor, *access.check(request)), hints)
 
         return handle
 

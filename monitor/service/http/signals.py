@@ -20,7 +20,7 @@ routes = Routes()
 @routes.add("GET", "status")
 def status(call: Call) -> Status:
     """Beds, channels with their counts, the recording, the sinks and how far behind the monitor is."""
-    return call.monitor.status()
+    return call.status()
 
 
 @routes.add("GET", "series")

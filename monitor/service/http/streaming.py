@@ -9,7 +9,6 @@ import msgspec
 from aiohttp import WSCloseCode, WSMsgType, web
 
 from monitor.service.http.routing import Call, Routes
-from monitor.service.monitor import Monitor
 from streams.api.alerts import AlertList
 from streams.api.updates import Subscription, Update
 from streams.messages import Reading
@@ -27,8 +26,8 @@ routes = Routes()
 class _View:
     """What one client has been sent."""
 
-    def __init__(self, monitor: Monitor, wanted: Subscription) -> None:
-        self._monitor = monitor
+    def __init__(self, call: Call, wanted: Subscription) -> None:
+        self._call = call
         self._wanted = wanted
         self.interval = wanted.interval
         self._readings: dict[tuple[str, str, str], Reading] = {}
@@ -37,14 +36,14 @@ class _View:
         self._status_due = 0.0
 
     def update(self) -> Update:
-        monitor, update = self._monitor, Update()
+        monitor, update = self._call.monitor, Update()
         beds = [bed for bed in monitor.ward.beds.values() if self._wanted.bed in (None, bed.name)]
         epochs = [bed.epoch for bed in beds]
         if epochs != self._epochs:
             self._epochs, self._readings, self._status_due = epochs, {}, 0.0
         if time.monotonic() >= self._status_due:
             self._status_due = time.monotonic() + _STATUS_SECONDS
-            update.status, update.alerts = monitor.status(), monitor.alerts.active()
+            update.status, update.alerts = self._call.status(), monitor.alerts.active()
         for reading in monitor.readings(self._wanted.bed, waiting=update.status is not None):
             key = (reading.bed, reading.series, reading.method)
             sent = self._readings.get(key)
@@ -88,14 +87,14 @@ async def stream(call: Call) -> web.StreamResponse:
     socket = web.WebSocketResponse(compress=False, max_msg_size=64 * 1024, timeout=0.2)
     async with _client(call.request):
         await socket.prepare(call.request)
-        view = _View(call.monitor, Subscription())
+        view = _View(call, Subscription())
         while not socket.closed:
             with suppress(TimeoutError):
                 message = await socket.receive(timeout=view.interval)
                 if message.type not in (WSMsgType.TEXT, WSMsgType.BINARY):
                     break
                 try:
-                    view = _View(call.monitor, msgspec.json.decode(message.data, type=Subscription))
+                    view = _View(call, msgspec.json.decode(message.data, type=Subscription))
                 except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
                     cause = f"bad subscription: {error}".encode("ascii", "replace")[:120]
                     await socket.close(code=WSCloseCode.UNSUPPORTED_DATA, message=cause)

@@ -9,8 +9,10 @@ from numpy.testing import assert_allclose
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.rules import read_rules
 from streams.errors import InputError
+from streams.wire.publisher import Publisher
 from tests.blocks import T0, assert_same_readings, block, pieces
 from tests.monitor.stages.running import brain, tone
+from tests.running import running_monitor
 
 RATE, COUNT = 128.0, 2560
 NAMES = ["C3", "C4", "Cz", "Pz"]
@@ -98,3 +100,14 @@ def test_an_absent_electrode_is_named_and_holds_up_nothing(caplog):
 def test_a_pair_of_one_channel_is_refused():
     with pytest.raises(InputError, match="two different channels"):
         read_rules([{"montage": {"pairs": [["C3", "C3"]]}}])
+
+
+def test_a_live_monitor_lists_the_new_channels_and_their_readings():
+    config = '[[channel]]\nif_kind = "eeg"\nmontage.pairs = [["C3", "Cz"]]'
+    with running_monitor(None, config) as monitor, Publisher(monitor.endpoint) as publisher:
+        for (one,) in messages(SAMPLES, 128, False):
+            publisher.send_block(one)
+        monitor.settle(SAMPLES.size)
+        readings, channels = monitor.get("readings")["readings"], monitor.get("status")["channels"]
+    assert [one["channel"] for one in channels] == [*NAMES, "C3-Cz"]
+    assert ("C3-Cz", "dimensions", "ok") in [(one["series"], one["method"], one["state"]) for one in readings]

@@ -143,7 +143,7 @@ def test_the_bed_s_clock_ignores_one_channel_s_leap_and_runs_on_through_silence(
 
 @pytest.mark.parametrize(("spooled", "given_back"), [(True, 990), (False, 0)])
 def test_samples_dated_before_new_patient_are_the_old_one_s_only_if_they_catch_up(spooled, given_back):
-    handover, kept = Handover({"X": Expected("a", 0, 500, T0 + 9.95)}), []
+    handover, kept = Handover({"X": Expected("a", 0, 500, T0 - 0.01, True, T0 + 9.95)}), []
     for now, one in stream("a", 0, 20):
         now = max(now, 12) if spooled else now + 12
         for blocks, _ in (*handover.release(now), *handover.screen([one], now)):
