@@ -117,8 +117,11 @@ def test_a_stop_records_what_has_arrived_even_if_it_was_not_yet_analysed(tmp_pat
     whole, busy = block(np.zeros(400_000), source="replay"), threading.Event()
     with running_monitor(tmp_path) as monitor:
         monitor.monitor.engine.run(busy.wait)
-        send(monitor, pieces(whole, [10_000]))
+        publisher = Publisher(monitor.endpoint)
+        for piece in pieces(whole, [10_000]):
+            publisher.send_block(piece)
         assert until(monitor.received) < 400_000
+    publisher.close(0)
     busy.set()
     with Recording(next((tmp_path / "data").glob("*.fracmon"))) as recording:
         assert recording.channels[0].samples == 400_000
