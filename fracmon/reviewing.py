@@ -16,6 +16,7 @@ from fracmon.live import Session, documents
 from gui import words
 from monitor.service.access import Addresses
 from monitor.service.config import load_config, parse_config
+from monitor.service.engine import warm_up_tasks
 from monitor.service.reviews import Files, Reviews
 from monitor.service.service import Service
 from streams.api.recordings import Outline, RecordingList
@@ -23,6 +24,7 @@ from streams.errors import InputError
 from streams.files.options import ReadOptions
 from streams.times import format_clock, format_duration
 
+_WARM_UP_AFTER = 0.8  # seconds
 _ORIGINS = {"live": "as seen live", "analysed": "analysed from the file", "reanalysed": "analysed again"}
 
 
@@ -54,11 +56,17 @@ def without_window(
 def _serve(reviews: Reviews, id: str | None, http: str | None, duration: float | None, child: bool) -> None:
     addresses = Addresses(bind=None, publish=None, http=http or "127.0.0.1:0")
     with closing(
-        Service(parse_config(""), addresses, None, documents(None), warm_up=True, reviews=reviews)
+        Service(parse_config(""), addresses, None, documents(None), warm_up=False, reviews=reviews)
     ) as service:
         if child:
             if service.access.token is None:
                 raise InputError("--child opens any file that it is asked to, so it needs FRACMON_TOKEN")
+            # After the first trends, which need no kernel, and before the first spectrum, which does.
+            later = threading.Timer(
+                _WARM_UP_AFTER, lambda: [*map(service.monitor.engine.run, warm_up_tasks())]
+            )
+            later.daemon = True
+            later.start()
             Session(service, True, duration, child=True).run(tidy=reviews.close)
         print(f"API at {service.url}/api/v1/" + (f"review?id={id}" if id else "recordings"), flush=True)
         with suppress(KeyboardInterrupt):

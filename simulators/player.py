@@ -24,7 +24,7 @@ _JUST_PAST = 1e-5  # seconds, so that the sample at a time is included
 class Outlet(Protocol):
     """What the player needs of a Publisher."""
 
-    def send_block(self, block: Block, /) -> None: ...
+    def send_blocks(self, blocks: Sequence[Block], /) -> None: ...
     def send_mark(self, mark: Mark, /) -> None: ...
     def wait(self, timeout: float, /) -> bool: ...
     def interrupt(self) -> None: ...
@@ -225,12 +225,13 @@ class Player:
                 if self._await_backlog(0):
                     self._cues.popleft().act()
                 continue
-            for item in cursor.take(min(limit, cue), self._block_seconds):
+            items = cursor.take(min(limit, cue), self._block_seconds)
+            blocks = [item for item in items if isinstance(item, Block)]
+            self._publisher.send_blocks(blocks)
+            self.samples_sent += sum(len(block.values) for block in blocks)
+            for item in items:
                 if isinstance(item, Mark):
                     self._publisher.send_mark(item)
-                else:
-                    self._publisher.send_block(item)
-                    self.samples_sent += len(item.values)
             self._position = self._within(cursor.position - self._laps.offset(cursor.position))
 
     def _await_backlog(self, most: int) -> bool:

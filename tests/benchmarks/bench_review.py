@@ -59,6 +59,7 @@ def write_stay(folder, hours, minutes, series):
                     recorder.flush(60)
         log.finish()
         assert recorder.flush(60) and recorder.status().dropped == 0
+        until(lambda: not any(folder.glob("*-wal")))  # packed and closed, as after "New patient"
     return log.path
 
 

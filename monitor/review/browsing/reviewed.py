@@ -29,7 +29,7 @@ from streams.wire.sequence import Sequencer
 _FRESH_SECONDS = 1.0
 _GROWING_SECONDS = 120.0  # an unfinished stay that nobody has written to for this long is left alone
 
-Purpose = Literal["trends", "moment"]
+Purpose = Literal["trends", "moment", "curves"]
 
 
 class Reviewed:
@@ -47,7 +47,7 @@ class Reviewed:
         self.path, self.flags, self.analysis = path, list(flags), analysis
         self._rules, self._anchors = rules, anchors
         self._edits = 0
-        self._locks = {purpose: threading.Lock() for purpose in ("trends", "moment", "marks")}
+        self._locks = {purpose: threading.Lock() for purpose in ("trends", "moment", "curves", "marks")}
         self._kept: dict[Purpose, tuple[object, Snapshot]] = {}
         self._medians: tuple[object, dict[str, dict[str, float]]] = (None, {})
         self._baseline_curves: tuple[object, Detail | None] = (None, None)
@@ -154,7 +154,7 @@ class Reviewed:
             self.changed()
 
     def curves(self, series: str, method: str, t: float) -> Curves:
-        with closing(self.take_snapshot()) as now:
+        with self.snapshot("curves") as now:
             detail, same = self._curves(now, series, method, t)
             if period := _baseline_period(self.marks(now)):
                 if self._baseline_curves[0] != (asked := (series, method, period)):
