@@ -51,6 +51,14 @@ def format_elapsed(seconds: float, *, hours_always: bool = False) -> str:
     return f"{'−' * (seconds <= -1)}{start}:{second:02}"
 
 
+def format_length(seconds: float) -> str:
+    """To the second, and unlike a time of day: "1 h", "4 min 30 s"."""
+    minutes, second = divmod(round(seconds), 60)
+    hours, minute = divmod(minutes, 60)
+    parts = (f"{count} {unit}" for count, unit in ((hours, "h"), (minute, "min"), (second, "s")) if count)
+    return " ".join(parts) if seconds >= 1 else format_duration(seconds)
+
+
 def format_clock(t: float, *, date: bool = False) -> str:
     """Local time of day, or the time elapsed in a recording that has no date."""
     if is_dated(t):

@@ -19,7 +19,7 @@ from gui.widgets import CENTRE, text_width, tooltip, write
 from streams.api.recordings import SAMPLES, Stretch
 from streams.messages import Alert
 
-_LEAST_EMS = 2.5
+_LEAST_EMS = 2.25
 _MOST_MARK_LINES = 60
 
 
@@ -55,8 +55,10 @@ class Chart(Strip):
             self._picture.setDevicePixelRatio(self.devicePixelRatioF())
             self._picture.fill(QColor(self.theme.panel))
             with QPainter(self._picture) as painter:
-                for lane, box in self.boxes():
-                    self._draw_name(painter, lane, box)
+                for number, (lane, box) in enumerate(self.boxes()):
+                    self._draw_name(
+                        painter, lane, box, not number or self.lanes[number - 1].title != lane.title
+                    )
                     self._draw_lane(painter, lane, Frame(box, self.interval))
                 self._draw_marks(painter)
         with QPainter(self) as painter:
@@ -112,13 +114,20 @@ class Chart(Strip):
         alerts = self.review.outline.alerts if self.review.outline else []
         return [alert for alert in alerts if (alert.series, alert.index) == (lane.series, lane.index)]
 
-    def _draw_name(self, painter: QPainter, lane: Lane, box: QRectF) -> None:
+    def _draw_name(self, painter: QPainter, lane: Lane, box: QRectF, titled: bool) -> None:
         theme, line = self.theme, self.theme.px(1.15)
         if (lane.series, lane.index) == self.review.focus and not lane.rows:
             painter.fillRect(QRectF(0, box.top(), 3, box.height()), QColor(theme.text))
         upper = QRectF(theme.px(0.6), box.center().y() - line, box.left() - theme.px(3.7), line)
-        write(painter, upper, lane.title, theme.font(0.92, bold=True), theme.kinds[lane.kind])
-        write(painter, upper.translated(0, line), lane.name, theme.font(0.88), theme.text)
+        if titled:
+            write(painter, upper, lane.title, theme.font(0.92, bold=True), theme.kinds[lane.kind])
+        write(
+            painter,
+            upper.translated(0, line if titled else line / 2),
+            lane.name,
+            theme.font(0.88),
+            theme.text,
+        )
 
     def _draw_lane(self, painter: QPainter, lane: Lane, plain: Frame) -> None:
         theme, review, box, trends = self.theme, self.review, plain.area, self._trends(lane)
@@ -141,7 +150,11 @@ class Chart(Strip):
         for gap in _own(lane, trends.gaps):
             painter.fillRect(plain.stretch(gap.start, gap.end), drawing.gap_brush(theme))
         for artefact in _own(lane, trends.artefacts):
-            drawing.draw_artefact(painter, theme, plain.stretch(artefact.start, artefact.end))
+            stretch = plain.stretch(artefact.start, artefact.end)
+            if lane.index == SAMPLES or artefact.series != lane.channel:
+                drawing.draw_artefact(painter, theme, stretch)
+            else:
+                painter.fillRect(stretch, tint(theme.warning, drawing.ARTEFACT_OPACITY / 2))
         for alert in self._alerts(lane):
             stretch = plain.stretch(alert.started, review.whole[1] if alert.ended is None else alert.ended)
             painter.fillRect(stretch, tint(theme.priorities[alert.priority], 0.2))
@@ -178,7 +191,9 @@ class Chart(Strip):
 
 
 def _weight(lane: Lane) -> float:
-    return min(max(len(lane.rows) * 0.32, 1.5), 3.5) if lane.rows else 1.0
+    if lane.rows:
+        return min(max(len(lane.rows) * 0.34, 1.5), 3.5)
+    return 1.4 if lane.index == SAMPLES else 1.0
 
 
 def _own(lane: Lane, stretches: list[Stretch]) -> list[Stretch]:

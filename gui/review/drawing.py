@@ -21,6 +21,7 @@ from streams.api.recordings import SAMPLES, Levels
 from streams.messages import Floats
 
 ERROR_OPACITY, ARTEFACT_OPACITY = 0.18, 0.16
+DOUBTFUL_SHARE = 0.75
 _FAR_OUT = 3.0  # times the usual range; a value beyond runs off the lane, and does not flatten the rest
 _DOUBTFUL_OPACITY = 110
 
@@ -71,7 +72,7 @@ def fitted(
     values = np.concatenate([sound, np.percentile(doubtful, [5, 95]) if len(doubtful) else []])
     if not len(values):
         return None
-    low, high = np.percentile(values, [0.25, 99.75])
+    low, high = np.percentile(values, [2.5, 97.5])
     reach = _FAR_OUT * (high - low) or math.inf
     low, high = max(values.min(), low - reach), min(values.max(), high + reach)
     baselines = [each.baseline for each in levels if each.baseline is not None]
@@ -84,7 +85,7 @@ def fitted(
 def draw_ranges(painter: QPainter, theme: Theme, frame: Frame, colour: str, columns: Columns) -> None:
     x, y = frame.x(columns.t), frame.y
     doubtful = y(columns.doubtful_low), y(columns.doubtful_high)
-    draw_band(painter, x, *doubtful, blend(theme.muted, theme.panel, 0.6))
+    draw_band(painter, x, *doubtful, blend(theme.muted, theme.panel, DOUBTFUL_SHARE))
     errors = y(columns.low - columns.error), y(columns.high + columns.error)
     draw_band(painter, x, *errors, tint(colour, ERROR_OPACITY))
     draw_band(painter, x, y(columns.low), y(columns.high), blend(colour, theme.panel, RANGE_SHARE))
@@ -150,10 +151,10 @@ def draw_map(painter: QPainter, theme: Theme, frame: Frame, lane: Lane, trends: 
 
 
 def value_at(columns: Columns, t: float) -> tuple[float, float, bool]:
-    """The range of the column nearest to `t`, and whether it can be trusted."""
+    """The range of the column in force at `t`, and whether it can be trusted."""
     if not len(columns.t) or not columns.t[0] <= t <= columns.t[-1]:
         return math.nan, math.nan, False
-    place = int(np.abs(columns.t - t).argmin())
+    place = columns.t.searchsorted(t, "right") - 1
     if math.isfinite(columns.low[place]):
         return columns.low[place], columns.high[place], True
     return columns.doubtful_low[place], columns.doubtful_high[place], False

@@ -1,6 +1,8 @@
 """One moment of a review: its waveforms, values and spectrum, and for EEG the scalp."""
 
 import math
+from itertools import groupby
+from operator import itemgetter
 
 from PyQt6.QtCore import QModelIndex
 from PyQt6.QtWidgets import QWidget
@@ -11,7 +13,7 @@ from gui.review.lanes import Key
 from gui.review.scalp import ScalpMap, places_of
 from gui.review.state import Review
 from gui.review.traces import Traces
-from gui.standing import indices_of, spectrum_method
+from gui.standing import spectrum_method
 from gui.theme import Theme
 from gui.views.spectra import spectrum_points, spectrum_warning
 from gui.views.table import Row, Table
@@ -71,17 +73,19 @@ class MomentPanel(QWidget):
         """Those with a lane come first, and of them the channel in focus."""
         review, catalogue = self._review, self._review.catalogue
         own = catalogue.channel_of(review.focus[0])
-        channels = sorted(catalogue.singles(review.picked), key=lambda name: name != own)
-        keys = [key for name in channels for key in review.shown(name)]
-        keys += [(info.series, i) for info in catalogue.series_of.get(own, []) for i in indices_of(info)]
-        by_series: dict[str, list[Row]] = {}
-        for key in (key for key in dict.fromkeys(keys) if key in readings):
-            info = catalogue.series[key[0]]
-            heading = Row(
-                info.series, (words.series_title(info), "", ""), self._theme.kinds[info.kind], info.series
+        keys = [
+            *review.shown(own),
+            *(key for name in catalogue.singles(review.picked) for key in review.shown(name)),
+        ]
+        keys += catalogue.offered(own)
+        rows = []
+        for series, same in groupby((key for key in dict.fromkeys(keys) if key in readings), itemgetter(0)):
+            info = catalogue.series[series]
+            rows.append(
+                Row(len(rows), (words.series_title(info), "", ""), self._theme.kinds[info.kind], series)
             )
-            by_series.setdefault(info.series, [heading]).append(self._row(key, readings[key], moment.t))
-        return [row for rows in by_series.values() for row in rows]
+            rows += [self._row(key, readings[key], moment.t) for key in same]
+        return rows
 
     def _row(self, key: Key, reading: Reading, t: float) -> Row:
         (series, index), sound = key, reading.state == "ok"

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QDialogButtonBox, QPushButton, QWidget
 
-from gui import words
 from gui.client.http import Query
 from gui.dialogs.files import ask_path
 from gui.dialogs.question import Question
@@ -21,7 +20,7 @@ from streams.api.recordings import MarkEdit, MarkFields, PeriodRequest
 from streams.errors import InputError
 from streams.limits import MAX_MARK_LENGTH
 from streams.messages import Mark
-from streams.times import format_clock, is_dated, parse_duration, parse_moment
+from streams.times import format_clock, format_length, is_dated, parse_duration, parse_moment
 
 EXPORTS = ("signals", "beats", "indices")
 _TABLE = "CSV table (*.csv)"
@@ -253,5 +252,5 @@ class ReviewOperations:
         name = f"{review.outline.bed[:60] if review.outline else ''} {what}"
         if period:
             name += f" {_typed(period[0])}"
-            title += f": {words.length(*period)} from {_typed(period[0])}"
+            title += f": {format_length(period[1] - period[0])} from {_typed(period[0])}"
         ask_path(self._window, self._scene.preferences, title, filters, save, name)

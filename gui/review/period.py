@@ -108,7 +108,11 @@ class PeriodPanel(QWidget):
                 lane = catalogue.lane(*key)
                 cells = _alone(*found) if len(found) == 1 else _compared(*found)
                 counts = " and ".join(f"{each.count:,}" for each in found)
-                tip = f"Of {counts} samples." if key[1] == SAMPLES else f"Of {counts} ok readings. {_NO_TEST}"
+                tip = (
+                    f"Of {counts} raw samples, artefacts included."
+                    if key[1] == SAMPLES
+                    else f"Of {counts} ok readings. {_NO_TEST}"
+                )
                 colour = None if all(each.count for each in found) else self._theme.muted
                 rows.append(Row(key, (lane.title, lane.name, *cells), colour, tip))
         return rows

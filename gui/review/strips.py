@@ -17,7 +17,7 @@ from gui.review.state import Period, Review
 from gui.theme import PRIORITY_COLOURS, Theme, blend, tint
 from gui.widgets import CENTRE, RIGHT, Signal, text_width, tooltip, write
 from streams.messages import Alert, Mark
-from streams.times import format_clock
+from streams.times import format_clock, format_length
 from streams.vocabulary import PRIORITIES
 
 _MOST_FLAGS = 500
@@ -130,13 +130,17 @@ class Axis(Strip):
             flags = []
             for number, (first, last) in enumerate(periods):
                 if first <= end and last >= start:
-                    text = f"{period_name(periods, number)} {words.length(first, last)}"
+                    text = f"{period_name(periods, number)}: {format_length(last - first)}"
                     flag = QRectF(0, 0, text_width(text, font) + theme.em, area.height())
                     flag.moveCenter(Frame(area, self.interval).stretch(first, last).center())
                     painter.fillRect(flag, QColor(theme.accent))
                     write(painter, flag, text, font, theme.panel, CENTRE)
                     flags.append(flag)
-            cursor = None if self.pointer.dragged else self.pointer.t
+            cursor, reach = self.pointer.t, theme.px(3)
+            if cursor is not None and any(
+                f.left() - reach < self.x_of(cursor) < f.right() + reach for f in flags
+            ):
+                cursor = None
             draw_time_labels(painter, theme, replace(self.interval, cursor=cursor), area, flags)
 
 
@@ -166,7 +170,7 @@ class WholeBar(Strip):
         frame = Frame(self.area().adjusted(0, 3, 0, -3), self.interval)
         with QPainter(self) as painter:
             box = QRectF(theme.px(0.6), 0, frame.area.left() - theme.em, self.height())
-            text = f"Whole: {words.length(start, end)}"
+            text = f"Whole: {format_length(end - start)}"
             write(painter, box, text, theme.font(0.85), theme.muted)
             painter.fillRect(frame.area, QColor(theme.raised))
             painter.fillRect(frame.stretch(*review.view), QColor(theme.line))
@@ -196,7 +200,7 @@ class Key(QWidget):
         fills = {
             "range in a pixel": blend(colour, theme.panel, RANGE_SHARE),
             "± standard error": tint(colour, 1.5 * drawing.ERROR_OPACITY),
-            "warming or degraded": blend(theme.muted, theme.panel, 0.6),
+            "warming or degraded": blend(theme.muted, theme.panel, drawing.DOUBTFUL_SHARE),
         }
         strokes = {"baseline": [pen(theme.text, 1, BASELINE_STYLE)]}
         strokes["alert limit"] = [pen(theme.priorities[each], 1, LIMIT_STYLE) for each in PRIORITIES]
