@@ -9,7 +9,7 @@ from typing import Any
 
 import fracmon
 
-PAGE = Path(__file__).with_name("python.md")
+PAGE = Path(__file__).parent / "reference" / "python.md"
 TOPICS = {
     "Recordings": ["read", "analyze", "study", "compare"],
     "Estimators": [

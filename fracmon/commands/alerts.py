@@ -28,7 +28,7 @@ def send_test_alert(
     sinks = load_config(path).sink
     if not sinks:
         raise InputError(
-            f"{path} has no [[sink]]; add one, as docs/integration.md shows"
+            f"{path} has no [[sink]]; add one, as docs/reference/integration.md shows"
             if path
             else "name the configuration that holds the sinks: fracmon alerts test CONFIG.toml"
         )

@@ -1,4 +1,4 @@
-"""What each kind of channel gets, in the configuration's own keys. docs/configuration.md lists them."""
+"""What each kind of channel gets, in the configuration's own keys: see docs/reference/configuration.md."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The configuration file, checked whole before anything starts. docs/configuration.md describes it."""
+"""The configuration file, checked whole before anything starts: see docs/reference/configuration.md."""
 
 import tomllib
 from dataclasses import dataclass, field

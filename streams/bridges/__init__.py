@@ -1,1 +1,1 @@
-"""Senders that take their samples from devices and other programs. docs/bridges.md describes them."""
+"""Senders that take their samples from devices and other programs: see docs/reference/bridges.md."""

@@ -1,4 +1,4 @@
-"""Any readable file as CSV or EDF+, in bounded memory. docs/export.md describes what is written."""
+"""Any readable file as CSV or EDF+, in bounded memory. docs/reference/export.md describes what is written."""
 
 from streams.export.exporting import export, export_indices
 

@@ -1,4 +1,4 @@
-"""Recordings: SQLite files, one for each day of a bed's stay. docs/recording.md describes them."""
+"""Recordings: SQLite files, one for each day of a bed's stay. docs/reference/recording.md describes them."""
 
 from streams.store.bed_log import BedLog
 from streams.store.direct import RecordingWriter, change_mark

@@ -1,4 +1,4 @@
-"""Arrays as few bytes, with no bit lost. docs/recording-format.md describes the result."""
+"""Arrays as few bytes, with no bit lost. docs/reference/recording-format.md describes the result."""
 
 import zlib
 from collections.abc import Iterator

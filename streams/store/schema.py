@@ -1,4 +1,4 @@
-"""The tables of a recording, which every later version must still read: see docs/recording-format.md."""
+"""The tables of a recording, which later versions must still read: see docs/reference/recording-format.md."""
 
 import zlib
 from typing import NamedTuple

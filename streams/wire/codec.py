@@ -1,4 +1,4 @@
-"""The wire format: ZeroMQ frames to messages and back. docs/wire.md describes it."""
+"""The wire format: ZeroMQ frames to messages and back. docs/reference/wire.md describes it."""
 
 import json
 import re

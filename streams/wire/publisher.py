@@ -57,7 +57,7 @@ class Publisher:
 
     Source
     ------
-    docs/wire.md.
+    docs/reference/wire.md.
 
     Examples
     --------

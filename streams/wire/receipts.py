@@ -1,4 +1,4 @@
-"""How a sender learns that the monitor has taken all that it sent. docs/wire.md describes it.
+"""How a sender learns that the monitor has taken all that it sent. docs/reference/wire.md describes it.
 
 A SUB socket can send nothing but subscriptions, so the answer is one.
 """

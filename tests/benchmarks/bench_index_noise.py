@@ -1,4 +1,4 @@
-"""The noise and bias of the MFDFA and dimension indices, as docs/methods.md gives them."""
+"""The noise and bias of the MFDFA and dimension indices, as docs/reference/methods.md gives them."""
 
 import numpy as np
 

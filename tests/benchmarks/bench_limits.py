@@ -1,4 +1,4 @@
-"""Each limit of docs/limits.md, at it and past it, and random damage, on a monitor with capped memory."""
+"""Each limit of docs/reference/limits.md, at it and past it, and random damage, with memory capped."""
 
 import json
 import random

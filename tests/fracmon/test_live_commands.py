@@ -40,7 +40,9 @@ def test_help_loads_no_numerical_library():
 
 
 def test_the_sender_in_the_docs_gets_readings_and_ctrl_c_ends_the_monitor(tmp_path):
-    sender = re.search(r"```python\n(import json.*?)```", (ROOT / "docs" / "wire.md").read_text(), re.S)[1]
+    sender = re.search(
+        r"```python\n(import json.*?)```", (ROOT / "docs" / "reference" / "wire.md").read_text(), re.S
+    )[1]
     assert len(sender.strip().splitlines()) <= 10
     with (
         monitor_process(tmp_path / "log", "run", *FREE_PORTS, "--data", tmp_path / "data") as monitor,

@@ -1,4 +1,4 @@
-"""The outbox's SQLite file. Every later version must still read these tables: see docs/integration.md."""
+"""The outbox's SQLite file, which later versions must still read: see docs/reference/integration.md."""
 
 import os
 import sqlite3

@@ -22,7 +22,7 @@ def _own_shift(
     )
 
 
-# docs/validation.md says how these were chosen, and how they do.
+# docs/reference/validation.md says how these were chosen, and how they do.
 DEFAULT_RULES = (
     _own_shift("eeg", "eeg", 0.4),
     _own_shift("eeg-dimension", "eeg", 0.2, index="katz_corrected", hold="45 s"),

@@ -18,7 +18,7 @@ def _fits(name: str, pattern: str) -> bool:
 
 
 class Rule(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """Limits on one index of the series that match. See docs/alerts.md."""
+    """Limits on one index of the series that match. See docs/reference/alerts.md."""
 
     name: str
     index: str

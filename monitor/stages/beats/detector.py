@@ -228,7 +228,7 @@ def detect_beats(
 
     Source
     ------
-    docs/stages.md. Maxima are placed between samples by a spline, as in Pavlov et al. (2005).
+    docs/reference/stages.md. Maxima are placed between samples by a spline, as in Pavlov et al. (2005).
 
     Examples
     --------

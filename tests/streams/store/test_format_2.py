@@ -128,7 +128,9 @@ def test_they_are_continued(tmp_path):
 
 
 def test_the_manual_s_reader_works(tmp_path, monkeypatch):
-    manual = (Path(__file__).parents[3] / "docs" / "recording-format.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "reference" / "recording-format.md").read_text(
+        encoding="utf-8"
+    )
     path = shutil.copy(min(FOLDER.glob("*.fracmon")), tmp_path)
     for channel in ("C3", "C4", "O1"):
         monkeypatch.setattr(sys, "argv", ["", path, channel])

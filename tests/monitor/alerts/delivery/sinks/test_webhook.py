@@ -18,7 +18,7 @@ from tests.monitor.alerts.delivery.receivers import HttpReceiver
 from tests.monitor.alerts.making import HIGH, T0, reading, toggle
 from tests.running import until
 
-PAGE = Path(__file__).parents[5] / "docs" / "integration.md"
+PAGE = Path(__file__).parents[5] / "docs" / "reference" / "integration.md"
 
 
 def outcomes(sink):
