@@ -73,8 +73,8 @@ class Curve:
         guard.start()
         return guard
 
-    def callback(self, domain: str, key: bytes) -> bool:
-        return key in self.peers or (domain == READING and key in self.readers)
+    def callback(self, _domain: str, key: bytes) -> bool:
+        return key in self.peers or (_domain == READING and key in self.readers)
 
     def secure(self, socket: Socket, *, bind: bool) -> None:
         """The side that listens is CURVE's server; the side that connects must know whom it expects."""
