@@ -7,6 +7,7 @@ from monitor.alerts.delivery.sinks.base import named_sinks
 from monitor.alerts.delivery.sinks.fhir import FhirSink
 from monitor.alerts.delivery.sinks.hl7 import Hl7Sink
 from monitor.alerts.delivery.sinks.webhook import WebhookSink
+from monitor.alerts.rules.defaults import with_defaults
 from monitor.alerts.rules.rule import Rule
 from streams.errors import InputError
 
@@ -24,4 +25,8 @@ def check_alert_settings(rules: Sequence[Rule], sinks: Sequence[Sink]) -> None:
     for name, count in Counter(rule.name for rule in rules).items():
         if count > 1:
             raise InputError(f"two rules are called {name!r}; give each its own `name`")
+    followed = {rule.name for rule in with_defaults(rules) if rule.shift == "own"}
+    for rule in rules:
+        if rule.yields_to is not None and rule.yields_to not in followed - {rule.name}:
+            raise InputError(f'rule {rule.name!r}: `yields_to` must name another rule with `shift = "own"`')
     named_sinks(sinks)

@@ -20,7 +20,7 @@ SEVOFLURANE = [f"anaesthesia/sevoflurane_{n}.edf" for n in range(1, 7)]
 AWAKE = {"eeg/SC4001E0-PSG_edfm.mat": 100, "eeg/chb01_01_edfm.mat": 256}  # and their rates
 # No default rule looks at these, and they take most of the time.
 _LEAN = [
-    {"if_kind": "eeg", "series": {"alpha": False, "beta": False}},
+    {"if_kind": "eeg", "suppression": False, "spectrum": False, "series": {"alpha": False, "beta": False}},
     {"if_kind": "numeric", "series": {"day": False}},
 ]
 

@@ -6,6 +6,7 @@ from statistics import median
 import numpy as np
 from msgspec import structs
 
+from monitor.alerts.config import Rule
 from tests.benchmarks.alert_cases import (
     AWAKE,
     FALL_AT,
@@ -14,12 +15,14 @@ from tests.benchmarks.alert_cases import (
     SEIZURE_AT,
     SEVOFLURANE,
     blocks_of,
+    readings_by_time,
     starts,
     transitions,
     with_fall,
 )
 from tests.benchmarks.measuring import FIELD, show
 
+FORMER = Rule(name="former", index="hurst", shift="auto")
 LOSS_AT, LOSS_FOR = 3 * 3600, 900
 EMERGENCE = 300  # the last seconds of each sevoflurane recording, which are not steady
 
@@ -39,12 +42,18 @@ def first_after(alerts, t):
     return min((alert.t - t for alert in alerts if alert.t > t), default=np.inf)
 
 
+def falls_among(alerts):
+    return [alert for alert in alerts if alert.evidence.direction == "below"]
+
+
 def icu():
-    rows, losses = [], []
+    rows, losses, formerly = [], [], 0
     for name in ICU:
         blocks = blocks_of(FIELD / f"icu/{name}.csv.gz")
-        alerts = transitions(blocks)
-        fall = first_after(starts(transitions(with_fall(blocks))), FALL_AT)
+        readings = readings_by_time(blocks)
+        alerts = transitions(blocks, readings)
+        fall = first_after(falls_among(starts(transitions(with_fall(blocks)))), FALL_AT)
+        formerly += len(starts(transitions(blocks, readings, [FORMER], default_rules=False)))
         days = max(block.last_time for block in blocks) / 86_400
         rows.append((days, len(starts(alerts)), len(starts(alerts, "technical")), fall))
         losses.append(first_after(starts(transitions(with_loss(blocks)), "technical"), LOSS_AT))
@@ -57,6 +66,7 @@ def icu():
         caught = falls[falls <= 5400]
         figure = f"{len(caught)} of {len(falls)}, median {median(caught) / 60:.0f} min"
         show(f"Planted falls caught within 90 min, {label}", figure, "75%", len(caught) >= 0.75 * len(falls))
+    show("Signal alerts a bed-day by the former default", f"{formerly / sum(row[0] for row in rows):.1f}")
     caught = [delay for delay in losses if delay <= LOSS_FOR]
     show(
         "Planted 15 min losses that raise a technical alert",

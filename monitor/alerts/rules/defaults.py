@@ -1,33 +1,32 @@
 """The rules that the presets bring. None has any clinical validation."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from monitor.alerts.rules.rule import Rule
 from streams.vocabulary import Kind
 
 
-def _own_shift(
-    name: str, kind: Kind, min_shift: float, series: str = "*", index: str = "hurst", hold: str | None = None
-) -> Rule:
+def _own_shift(name: str, kind: Kind, min_shift: float, index: str = "hurst", **more: Any) -> Rule:
     return Rule(
         name=f"default-{name}",
         kind=kind,
-        series=series,
         index=index,
         shift="own",
         min_shift=min_shift,
-        hold=hold,
         group=True,
         text="Default rule, not clinically validated",
+        **more,
     )
 
 
 # docs/reference/validation.md says how these were chosen, and how they do.
 DEFAULT_RULES = (
-    _own_shift("eeg", "eeg", 0.4),
-    _own_shift("eeg-dimension", "eeg", 0.2, index="katz_corrected", hold="45 s"),
-    _own_shift("abp", "abp", 0.25, "*.dbp"),
-    _own_shift("icp", "icp", 0.25, "*.mean"),
+    # After a change of state, such as an induction, h(2) goes on moving for minutes. That is one change.
+    _own_shift("eeg", "eeg", 0.35, hold="32 s", yields_to="default-eeg-dimension"),
+    _own_shift("eeg-dimension", "eeg", 0.12, "katz_corrected", hold="75 s"),
+    _own_shift("abp", "abp", 0.25, series="*.dbp"),
+    _own_shift("icp", "icp", 0.25, series="*.mean"),
     _own_shift("beats", "beats", 0.25),
     _own_shift("numeric", "numeric", 0.25),
 )

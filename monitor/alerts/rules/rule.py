@@ -35,6 +35,7 @@ class Rule(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     priority: Priority = "low"
     latching: bool = False
     group: bool = False
+    yields_to: str | None = None
     text: str | None = None
 
     def __post_init__(self) -> None:
@@ -66,6 +67,8 @@ class Rule(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
             raise InputError("`direction` belongs to `shift`; remove it")
         if self.min_shift and not isinstance(self.shift, str):
             raise InputError('`min_shift` belongs to `shift = "auto"` or `"own"`; remove it')
+        if self.yields_to is not None and self.shift != "own":
+            raise InputError('`yields_to` belongs to `shift = "own"`; remove it')
         if self.min_shift < 0 or (self.hysteresis or 0) < 0:
             raise InputError("`min_shift` and `hysteresis` cannot be negative")
         room = math.inf

@@ -58,7 +58,7 @@ class Rulebook:
             return None
         configured = self.configured.get(name)
         fields: dict[str, Any] = structs.asdict(configured) if configured else {"name": name}
-        fields |= structs.asdict(change) | {"min_shift": 0.0}
+        fields |= structs.asdict(change) | {"min_shift": 0.0, "yields_to": None}
         if change.shift is None:
             fields["direction"] = None
         try:

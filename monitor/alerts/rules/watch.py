@@ -74,6 +74,9 @@ class Watch:
         # The baseline itself must always count as recovered.
         self.margin = min(margin if rule.hysteresis is None else rule.hysteresis, self.shift or math.inf)
 
+    def hold_for(self, side: Side | None) -> float:
+        return self.hold
+
     def interrupt(self) -> None:
         """An untrustworthy reading: whatever was being held starts again."""
         self._heading: Side | None = self.side
@@ -122,8 +125,8 @@ class Watch:
     def describe(self, evidence: Evidence) -> str:
         text = f"{find_index(self.rule.index).label} of {self.state.series} reached {evidence.value:.3g}, "
         text += f"{evidence.direction} {evidence.limit:.3g}"
-        if self.hold:
-            text += f" for {format_duration(self.hold)}"
+        if hold := self.hold_for(evidence.direction):
+            text += f" for {format_duration(hold)}"
         if self.rule.shift is not None:
             follows = self.rule.shift == "own" and self.rule.index not in self.state.chosen
             text += f" ({'usually' if follows else 'baseline'} {evidence.baseline:.3g})"

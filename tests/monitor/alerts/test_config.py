@@ -31,6 +31,7 @@ def test_the_usual_entries_are_read():
         (RULE + 'above = 1\ndirection = "above"', "belongs to `shift`"),
         (RULE + 'above = 1\nfor = "soon"', "not a duration"),
         (RULE + "above = 1\nfor = -1", "not a duration"),
+        (RULE + 'shift = "own"\nyields_to = "nobody"', "must name another rule"),
         (RULE + "abov = 1", "abov"),
         (2 * (RULE + "above = 1\n"), "two rules"),
         (2 * (HOOK + URL + 'name = "a"\n'), "two sinks"),

@@ -1,13 +1,18 @@
 """The default rules behind the real pipeline. tests/benchmarks/bench_alerts.py has the long runs."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from monitor.alerts.config import Rule
 from monitor.alerts.rules.noise import noise_sd
+from monitor.service.config import parse_config
 from simulators.scenarios import build
 from streams.files import open_file
 from streams.noise import fgn
+from tests.benchmarks.alert_cases import INDUCTIONS, SEIZURE_AT, blocks_of, readings_by_time
 from tests.monitor.alerts.rules.through_pipeline import (
     BURSTS,
     LEAN,
@@ -61,3 +66,24 @@ def test_real_sleep_eeg_wanders_but_its_hurst_exponent_raises_nothing_by_default
         readings = list(readings_of((block for block in file.blocks() if block.kind == "eeg"), LEAN))
     assert not [alert for alert in transitions(readings) if alert.index == "hurst"]
     assert starts(readings, [Rule(name="noise-only", index="hurst", shift="auto")])
+
+
+def test_an_induction_is_one_alert_within_three_minutes(field):
+    blocks = blocks_of(field / "anaesthesia/case18.mat", rate=128, channels=("EEG",))
+    first = [block.cut(0, round((1100 - block.t) * 128)) for block in blocks if block.t < 1100]
+    (alert,) = starts(readings_of(first, LEAN))
+    assert alert.rule == "default-eeg-dimension" and abs(alert.t - INDUCTIONS["case18"]) < 180
+
+
+def test_a_seizure_raises_an_alert_and_the_time_before_it_none(field):
+    alerts = starts(
+        (one, "eeg") for one in readings_by_time(blocks_of(field / "eeg/seizure.edf", kind="eeg"))
+    )
+    assert alerts[0].rule == "default-eeg" and SEIZURE_AT < alerts[0].t < SEIZURE_AT + 90
+
+
+def test_the_manual_gives_the_former_defaults_which_answer_sooner():
+    page = (Path(__file__).parents[4] / "docs/alerts.md").read_text("utf-8")
+    config = parse_config(re.search(r"```toml\n(default_rules = false.*?)```", page, re.S)[1])
+    (alert,) = starts(readings_of(numeric_blocks(falling_hurst(seed=0)), ONE_HERTZ), config.rule, False)
+    assert 4500 < alert.t <= 4500 + 1280

@@ -25,8 +25,8 @@ def preview_after(values, rule=OWN):
     return preview
 
 
-@pytest.mark.parametrize(("sd", "shift"), [(0.02, 0.3), (0.3, 0.6)])
-def test_the_limit_is_two_of_the_patients_sds_or_the_floor(sd, shift):
+@pytest.mark.parametrize(("sd", "shift"), [(0.02, 0.3), (0.4, 0.6)])
+def test_the_limit_is_from_the_patients_spread_or_the_floor(sd, shift):
     (limit,) = preview_after(wandering(sd)).limits("b", "X")
     assert limit.shift == pytest.approx(shift, rel=0.2)
     assert limit.reference == pytest.approx(0.9, abs=sd / 3) and limit.above == limit.reference + limit.shift
@@ -34,7 +34,7 @@ def test_the_limit_is_two_of_the_patients_sds_or_the_floor(sd, shift):
 
 def test_the_same_change_alerts_in_a_steady_patient_and_not_in_a_restless_one():
     assert story(run(series(wandering(0.02) + [0.5] * 60), OWN)) == [("started", 934)]
-    assert not run(series(wandering(0.3) + [0.5] * 60), OWN)
+    assert not run(series(wandering(0.4) + [0.5] * 60), OWN)
 
 
 def test_an_event_that_lasts_one_window_raises_nothing_however_often():
@@ -53,6 +53,20 @@ def test_a_change_that_stays_ends_as_a_new_level_not_as_recovery(after, reason):
     assert ended.end_reason == reason and "(usually 0.9)" in started.text
 
 
+def test_a_rise_must_last_longer_than_a_fall():
+    assert not run(series([0.9] * 300 + [1.4] * 55 + [0.9] * 99), OWN)
+    assert story(run(series([0.9] * 300 + [1.4] * 70), OWN)) == [("started", 360)]
+
+
+@pytest.mark.parametrize(("later", "raised"), [(200, ["first"]), (1200, ["first", "own"])])
+def test_a_rule_yields_for_a_while_to_the_one_that_saw_the_change_first(later, raised):
+    first = Rule(name="first", index="width", shift="own", min_shift=0.3)
+    preview = AlertPreview([first, structs.replace(OWN, yields_to="first")], False)
+    values = [{"width": 1.0 - (t > 300), "hurst": 1.0 - (t > 300 + later)} for t in range(400 + later)]
+    alerts = [a for t, both in enumerate(values) for a in preview.observe(reading(t, 0, indices=both), "eeg")]
+    assert [alert.rule for alert in alerts if alert.phase == "started"] == raised
+
+
 def test_a_baseline_that_a_person_set_does_not_move():
     preview = preview_after([0.9])
     preview.set_baseline("b", "X", {"hurst": 0.9}, T0)
@@ -62,7 +76,7 @@ def test_a_baseline_that_a_person_set_does_not_move():
 
 
 def test_a_restart_changes_neither_the_limits_nor_an_alert(open_centre, tmp_path):
-    readings = series(wandering(0.2) + [2.0] * 60 + [0.9] * 60)
+    readings = series(wandering(0.2) + [-0.2] * 60 + [0.9] * 60)
     first = open_centre([OWN], folder=tmp_path)
     for one in readings[:950]:
         first.observe(one, "signal")

@@ -12,7 +12,7 @@ from streams.noise import fgn
 ONE_HERTZ = [{"mfdfa": {"window": 1024}, "dimensions": False, "series": {"day": False}}]
 # No default rule looks at these, and they take most of the time.
 LEAN = [
-    {"if_kind": "eeg", "series": {"alpha": False, "beta": False}},
+    {"if_kind": "eeg", "suppression": False, "spectrum": False, "series": {"alpha": False, "beta": False}},
     {"if_kind": "beats", "dimensions": False, "multiscale": False, "wtmm": False},
 ]
 
