@@ -29,6 +29,7 @@ POLICIES = {
     "wrong-clock": Policy("A sender's clock is wrong"),
     "refused-key": Policy("A key was refused"),
     "refilling": Policy("Live samples wait for their windows to be refilled"),
+    "bridge-failed": Policy("A bridge is not forwarding", start_after=5),
     "behind": Policy("The monitor is falling behind", start_after=5, end_after=15),
     "thread-died": Policy("A part of the monitor has failed"),
     "recording-failed": Policy("Recording has failed", end_after=10),
