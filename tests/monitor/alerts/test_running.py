@@ -13,8 +13,13 @@ CONFIG = """
 [[channel]]
 dimensions = { window = 10 }
 series = { daytime = false, nighttime = false }
+[[rule]]
+name = "high"
+index = "mean"
+above = 1000
+for = "0 s"
 """
-LIMIT = {"bed": "b", "series": "X", "index": "mean", "above": 100}
+LIMIT = {"bed": "b", "series": "X", "index": "mean", "rule": "high", "above": 100}
 
 
 def start(folder, **sinks):
@@ -35,7 +40,7 @@ def raise_alert(monitor):
     send(monitor, 50, 0)
     monitor.post("limits", **LIMIT)
     send(monitor, 150, 1)
-    return until(lambda: monitor.alerts("limit-mean"))[0]
+    return until(lambda: monitor.alerts("high"))[0]
 
 
 def states(monitor, alert):
@@ -110,4 +115,4 @@ def test_an_outbox_deleted_under_the_monitor_is_made_again(tmp_path):
         (tmp_path / "data" / FILE_NAME).unlink()
         assert "deleted" in until(lambda: monitor.alerts("outbox-failed"))[0]["text"]
     with start(tmp_path) as monitor:
-        assert monitor.alerts("limit-mean") == [alert] and monitor.alerts("outbox-failed")
+        assert monitor.alerts("high") == [alert] and monitor.alerts("outbox-failed")

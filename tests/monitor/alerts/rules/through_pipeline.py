@@ -9,7 +9,7 @@ from streams.messages import Block
 from streams.noise import fgn
 
 # The numeric preset with a window of 1,024, less what no default rule looks at.
-ONE_HERTZ = [{"mfdfa": {"window": 1024}, "dimensions": False, "series": {"day": False}}]
+ONE_HERTZ = [{"mfdfa": {"window": 1024}, "dimensions": False, "level": False, "series": {"day": False}}]
 # No default rule looks at these, and they take most of the time.
 LEAN = [
     {"if_kind": "eeg", "suppression": False, "spectrum": False, "series": {"alpha": False, "beta": False}},
