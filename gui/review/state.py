@@ -53,7 +53,7 @@ class Review:
         self._chosen: dict[str, list[Key]] = {}  # by channel, where the user has chosen
         self._mapped: Key | None = None
         self._arrival: tuple[float, Period, Key | None] | None = None
-        self._round, self._round_due = 0, 0.0
+        self._round, self._answered = 0, 0.0
 
     @property
     def problem(self) -> str | None:
@@ -243,9 +243,12 @@ class Review:
                 if focus:
                     self.reveal(focus)
         unsettled = outline is None or outline.progress or outline.growing or self.trends.problem
-        if unsettled and not self._outlines.waiting and time.monotonic() >= self._round_due:
-            pause = _GROWING_SECONDS if outline and not outline.progress else _BUSY_SECONDS
-            self._round, self._round_due = self._round + 1, time.monotonic() + pause
+        pause = _GROWING_SECONDS if outline and not outline.progress else _BUSY_SECONDS
+        # The pause begins once all is answered, so that asking never keeps the monitor from its work.
+        if any(each.waiting for each in (self._outlines, self.trends, self.maps)):
+            self._answered = time.monotonic()
+        elif unsettled and time.monotonic() >= self._answered + pause:
+            self._round += 1
         self._outlines.ask((self._round, self.edits), lambda http: http.get("review", Outline, self.query()))
 
     def _ask_trends(self, into: Latest[Trends], keys: list[Key], columns: int, news: object) -> None:

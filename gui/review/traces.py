@@ -17,6 +17,8 @@ from gui.widgets import CENTRE, write
 from streams.api.recordings import Moment
 from streams.api.series import Trace
 
+_INVITATION = "Click a trend, an alert or a mark to see that moment"
+
 
 def _samples(traces: list[Trace]) -> Samples:
     """One line, broken between the traces."""
@@ -48,7 +50,7 @@ class Traces(QWidget):
                 for name in review.traced()[0]:
                     self.samples[name] = _samples([each for each in moment.traces if each.series == name])
             self.update()
-        if (look := (review.focus, review.there.problem)) != self._look:
+        if (look := (review.focus, review.there.problem, review.there.waiting)) != self._look:
             self._look = look
             self.update()
 
@@ -59,7 +61,7 @@ class Traces(QWidget):
         theme, review, area, interval = self._theme, self._review, self.area(), self._interval
         with QPainter(self) as painter:
             if not self.samples or self.moment is None:
-                text = review.there.problem or "Click a trend, an alert or a mark to see that moment"
+                text = review.there.problem or ("Reading…" if review.there.waiting else _INVITATION)
                 write(painter, QRectF(self.rect()), text, theme.font(1.05), theme.muted, CENTRE, wrap=True)
                 return
             draw_time_labels(

@@ -27,11 +27,13 @@ class RecordingWriter(BedLog):
             storing.create(self.path, head, [storing.configuration_note(config_text)])
             self._file = writer.FileWriter(self.path)
 
-    def flush(self) -> None:
-        """Let readers see what was added so far."""
+    def flush(self, packed: bool = False) -> None:
+        """Let readers see what was added so far. `packed`, it is much quicker for them to open."""
         batch = self.take()
         with _writing(self.path):
             self._budget.release(batch.size, dropped=self._file.commit(batch, sync=False))
+            if packed:
+                self._file.pack_soon()
             self._file.pack(math.inf, closing=self.finished)
 
     def __enter__(self) -> Self:

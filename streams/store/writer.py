@@ -143,6 +143,9 @@ class FileWriter:
             raise
         return True
 
+    def pack_soon(self) -> None:
+        self._packed_at = time.monotonic() - PACK_SECONDS
+
     def patrol(self) -> None:
         """Now and then read a few rows back, so that damage is found while the file is in use."""
         if time.monotonic() - self._patrolled_at < PATROL_SECONDS:

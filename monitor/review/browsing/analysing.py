@@ -32,7 +32,7 @@ from streams.store.naming import SUFFIX
 
 CHECKPOINT_SECONDS = 0.5  # of processor time, which is about what a seek must then spend at most
 CHECKPOINT_WORTH = 2.0  # times its own cost, that the work between two checkpoints must have taken
-_SHOW_SECONDS = 0.7
+_SHOW_SECONDS, _RAREST_SHOWING = 0.7, 4.0
 _CHECKPOINT_SHARE = 0.5  # of the cache, that one file's checkpoints may take
 
 log = logging.getLogger(__name__)
@@ -77,7 +77,7 @@ class Analysis:
         self.begun = False  # until then, the entry may hold what an interrupted analysis left
         self._stopping = threading.Event()
         self._thread: threading.Thread | None = None
-        self._shown = 0.0
+        self._began, self._shown = time.monotonic(), 0.0
         if not self._load():
             file = open_file(path, options)
             self.about = _about(file)
@@ -202,8 +202,11 @@ class Analysis:
         """Let readers see what there is so far."""
         if self._stopping.is_set():
             raise _Stopped
-        if time.monotonic() - self._shown >= _SHOW_SECONDS:
-            out.flush()
+        # Less often as it goes on, since each showing ends the rows that are being filled.
+        if time.monotonic() - self._shown >= min(
+            _SHOW_SECONDS + (self._shown - self._began) / 10, _RAREST_SHOWING
+        ):
+            out.flush(packed=True)
             progress.share = self._share(progress.t)
             self.progress, self._shown = progress, time.monotonic()
             (self.entry / "progress.json").write_bytes(msgspec.json.encode(progress))

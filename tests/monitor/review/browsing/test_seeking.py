@@ -1,6 +1,8 @@
 """A replay's seek from a checkpoint, and the look back on a live bed, against an unbroken run."""
 
+import io
 import threading
+import zipfile
 from contextlib import contextmanager
 from functools import partial
 from itertools import pairwise
@@ -180,3 +182,14 @@ def test_batches_are_cuts_in_time_that_lose_nothing(sizes, cuts):
     for channel in ("fast", "slow"):
         values = np.concatenate([b.values for batch in found for b in batch.blocks if b.channel == channel])
         assert values.tolist() == list(range(sum(len(b.values) for b in blocks if b.channel == channel)))
+
+
+def test_a_period_s_signals_are_exported_with_its_marks(session):
+    monitor, start, _ = session
+    monitor.post("review/marks", id="bed:b", new={"t": start + 70, "text": "Exported"})
+    status, _, body = monitor.request("review/export", id="bed:b", **{"from": start + 60, "to": start + 80})
+    assert status == 200, body
+    with zipfile.ZipFile(io.BytesIO(body)) as archive:
+        times = np.loadtxt(archive.open("signals.csv"), delimiter=",", skiprows=1)[:, 0] - start
+        assert b"Exported" in archive.read("signals.marks.csv")
+    assert (times[0], times[-1]) == pytest.approx((60, 80), abs=1.01)
