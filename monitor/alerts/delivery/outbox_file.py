@@ -160,7 +160,8 @@ class OutboxFile:
         self._disconnect()
 
     def _store(self, path: Path, batch: dict[Place, bytes | None], new: set[Place]) -> None:
-        if self._stamp is not None and disk.stamp(path) != self._stamp:
+        in_use = self._stamp is not None or bool(self._written and self._rows)
+        if in_use and disk.stamp(path) != self._stamp:
             self._disconnect()
             if not disk.holds(path, self._maybe_stored - new):
                 self._begin_again(path, batch, new)
@@ -169,11 +170,13 @@ class OutboxFile:
             return
         try:
             self._commit(path, batch)
+            if self._stamp is not None:  # otherwise it was deleted in the middle of that
+                return
         except sqlite3.Error as error:
             if not disk.is_damage(error):
                 raise
-            self._begin_again(path, batch, new)
-            self._commit(path, batch)
+        self._begin_again(path, batch, new)
+        self._commit(path, batch)
 
     def _commit(self, path: Path, batch: dict[Place, bytes | None]) -> None:
         try:

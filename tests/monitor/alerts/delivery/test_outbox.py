@@ -10,6 +10,7 @@ import pytest
 from monitor.alerts.config import Rule, WebhookSink
 from monitor.alerts.delivery import outbox, outbox_file, outbox_format
 from monitor.alerts.delivery.outbox_file import FILE_NAME
+from monitor.alerts.ledger import Occupant
 from streams.errors import InputError
 from tests.monitor.alerts.delivery.receivers import HttpReceiver
 from tests.monitor.alerts.making import reading, status, toggle
@@ -109,6 +110,37 @@ def test_a_disk_that_works_again_is_used_for_the_very_next_alert(open_centre, tm
     folder.unlink()
     toggle(centre, 1, first=1)
     assert centre.wait_stored() is None and len(stored(folder, "events")) == 2
+
+
+def test_a_file_deleted_in_the_middle_of_a_write_is_made_again(open_centre, tmp_path, monkeypatch):
+    commit = outbox_format.commit
+
+    def deleting_once(*arguments):
+        monkeypatch.setattr(outbox_format, "commit", commit)
+        (tmp_path / FILE_NAME).unlink()
+        commit(*arguments)
+
+    centre = open_centre(folder=tmp_path)
+    monkeypatch.setattr(outbox_format, "commit", deleting_once)
+    toggle(centre, 1)
+    assert centre.wait_stored() is None and len(stored(tmp_path, "events")) == 1
+
+
+def test_the_sample_of_format_2_still_opens_and_is_delivered(open_centre, http, tmp_path):
+    """The product made it: one patient's end waits, and the next has a baseline, limits and an alert."""
+    shutil.copy(SAMPLE.with_name("format-2.outbox"), tmp_path / FILE_NAME)
+    centre = open_centre([Rule(name="own", index="hurst", shift="own", min_shift=0.3)], hook(http), tmp_path)
+    assert centre.stays()["b"] == Occupant("two", "P2") and centre.baselines("b", "X") == {"hurst": 0.9}
+    assert [limit.below for limit in centre.changed_limits("b")] == [0.1]
+    for t in range(400, 440):
+        centre.observe(reading(t, 0.9, fingerprint="f"), "signal")
+    until(lambda: centre.sinks()[0].delivered == 4)
+    sent = [
+        (data["patient"], data["end_reason"], data["by"])
+        for one in http.received
+        for data in [one.json["data"]]
+    ]
+    assert sent == [("P1", "new patient", "nurse"), ("P2", None, None), ("P2", "recovered", None)]
 
 
 def test_a_hanging_disk_holds_up_neither_the_rules_nor_for_long_the_sinks(
