@@ -31,7 +31,9 @@ def flood(amplifier, speed):
 
 def main():
     with fresh_monitor() as monitor:
-        amplifier, process = Amplifier(monitor.endpoint, CHANNELS), psutil.Process(monitor.process.pid)
+        # A message a channel, so that ZeroMQ's queues, which count messages, are full within the run.
+        amplifier = Amplifier(monitor.endpoint, CHANNELS, together=False)
+        process = psutil.Process(monitor.process.pid)
         amplifier.fill(monitor)
         holds = capacity(monitor, amplifier)
         first = amplifier.index

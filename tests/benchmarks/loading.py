@@ -34,7 +34,8 @@ def fresh_monitor(config=""):
 class Amplifier:
     """A sender that never waits: what the monitor does not take in time is lost."""
 
-    def __init__(self, endpoint, channels, beds=1):
+    def __init__(self, endpoint, channels, beds=1, together=True):
+        self.together = together
         self.socket = zmq.Context.instance().socket(zmq.XPUB)
         self.socket.linger = 0
         self.socket.connect(endpoint)
@@ -53,6 +54,8 @@ class Amplifier:
             for number, signal in enumerate(self.signals)
         ]
         burst = [codec.encode_blocks([structs.replace(one, bed=bed) for one in blocks]) for bed in self.beds]
+        if not self.together:
+            burst = [codec.encode_block(one) for one in blocks]
         self.sent_at[self.index // BLOCK] = time.monotonic()
         for frames in burst:
             self.socket.send_multipart(frames)
