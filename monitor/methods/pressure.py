@@ -11,7 +11,7 @@ import numpy as np
 from monitor.fractal.standing import Standing
 from monitor.methods.arterial import ArterialMeans, mmhg_in
 from monitor.methods.method import (
-    MAX_RECOMPUTED_WINDOW,
+    MAX_WINDOW,
     METHODS,
     SIGNAL_UNIT,
     Estimates,
@@ -72,7 +72,7 @@ class Pressure(Method):
     def __init__(self, settings: Settings, signal: Signal) -> None:
         super().__init__(settings, signal)
         self.signal, self.rate = signal, signal.regular_rate()
-        self.plan_window(signal, round(self.rate), MAX_RECOMPUTED_WINDOW)
+        self.plan_window(signal, round(self.rate), MAX_WINDOW)
         self.detector()  # has limits of its own
 
     def detector(self) -> BeatDetector:
@@ -111,6 +111,7 @@ class _Live(Estimator):
     def restart(self, position: int) -> None:
         self._began = self._stop = position
         self._detector = self._method.detector()
+        self._detector.begin_at(position)
         self._cycles: deque[_Cycle] = deque()
         self._judged = -math.inf  # seconds from the first sample
         self._faults: deque[float] = deque()

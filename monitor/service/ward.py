@@ -204,8 +204,8 @@ class Ward:
 
     def _open_log(self, bed: Bed) -> None:
         if bed.log is None and self._recorder:
-            bed.log = self._recorder.open(bed.name, new=True, stay=bed.stay.id, patient=bed.stay.patient)
-            bed.keep_notes()
+            stay, kept = bed.stay, {NOTES_KEY: bed.stay.encode()}
+            bed.log = self._recorder.open(bed.name, new=True, stay=stay.id, patient=stay.patient, kept=kept)
 
     def _release(self, name: str, hurry: bool) -> None:
         bed, now = self.beds.get(name), time.monotonic()

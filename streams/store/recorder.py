@@ -84,16 +84,23 @@ class Recorder:
         )
 
     def open(
-        self, bed: str, new: bool = False, *, stay: str | None = None, patient: str | None = None
+        self,
+        bed: str,
+        new: bool = False,
+        *,
+        stay: str | None = None,
+        patient: str | None = None,
+        kept: Mapping[str, str] | None = None,
     ) -> BedLog:
         """The bed's current stay or, with `new` or if it has none, the next. Never waits for the disk.
 
-        The caller finishes the stay before, if it has opened that.
+        The caller finishes the stay before, if it has opened that. A new file holds `kept` from the first.
         """
         with self._changed:
             current = None if new else self.stay(bed)
             if current is None:
-                return self._make_current(*self._next_stay(bed, stay, patient)).log
+                head, path = self._next_stay(bed, stay, patient)
+                return self._make_current(head, path, self._first_notes(head, kept), exists=False).log
             if bed not in self._logs:
                 head = Head(bed=bed, stay=current.id, patient=current.patient, created=current.written)
                 self._logs[bed] = self._write(BedLog(head, current.path, self._budget), exists=True).log
@@ -117,10 +124,7 @@ class Recorder:
         with self._changed:
             head, path = self._next_stay(bed, stay, patient)
         try:
-            notes = [
-                self._configuration,
-                *(encoded("kept", head.created, v, by, k) for k, v in (kept or {}).items()),
-            ]
+            notes = self._first_notes(head, kept)
             storing.create_within(
                 _NEW_STAY_SECONDS,
                 path,
@@ -130,7 +134,7 @@ class Recorder:
         except (OSError, sqlite3.Error, UnicodeError) as error:
             raise NotStored(f"the new stay of bed {bed!r} cannot be stored: {_cause(error)}") from None
         with self._changed:
-            return self._make_current(head, path, notes).log
+            return self._make_current(head, path, notes, exists=True).log
 
     def end_stay(self, bed: str, *, by: str | None = None, reason: str = "ended") -> None:
         """Finish the bed's stay, if it has one. After NotStored the end is still tried until it is stored."""
@@ -230,8 +234,11 @@ class Recorder:
         head = Head(bed=bed, stay=stay or secrets.token_hex(8), patient=patient, created=time.time())
         return head, naming.first_file(self.folder, StayName(key, self._numbers[key]))
 
-    def _make_current(self, head: Head, path: Path, notes: list[EncodedNote] | None = None) -> StayWriter:
-        """`notes` are those of its file, if that has been made."""
+    def _first_notes(self, head: Head, kept: Mapping[str, str] | None) -> list[EncodedNote]:
+        texts = (kept or {}).items()
+        return [self._configuration, *(encoded("kept", head.created, text, None, key) for key, text in texts)]
+
+    def _make_current(self, head: Head, path: Path, notes: list[EncodedNote], exists: bool) -> StayWriter:
         if head.bed in self._current and head.bed not in self._logs:
             self.open(head.bed).finish()
         if head.bed in self._logs:
@@ -240,13 +247,13 @@ class Recorder:
             head.stay, head.bed, head.patient, [path], None, None, head.created, None, 0
         )
         self._logs[head.bed] = BedLog(head, path, self._budget)
-        return self._write(self._logs[head.bed], exists=notes is not None, notes=notes)
+        return self._write(self._logs[head.bed], exists, notes)
 
     def _write(self, bed_log: BedLog, exists: bool, notes: list[EncodedNote] | None = None) -> StayWriter:
         writing = StayWriter(
             bed_log, notes or [self._configuration], self._settings.exact_readings, self._report
         )
-        writing.exists, writing.started = exists, notes is not None
+        writing.exists, writing.started = exists, exists and notes is not None
         self._writers = [*self._writers, writing]
         self._budget.wake.set()
         return writing

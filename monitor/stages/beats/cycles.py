@@ -58,6 +58,7 @@ class CycleCutter:
 
         self._waiting = np.empty(self._tick)
         self._waiting_count = 0
+        self.skipped = 0  # samples of the stream before the first, which the ticks count too
         # Rows: the samples; filtered, with noise taken off; and smoothed down to the pulse's outline.
         self._traces = np.full((3, self._history + self._ahead), np.nan)
         self._origin = -self._traces.shape[1] - reach  # stream position of the first column
@@ -67,13 +68,13 @@ class CycleCutter:
         self._reported = 0
 
     def push(self, samples: Floats) -> Iterator[Cycle | Lull]:
-        held = self._waiting_count
-        if held + len(samples) < self._tick:
+        held, skipped = self._waiting_count, self.skipped % self._tick
+        if skipped + held + len(samples) < self._tick:
             self._waiting[held : held + len(samples)] = samples
             self._waiting_count += len(samples)
             return
         samples = np.concatenate([self._waiting[:held], samples])
-        self._waiting_count = len(samples) % self._tick
+        self._waiting_count, self.skipped = (skipped + len(samples)) % self._tick, 0
         whole = len(samples) - self._waiting_count
         self._waiting[: self._waiting_count] = samples[whole:]
         for first in range(0, whole, _BATCH):

@@ -112,6 +112,10 @@ class BeatDetector:
         self._rows: list[tuple[float, float, float, float, float]] = []
         self._reasons: list[str | None] = []
 
+    def begin_at(self, position: int) -> None:
+        """Before the first push: settle each beat at the same sample as a detector that began at 0."""
+        self._cutter.skipped = position
+
     def push(self, values: ArrayLike) -> Beats:
         """The rows that these samples settle. NaN and infinities are missing samples."""
         return self._judge(self._cutter.push(as_samples(values)))
