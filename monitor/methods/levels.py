@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.methods.arterial import ArterialMeans, is_displayed, mmhg_in
 from monitor.methods.method import (
+    MAX_WINDOW,
     METHODS,
     SIGNAL_UNIT,
     Deferred,
@@ -21,7 +22,7 @@ from streams.messages import Floats
 
 
 class _Mean(WindowMethod):
-    shortest = 1
+    shortest, longest = 1, MAX_WINDOW
     takes_filtered = False
     filling_is_enough = True
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from monitor.methods.method import METHODS, Index, Sliding
+from monitor.methods.method import MAX_WINDOW, METHODS, Index, Sliding
 from monitor.methods.windows import WindowMethod
 from monitor.stages.settings import Length, Positive, SettingError, Signal, setting
 from streams.messages import Floats
@@ -20,7 +20,7 @@ class PowerSpectrum(WindowMethod):
     name = "spectrum"
     order = 61
     label = "Power spectrum"
-    slow = True
+    slow, longest = True, MAX_WINDOW
     known_indices = {
         "spectral_edge": Index(
             "Spectral edge", "The frequency below which 95% of the power from 1 to 40 Hz lies.", "SEF95", "Hz"

@@ -57,12 +57,13 @@ class WindowMethod(Method):
     """A method that is one function of a window. The state and the quality are worked out here."""
 
     shortest: ClassVar[int] = 2  # the fewest samples that a window may be set to
+    longest: ClassVar[int] = MAX_RECOMPUTED_WINDOW
     filling_is_enough: ClassVar[bool] = False  # its number is as good before the window is full
     slow: ClassVar[bool] = False  # it is computed on a thread of its own, beside the way in
 
     def __init__(self, settings: Any, signal: Signal) -> None:
         super().__init__(settings, signal)
-        self.plan_window(signal, self.shortest, MAX_RECOMPUTED_WINDOW)
+        self.plan_window(signal, self.shortest, self.longest)
         self.rate = signal.rate
         self.fewest = self.window  # samples from which a filling window gives warming readings
 

@@ -8,12 +8,15 @@ from streams.channel_kinds import label_words
 from streams.vocabulary import Kind
 
 _SLOWEST_PULSE_RATE, _SLOWEST_EEG_RATE, _SLOWEST_PERFUSION_RATE = 25, 60, 0.1  # Hz
+_FASTEST_RATE = 30_000  # beyond it their windows would be too long
 _MEAN_ARTERIAL = {"map", "mbp", "abpm", "artm"}
 _ARTERIAL, _MEAN = {"abp", "art", "arterial", "ibp"}, {"mean", "m"}
 _OTHER_SITES = {"nbp", "nibp", "pap", "pa", "cvp", "awp"}
 
 
 def companions(kind: Kind, rate: float | None, channel: str = "", unit: str = "") -> dict[str, Any]:
+    if (rate or 0) > _FASTEST_RATE:
+        return {}
     if kind == "eeg" and (rate or 0) >= _SLOWEST_EEG_RATE:
         return {"spectrum": {}} | ({} if math.isnan(microvolts_in(unit)) else {"suppression": {}})
     if kind == "abp" and (rate or 0) >= _SLOWEST_PULSE_RATE:

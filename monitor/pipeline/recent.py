@@ -166,6 +166,8 @@ class Recent:
         """The method's windows that stop before each of `ends`, in every series or `only` in that row."""
         rows = slice(None) if only is None else slice(only, only + 1)
         noted = [(row, faults) for row, faults in enumerate(self._faults[rows]) if faults.noted]
+        if method.takes_prompt:  # whether the cleaning has reached these samples yet depends on the blocks
+            noted = []
         outlet, window = self.outlet, method.window
         times, spans, waits = [], [], []
         amiss = {}
@@ -177,7 +179,7 @@ class Recent:
             for row, faults in noted:
                 if (found := faults.of_window(first, end)) != _NO_FAULTS:
                     amiss[row, place] = (False, *found)
-            if end - first >= _MISSING_RUN and self._last_missing >= end:
+            if end - first >= _MISSING_RUN and self._last_missing >= end and not method.takes_prompt:
                 newest = self.cleaned.read(end - _MISSING_RUN, end, rows)
                 for row in np.flatnonzero(np.isnan(newest).all(axis=1)).tolist():
                     if self._faults[rows][row].is_passing(end - 1):

@@ -124,6 +124,19 @@ def test_cpp_is_withdrawn_when_the_arterial_line_falls_silent_and_is_in_mmhg():
     assert (shown.state, shown.reason) == ("invalid", "no arterial pressure")
 
 
+@settings(max_examples=5)
+@given(st.integers(1, 99))
+def test_a_monitors_values_show_at_once_and_whatever_the_blocks(size):
+    values = 70 + fgn(600, 0.9)
+    values[200:230], values[305] = np.nan, 120
+    whole = block(values, channel="DIA", kind="numeric", rate=1.0)
+    readings = run(pieces(whole, [size]), "level")
+    assert_same_readings(readings, run([whole], "level"))
+    assert (readings[-1].t, readings[-1].indices["level"]) == pytest.approx(
+        (T0 + 599, values[-10:].mean()), rel=1e-12
+    )
+
+
 def test_a_monitors_steady_value_is_trusted():
     last = run([block(np.full(100, 86.0), channel="HR", kind="numeric", rate=1.0)], "level")[-1]
     assert (last.state, last.indices) == ("ok", {"level": 86})

@@ -82,7 +82,7 @@ def parse(path, options):
     channel = RawChannel(label="Toy", unit="", rate=20, pieces=lambda since: iter([Piece(0.0, values)]))
     return Parsed(format="Toy", channels=[channel])
 
-register(Reader("Toy", parse, suffixes=(".toy",), recognises=lambda file: file.head[:4] == b"TOY1"))
+register(Reader(name="Toy", opener=parse, recognises=lambda file: file.head[:4] == b"TOY1"))
 """
 
 

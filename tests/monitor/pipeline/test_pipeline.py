@@ -88,7 +88,10 @@ def test_each_preset_gives_its_series_and_no_number_without_its_standing(kind, s
 @pytest.mark.parametrize("factor", [2.0**-20, 2.0**20])
 def test_the_unit_changes_no_index(kind, factor):
     whole, expected = case(kind)
-    assert_same_readings(run([structs.replace(whole, values=whole.values * factor)]), expected)
+    scaled = run([structs.replace(whole, values=whole.values * factor)])
+    for reading in (one for one in scaled if one.indices.get("level")):  # which is in the signal's unit
+        reading.indices["level"] /= factor
+    assert_same_readings(scaled, expected)
 
 
 def test_a_resolution_declared_too_fine_does_no_harm():
