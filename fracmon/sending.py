@@ -20,7 +20,9 @@ Insecure = Annotated[bool, typer.Option("--insecure", help="Allow another machin
 Speed = Annotated[str, typer.Option("--speed", metavar="N|max", help="Times real time, or max.")]
 
 
-def open_publisher(to: str, key: Path | None, server_key: Path | None, insecure: bool) -> "Publisher":
+def open_publisher(
+    to: str, key: Path | None, server_key: Path | None, insecure: bool, spool: bool = False
+) -> "Publisher":
     """Connect to a monitor, saying so if none is there yet."""
     from streams.wire.curve import Curve
     from streams.wire.publisher import Publisher
@@ -32,8 +34,8 @@ def open_publisher(to: str, key: Path | None, server_key: Path | None, insecure:
     curve = Curve.load(key, server_key) if key and server_key else None
     if curve is None and not insecure and not is_local(to):
         raise InputError(f"{to} is another machine: give --key and --server-key, or --insecure")
-    publisher = Publisher(to, curve=curve)
-    if not publisher.wait(1.0):
+    publisher = Publisher(to, curve=curve, spool=spool)
+    if not spool and not publisher.wait(1.0):
         print(f"Waiting for a monitor at {to} (`fracmon run` starts one).", file=sys.stderr, flush=True)
     return publisher
 

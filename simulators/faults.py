@@ -104,9 +104,6 @@ class Jittered:
         self._held: list[Block] = []
         self._release = -math.inf
 
-    def send_block(self, block: Block) -> None:
-        self.send_blocks([block])
-
     def send_blocks(self, blocks: Sequence[Block]) -> None:
         if not blocks:
             return

@@ -164,7 +164,7 @@ def test_jitter_bunches_blocks_and_blurs_times_but_loses_nothing():
     link = Jittered(sent, 0.4)
     for block in blocks:
         sent.clock.time = block.t
-        link.send_block(block)
+        link.send_blocks([block])
     link.flush()
     assert np.array_equal(samples(sent.blocks, "A"), np.arange(3000))
     true_times = np.array([block.t for block in blocks])
