@@ -33,8 +33,8 @@ class Outlet(Protocol):
 class Shortcuts(Protocol):
     """A monitor in the same program that can take up an analysis part of the way through."""
 
-    def ready(self, position: float, target: float) -> bool:
-        """False while waiting for a saved state is quicker than sending all from `position` to `target`."""
+    def readiness(self, position: float, target: float) -> float:
+        """Below 1 while waiting for a saved state is quicker than sending all from `position` to `target`."""
 
     def restore(self, after: float, until: float, run_name: Callable[[str], str]) -> float | None:
         """Put the monitor in its last saved state between these times, and give that state's time."""
@@ -109,6 +109,7 @@ class Player:
         self._position = source.start
         target = self._within((source.start if start is None else start) + prefill)
         self._seeking = target if target > source.start else None
+        self._preparing: float | None = None
         self._finished = self._stopped = False
 
     def stop(self) -> None:
@@ -138,6 +139,7 @@ class Player:
                 paused=self._paused,
                 seeking=self._seeking,
                 finished=self._finished,
+                preparing=self._preparing,
             )
 
     def run(self, hold: bool = False) -> None:
@@ -194,8 +196,10 @@ class Player:
     def _seek(self, target: float) -> None:
         back, shortcuts = target < self._position, self._shortcuts
         origin = self._source.start if back else self._position
-        while shortcuts and self._undisturbed and not shortcuts.ready(origin, target):
+        while shortcuts and self._undisturbed and (share := shortcuts.readiness(origin, target)) < 1:
+            self._preparing = share
             self._clock.wait(self._wake, _IDLE / 2)
+        self._preparing = None
         if (back or shortcuts) and not self._await_backlog(0):
             return
         laps = Laps(self._source, self._loop)

@@ -145,7 +145,8 @@ class ReplayBar(Card):
         state = "Ended" if replay.finished else "Paused" if replay.paused else ""
         state = "Seeking" if replay.seeking is not None else state
         length = format_elapsed(replay.end - replay.start)
-        self.state.say(f"{state} {format_elapsed(replay.position - replay.start)} of {length}".strip())
+        text = f"{state} {format_elapsed(replay.position - replay.start)} of {length}".strip()
+        self.state.say(text if replay.preparing is None else f"Analysing: {replay.preparing:.0%}")
         self.state.setFixedWidth(int(text_width(f"Seeking {length} of {length}", self._font)) + 8)
         sign = ([alert.event_id for alert in monitor.alerts], bed and bed.status.revision, replay.seeking)
         self.timeline.show_replay(replay, self._events.get(monitor, (), sign) or Timeline([], []))

@@ -87,15 +87,21 @@ class Replayed:
             self._preparing = threading.Thread(target=begin, name="opening", daemon=True)
             self._preparing.start()
 
-    def ready(self, position: float, target: float) -> bool:
+    def readiness(self, position: float, target: float) -> float:
         if self._is_near(position, target):
-            return True
+            return 1.0
         self.prepare()
         if self._preparing and self._preparing.is_alive():
-            return False
+            return 0.0
         analysis = self._reviewed and self._reviewed.analysis
         progress = analysis.progress if analysis else None
-        return progress is None or (progress.stage == "analysing" and progress.t >= target)
+        if progress is None:
+            return 1.0
+        return (
+            (progress.t - self._file.start) / (target - self._file.start)
+            if progress.stage == "analysing"
+            else 0.0
+        )
 
     def restore(self, after: float, until: float, run_name: Callable[[str], str]) -> float | None:
         analysis = self._reviewed and self._reviewed.analysis

@@ -17,6 +17,7 @@ class ReplayStatus(Struct, kw_only=True):
     paused: bool
     seeking: float | None  # the time being sought
     finished: bool
+    preparing: float | None = None  # while a seek waits for the analysis ahead of it: the share done
 
 
 class MarkList(Struct):
