@@ -76,6 +76,9 @@ class Actions:
     def _has_bed(self) -> bool:
         return self._scene.bed is not None and self._scene.at_bed and self._scene.review is None
 
+    def _may_change(self) -> bool:
+        return self._has_bed() and self._scene.may_change
+
     def _has_trends(self) -> bool:
         return self._scene.bed is not None and self._scene.page == "bedside"
 
@@ -99,18 +102,25 @@ class Actions:
 
     def _bed(self) -> None:
         menu, do = self._menu("&Bed"), self._do
-        add = partial(self._add, menu, possible=self._has_bed)
+        add = partial(self._add, menu, possible=self._may_change)
         add("mark", "Mark an event…", "M", do.mark, short="Mark")
         add("baseline", "Set the baseline…", "B", do.set_baseline, short="Baseline")
-        add("channels", "Choose and order channels…", "C", do.choose_channels, short="Channels")
+        add(
+            "channels",
+            "Choose and order channels…",
+            "C",
+            do.choose_channels,
+            possible=self._has_bed,
+            short="Channels",
+        )
         menu.addSeparator()
         add("patient", "New patient…", "Ctrl+N", do.new_patient)
 
     def _alerts(self) -> None:
         menu, do, chosen = self._menu("&Alerts"), self._do, self._scene.preferences
         add = partial(self._add, menu)
-        add("acknowledge", "Acknowledge", "A", do.acknowledge, self._scene.alerts_here)
-        add("limits", "Alert limits…", "L", do.edit_limits, self._has_bed, short="Limits")
+        add("acknowledge", "Acknowledge", "A", do.acknowledge, self._scene.acknowledgeable)
+        add("limits", "Alert limits…", "L", do.edit_limits, self._may_change, short="Limits")
         menu.addSeparator()
 
         def paused() -> float:
@@ -201,13 +211,24 @@ class Actions:
                 menu.addSeparator()
             else:
                 name, text, keys, short, run, possible = command
-                self._add(menu, f"review {name}", text, keys, run, possible, short=short)
+                allowed = partial(self._may_review, name, possible)
+                self._add(menu, f"review {name}", text, keys, run, allowed, short=short)
+
+    def _may_review(self, name: str, possible: Test) -> object:
+        """Looking back on a bed, a mark or a baseline changes its monitor."""
+        changes_bed = self._scene.page == "review" and name in ("mark", "baseline")
+        return possible() and (self._scene.may_change or not changes_bed)
 
     def _replay(self) -> None:
         playback = self._do.playback
 
         def replaying() -> bool:
-            return self._scene.replay is not None and self._scene.at_bed and self._scene.review is None
+            return (
+                self._scene.replay is not None
+                and self._scene.at_bed
+                and self._scene.review is None
+                and self._scene.may_change
+            )
 
         add = partial(self._add, self._menu("&Replay"), possible=replaying)
         add("play", "Play or pause", "Space", playback.toggle)
@@ -218,7 +239,15 @@ class Actions:
         add("start", "Go to the start", "Home", partial(playback.skip, -1.0))
 
     def _help(self) -> None:
-        self._add(self._menu("&Help"), "keys", "Keys", "F1 ?", self._show_keys)
+        add, scene = partial(self._add, self._menu("&Help")), self._scene
+        add("keys", "Keys", "F1 ?", self._show_keys)
+        add(
+            "connect",
+            "Connect a device…",
+            "",
+            self._do.explain_connecting,
+            lambda: scene.monitor and scene.monitor.bind,
+        )
 
     def _show_keys(self) -> None:
         sheet = Question(self._window, "Keys", NOTICE, "Close", cancel=False)

@@ -12,6 +12,7 @@ from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QWidget
 
 from gui import words
+from gui.client.monitor import Monitor
 from gui.dialogs.channels import ChannelList
 from gui.dialogs.files import ask_path
 from gui.dialogs.limits import LimitsDialog
@@ -23,14 +24,19 @@ from gui.review.operations import ReviewOperations
 from gui.scene import LOST_RULE, SPANS, Page, Raised, Scene
 from gui.speaker import Speaker
 from gui.tones import Tones
+from gui.views.connecting import Connecting
 from gui.widgets import Signal
-from streams.api.alerts import BaselineRequest, ResendRequest
-from streams.api.common import BedRequest, Done, Request
+from streams.api.alerts import BaselineRequest, BaselineSet, ResendRequest, SinkRequest, SinkTest
+from streams.api.common import Done, Request
 from streams.api.review import MarkRequest
+from streams.api.stays import NewPatientRequest, NewStay, SamePatientRequest
+from streams.limits import MAX_NAME_LENGTH
 from streams.messages import Alert, Mark
 from streams.times import format_clock
 
 T = TypeVar("T")
+
+TESTING = "Testing…"
 
 
 class Operations(QObject):
@@ -46,6 +52,7 @@ class Operations(QObject):
         self.speaker = Speaker()
         self.tones = Tones(self.speaker.play)
         self.review = ReviewOperations(window, scene, self.errands, self.opener, self.playback)
+        self.sink_tests: dict[tuple[Monitor, str], str] = {}  # how each sink's last test went
         self._window = window
 
     @property
@@ -137,7 +144,7 @@ class Operations(QObject):
 
     def acknowledge(self, raised: Raised | None = None) -> None:
         """The given alert, or the most urgent on this page."""
-        raised = raised or next(iter(self.scene.alerts_here()), None)
+        raised = raised or next(iter(self.scene.acknowledgeable()), None)
         if raised is None or raised.alert.acknowledged is not None:
             return
         monitor, path = raised.monitor, f"alerts/{quote(raised.alert.id, safe='')}/acknowledge"
@@ -160,7 +167,7 @@ class Operations(QObject):
         """The mark's time is when it was asked for, not when the typing ends."""
         if (bed := self.scene.shown) is None:
             return
-        when = bed.newest if t is None else t
+        when = max(bed.newest, bed.now) if t is None else t
         question = Question(self._window, "Mark an event", f"What happened at {format_clock(when)}?", "Mark")
         text = question.field("", "Drug given, patient turned, line flushed…")
         text.setMaxLength(1000)
@@ -182,8 +189,8 @@ class Operations(QObject):
                 Question(self._window, "Set the baseline", text, "Set baseline"),
                 "baseline",
                 partial(BaselineRequest, bed=bed.name),
-                Done,
-                lambda done: "Baseline set" if done.count else "No baseline set: no value is ready yet",
+                BaselineSet,
+                _baseline_news,
             )
 
     def new_patient(self) -> None:
@@ -193,8 +200,36 @@ class Operations(QObject):
                 "Any recording so far is closed and kept."
             )
             question = Question(self._window, "New patient", text, "New patient")
-            request = partial(BedRequest, bed=bed.name)
-            self._ask(question, "new-patient", request, Done, lambda _: "New patient started")
+            patient = question.field("Patient id", "Optional")
+            patient.setMaxLength(MAX_NAME_LENGTH)
+            patient.setFocus()
+
+            def request() -> Request:
+                return NewPatientRequest(bed=bed.name, patient=patient.text().strip() or None)
+
+            self._ask(question, "new-patient", request, NewStay, lambda _: "New patient started")
+
+    def same_patient(self) -> None:
+        if (monitor := self.scene.monitor) and (bed := self.scene.bed):
+            request = SamePatientRequest(bed=bed.name, stay=bed.status.stay)
+            monitor.connection.call(
+                lambda http: http.post("same-patient", request, Done),
+                lambda _: self.errands.say("The same patient's recording goes on"),
+                partial(self.errands.fail, "keep the patient"),
+            )
+
+    def start_monitor_again(self) -> None:
+        if parent := self.scene.parent:
+            parent.start_again()
+            self.changed.emit()
+
+    def explain_connecting(self) -> None:
+        sheet = Question(
+            self._window, "Connect a device", "A bridge sends a device's signals here.", "Close", cancel=False
+        )
+        sheet.form.addRow(connecting := Connecting())
+        connecting.show_for(self.scene.monitor)
+        sheet.open()
 
     def edit_limits(self, series: str | None = None, index: str = "hurst", rule: str | None = None) -> None:
         if (bed := self.scene.bed) and (info := self.scene.detailed(bed)):
@@ -209,6 +244,22 @@ class Operations(QObject):
                 lambda done: self.errands.say(f"{done.count} queued again for {sink}"),
                 partial(self.errands.fail, "send again"),
             )
+
+    def test_sink(self, sink: str) -> None:
+        """Send it a test alert. A receiver that does not answer takes its whole timeout."""
+        if not (monitor := self.scene.monitor):
+            return
+
+        def report(outcome: str) -> None:
+            self.sink_tests[monitor, sink] = f"{outcome[:300]} ({format_clock(time.time())})"
+            self.errands.say(f"{sink}: {outcome}")
+
+        self.sink_tests[monitor, sink] = TESTING
+        monitor.connection.call(
+            lambda http: http.post("sinks/test", SinkRequest(sink=sink), SinkTest, slow=True),
+            lambda test: report(f"Test {'delivered' if test.delivered else 'failed'}: {test.detail}"),
+            lambda why: report(f"Not tested: {why}"),
+        )
 
     def save_picture(self) -> None:
         picture = self._window.grab()
@@ -262,3 +313,13 @@ class Operations(QObject):
     ) -> None:
         connection = self.scene.monitor.connection if self.scene.monitor else None
         self.errands.ask(question, connection, path, request, kind, outcome)
+
+
+def _baseline_news(done: BaselineSet) -> str:
+    if not done.values:
+        return "No baseline set: no value is ready yet"
+    if done.skipped:
+        return (
+            f"Baseline set for {done.values} of {done.values + done.skipped} values; the others are not ready"
+        )
+    return "Baseline set"

@@ -11,6 +11,7 @@ from gui import words
 from gui.client.address import Address
 from gui.client.bed import Bed
 from gui.client.monitor import Monitor
+from gui.client.parent_monitor import ParentMonitor
 from gui.preferences import BedChoices, Preferences
 from gui.review.state import Review
 from gui.standing import default_indices, default_series, indices_of, usual_order
@@ -35,6 +36,7 @@ _AUTOMATIC_SPANS = (
     *(3600.0 * hours for hours in (2, 3, 4, 6, 9, 12, 18, 24)),
 )
 LOST_RULE = "monitor-lost"
+_CRASHED = "The monitor has stopped. Nothing is being recorded, and no alert can be raised."
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,16 @@ class Raised:
     monitor: Monitor
     alert: Alert
 
+    @property
+    def text(self) -> str:
+        bed = self.monitor.beds.get(self.alert.bed)
+        return words.alert_text(self.alert, bed.series if bed else {})
+
 
 class Scene:
     def __init__(self, addresses: list[Address], preferences: Preferences) -> None:
         self.monitors = [Monitor(address) for address in addresses]
+        self.parent = ParentMonitor.find()  # the first of the monitors, if that opened the window
         self.preferences = preferences
         self.page: Page = "bedside"
         self.monitor: Monitor | None = self.monitors[0] if len(self.monitors) == 1 else None
@@ -67,6 +75,10 @@ class Scene:
     def at_bed(self) -> bool:
         """Whether the page is about one monitor and its bed."""
         return self.page not in ("ward", "file", "recordings")
+
+    @property
+    def may_change(self) -> bool:
+        return self.monitor is not None and not self.monitor.read_only
 
     @property
     def review(self) -> Review | None:
@@ -101,13 +113,18 @@ class Scene:
     def poll(self) -> None:
         for monitor in self.monitors:
             monitor.poll()
-            if not monitor.lost:
+            crashed = self.parent is not None and monitor is self.monitors[0] and self.parent.gone
+            known = self._losses.get(monitor)
+            if crashed and (known is None or known.text != _CRASHED):
+                self._losses[monitor] = _loss(_CRASHED)
+            elif not crashed and not monitor.lost:
                 self._losses.pop(monitor, None)
-            elif monitor not in self._losses:
-                self._losses[monitor] = _loss(monitor)
+            elif known is None:
+                lost = f"Monitor {monitor.address.name} lost at {format_clock(time.time())}"
+                self._losses[monitor] = _loss(f"{lost}: {monitor.problem}. Reconnecting")
         if self.frozen and self._frozen_from is not self.bed:
             self.resume()
-        if self.trend_end is not None and (self.bed is None or self.trend_end > self.bed.status.t):
+        if self.trend_end is not None and (self.bed is None or self.trend_end > self.bed.edge):
             self.trend_end = None
         self._settle()
 
@@ -175,18 +192,19 @@ class Scene:
 
     def trend_interval(self, bed: Bed) -> tuple[float, float]:
         """The span of the trends in seconds, and the time at their right edge."""
-        span = self.preferences.span
-        if not span:
-            held = bed.status.t - bed.status.started
-            span = next((each for each in _AUTOMATIC_SPANS if each >= held), _AUTOMATIC_SPANS[-1])
-        return span, bed.status.t if self.trend_end is None else self.trend_end
+        return self.span_for(bed), bed.edge if self.trend_end is None else self.trend_end
+
+    def span_for(self, bed: Bed) -> float:
+        held = bed.edge - bed.status.started
+        fitting = (each for each in _AUTOMATIC_SPANS if each >= held)
+        return self.preferences.span or next(fitting, _AUTOMATIC_SPANS[-1])
 
     def pan(self, spans: float) -> None:
         """Move the trends in time by a part of their span, as far as the recording goes."""
         if bed := self.shown:
             span, end = self.trend_interval(bed)
             end = max(end + spans * span, bed.status.started + span / 10)
-            self.trend_end = end if end < bed.status.t else None
+            self.trend_end = end if end < bed.edge else None
 
     def zoom(self, span: float, about: float | None) -> None:
         """Give the trends another span, with the time `about` staying where it is on the screen."""
@@ -244,6 +262,11 @@ class Scene:
         """Those that concern the page on screen: away from a bed, every bed's."""
         return [each for each in self.pressing_alerts() if not self.at_bed or self._is_in_view(each)]
 
+    def acknowledgeable(self) -> list[Raised]:
+        """Those of this page that wait for it, and that the token allows."""
+        waiting = (each for each in self.alerts_here() if each.alert.acknowledged is None)
+        return [each for each in waiting if each.alert.id == LOST_RULE or not each.monitor.read_only]
+
     def _is_in_view(self, raised: Raised) -> bool:
         own = self.bed_name is None or raised.alert.bed in (self.bed_name, "")
         return self.at_bed and raised.monitor is self.monitor and own
@@ -253,7 +276,7 @@ class Scene:
             self._losses[monitor] = structs.replace(alert, acknowledged=time.time())
 
 
-def _loss(monitor: Monitor) -> Alert:
+def _loss(text: str) -> Alert:
     """The one alert that the window raises itself, since the monitor cannot."""
     now = time.time()
     return Alert(
@@ -266,5 +289,5 @@ def _loss(monitor: Monitor) -> Alert:
         category="technical",
         rule=LOST_RULE,
         priority="high",
-        text=f"Monitor {monitor.address.name} lost at {format_clock(now)}: {monitor.problem}. Reconnecting",
+        text=text,
     )

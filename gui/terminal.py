@@ -1,35 +1,55 @@
 """The monitor in a terminal, for machines with no display."""
 
+import textwrap
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
-from rich.console import Console, Group
+from rich.console import Console
 from rich.live import Live
-from rich.table import Table
 from rich.text import Text
 
 from gui import words
 from gui.client.address import addresses
 from gui.client.bed import Bed
 from gui.client.monitor import Monitor
-from gui.standing import Standing, default_indices, default_series, standing, usual_order, why_silent
+from gui.standing import (
+    Value,
+    default_indices,
+    default_series,
+    notes_of,
+    usual_order,
+    values_of,
+    why_silent,
+)
+from gui.vitals import drawn_with, is_headline, vital_value, vitals_of
 from streams.api.updates import Subscription
+from streams.messages import Alert
 from streams.times import format_clock
-from streams.vocabulary import NOTICE
+from streams.vocabulary import NOTICE, PRIORITIES
 
 _PLAIN_EVERY_SECONDS = 5.0
 _PRIORITY_STYLES = {"high": "bold white on red", "medium": "black on yellow", "low": "black on cyan"}
 
 
+_NAME_WIDTH, _NUMBER_WIDTH, _INDEX_WIDTH, _LEAST_STATE_WIDTH = 18, 14, 10, 16
+
+
 @dataclass(frozen=True)
 class _Row:
     series: str
-    values: dict[str, Standing]
+    title: str
     state: str
-    names: dict[str, str] = field(default_factory=dict)  # of the indices
+    values: tuple[Value, ...] = ()
+    headline: Value | None = None
+
+    @property
+    def alert(self) -> Alert | None:
+        alerts = (each.alert for each in (self.headline, *self.values) if each and each.alert)
+        return max(alerts, key=_gravity, default=None)
 
 
 def run_terminal(
@@ -61,7 +81,7 @@ def _show_table(monitors: list[Monitor], stop: threading.Event, console: Console
         while not stopping:
             stopping = stop.wait(0.25)
             _poll(monitors)
-            live.update(_screen(monitors, console.height), refresh=True)
+            live.update(screen(monitors, console.width, console.height), refresh=True)
 
 
 def _print_lines(monitors: list[Monitor], stop: threading.Event) -> None:
@@ -83,67 +103,163 @@ def _print_lines(monitors: list[Monitor], stop: threading.Event) -> None:
 
 
 def _lines(monitors: list[Monitor]) -> Iterator[str]:
+    """These may go into a log, so they name no patient."""
     for monitor in monitors:
         yield from (line.plain for line in _news(monitor))
+        alerts = sorted([] if monitor.problem else monitor.alerts, key=words.urgency, reverse=True)
+        yield from (_alert_line(monitor, alert, alert.text).plain for alert in alerts)
         for bed in monitor.beds.values():
-            for row in _rows(bed):
-                values = " ".join(f"{index}={_plain(each, index)}" for index, each in row.values.items())
-                yield f"{_title(bed).plain}  {row.series}  {values}  {row.state}"
+            for row in _rows(bed, monitor.alerts):
+                values = " ".join(f"{each.index}={_ascii(each.text)}" for each in row.values)
+                now = f"  now {_ascii(row.headline.text)}" if row.headline else ""
+                yield f"{_title(bed).plain}  {row.series}  {values}  {row.state}{now}"
 
 
-def _plain(each: Standing, index: str) -> str:
-    return "--" if each.value is None else words.number(each.value, index).replace("−", "-")
+def _ascii(text: str) -> str:
+    return text.replace(words.DASHES, "--").replace("−", "-").replace("–", "-")
 
 
-def _screen(monitors: list[Monitor], height: int) -> Group:
-    news = [line for monitor in monitors for line in _news(monitor)]
-    beds = [bed for monitor in monitors for bed in monitor.beds.values()]
-    room = max(1, (height - len(news) - 2) // max(len(beds), 1) - 3)
-    return Group(Text(NOTICE, "dim"), *news, *(part for bed in beds for part in _table(bed, room)))
+def _gravity(alert: Alert | None) -> int:
+    return -1 if alert is None else PRIORITIES.index(alert.priority)
 
 
-def _table(bed: Bed, room: int) -> Iterator[Text | Table]:
-    rows = list(_rows(bed))
-    indices = {index: name for row in rows[:room] for index, name in row.names.items()}
-    table = Table(box=None, pad_edge=False)
-    table.add_column("Series", no_wrap=True, max_width=24)
-    for name in indices.values():
-        table.add_column(Text(name), justify="right")
-    table.add_column("State")
-    for row in rows[:room]:
-        cells = [
-            Text(_plain(each, index), "bold" if each.state == "ok" else "dim")
-            if (each := row.values.get(index))
-            else Text()
-            for index in indices
-        ]
-        table.add_row(Text(row.series), *cells, Text(row.state, no_wrap=True, overflow="ellipsis"))
-    yield _title(bed)
-    yield table
-    yield Text(f"and {len(rows) - room} more channels" if len(rows) > room else "", "dim")
+def screen(monitors: list[Monitor], width: int, height: int) -> Text:
+    """Never more than fits. What is in alert is left out last."""
+    top = [Text(line, "dim") for line in textwrap.wrap(NOTICE, width)]
+    top += [line for monitor in monitors for line in _news(monitor)]
+    raised = sorted(
+        ((m, a) for m in monitors if not m.problem for a in m.alerts),
+        key=lambda each: (_gravity(each[1]), words.urgency(each[1])),
+        reverse=True,
+    )
+    most = max(2, height // 5)
+    for monitor, alert in raised[: most if len(raised) <= most else most - 1]:
+        bed = monitor.beds.get(alert.bed)
+        top.append(_alert_line(monitor, alert, words.alert_text(alert, bed.series if bed else {})))
+    if len(raised) > most:
+        top.append(Text(f"and {len(raised) - most + 1} more alerts", "bold"))
+    beds = [
+        (monitor.beds[name], list(_rows(monitor.beds[name], monitor.alerts)))
+        for monitor in monitors
+        for name in sorted(monitor.beds, key=words.natural)
+    ]
+    lines = top + (_table(beds, width, height - len(top) - 1) if beds else [])
+    for line in lines:
+        line.truncate(width, overflow="ellipsis")
+    return Text("\n", no_wrap=True).join(lines[: height - 1])
+
+
+def _table(beds: list[tuple[Bed, list[_Row]]], width: int, height: int) -> list[Text]:
+    kept = _fitting([rows for _, rows in beds], height - 3)
+    uses = Counter(value.name for rows in kept.values() for row in rows for value in row.values)
+    room = (width - _NAME_WIDTH - _NUMBER_WIDTH - _LEAST_STATE_WIDTH) // _INDEX_WIDTH
+    columns = [name for name, _ in uses.most_common(max(room, 1))]
+    headings = [
+        [*textwrap.wrap(words.one_line(name), _INDEX_WIDTH - 1, max_lines=2, placeholder="…"), ""]
+        for name in columns
+    ]
+    lines = [
+        _cells(first, now, [Text(heading[k]) for heading in headings], last)
+        for k, (first, now, last) in enumerate((("Series", Text("Now"), "State"), ("", Text(), "")))
+    ]
+    for place, rows in sorted(kept.items()):
+        bed, every = beds[place]
+        title = _title(bed).append(f"  {words.one_line(words.whose(bed.status.patient))}".rstrip())
+        lines.append(
+            title.append(f"  {len(every) - len(rows)} more" if len(every) > len(rows) else "", "dim")
+        )
+        for row in rows:
+            named = {value.name: value for value in row.values}
+            # An index with no column of its own is written out, if it is in alert or the row has no other.
+            bare = not named.keys() & columns
+            extra = [
+                f"{v.name} {_ascii(v.text)}"
+                for v in row.values
+                if v.name not in columns and (v.alert or bare)
+            ]
+            state = ", ".join(filter(None, [words.stars(row.alert) if row.alert else "", *extra, row.state]))
+            lines.append(
+                _cells(f" {row.title}", _cell(row.headline), [_cell(named.get(n)) for n in columns], state)
+            )
+    left_out = len(beds) - len(kept)
+    return lines + [Text(f"and {left_out} more bed{'s' * (left_out > 1)}", "bold")] * bool(left_out)
+
+
+def _fitting(beds: list[list[_Row]], height: int) -> dict[int, list[_Row]]:
+    """By the bed's place: rows in alert, then every bed's first, and so on. A title takes a line too."""
+    ranked = sorted(
+        (-_gravity(rows[rank].alert) if rows else 1, rank, place)
+        for place, rows in enumerate(beds)
+        for rank in range(max(len(rows), 1))
+    )
+    kept: dict[int, list[int]] = {}
+    for _, rank, place in ranked:
+        if (needed := bool(beds[place]) + (place not in kept)) <= height:
+            height -= needed
+            kept.setdefault(place, []).append(rank)
+    return {
+        place: [row for rank, row in enumerate(beds[place]) if rank in ranks] for place, ranks in kept.items()
+    }
+
+
+def _cell(value: Value | None) -> Text:
+    if value is None:
+        return Text()
+    style = "bold" if value.standing.state == "ok" else "dim"
+    return Text(_ascii(value.text), _PRIORITY_STYLES[value.alert.priority] if value.alert else style)
+
+
+def _cells(name: str, now: Text, indices: list[Text], state: str) -> Text:
+    line = Text(name)
+    line.truncate(_NAME_WIDTH, overflow="ellipsis", pad=True)
+    for cell, width in ((now, _NUMBER_WIDTH), *((each, _INDEX_WIDTH) for each in indices)):
+        line.append(" " * max(1, width - cell.cell_len)).append(cell)
+    return line.append(f"  {words.one_line(state)}")
 
 
 def _title(bed: Bed) -> Text:
-    title = Text.assemble(format_clock(bed.status.t), "  ", (words.one_line(bed.name), "bold"))
+    title = Text.assemble(format_clock(bed.now), "  ", (words.one_line(bed.name), "bold"))
     if bed.status.source != "live":
         title.append("  ").append(f"[{bed.status.source.upper()}]", "bold white on magenta")
     return title
 
 
-def _rows(bed: Bed) -> Iterator[_Row]:
+def _rows(bed: Bed, alerts: list[Alert]) -> Iterator[_Row]:
+    """A row for each channel, and for any other series of it that is in alert."""
+    urgent = [alert for alert in alerts if alert.bed == bed.name and alert.series and alert.index]
     for channel in usual_order(bed):
-        info = default_series(bed, channel)
-        if info is None:
-            yield _Row(words.one_line(channel), {}, why_silent(bed, channel) or "no indices yet")
+        name, usual = words.one_line(channel), default_series(bed, channel)
+        if usual is None:
+            yield _Row(name, name, why_silent(bed, channel) or "no indices yet")
             continue
-        values = {index: standing(bed, info, index) for index in default_indices(info)}
-        notes = dict.fromkeys(each.note for each in values.values() if each.note)
-        names = {index: words.index_name(info, index, short=True) for index in values}
-        yield _Row(words.one_line(info.series), values, "; ".join(notes) or "ok", names)
+        first = next((key for key in vitals_of(bed, channel, None) if is_headline(key.index)), None)
+        in_headline = (first, *drawn_with(first)) if first else ()
+        for info in bed.series_of(channel):
+            indices = [
+                a.index for a in urgent if a.series == info.series and (a.series, a.index) not in in_headline
+            ]
+            if info is usual or indices:
+                usual_indices = default_indices(info) if info is usual else []
+                values = values_of(
+                    bed, info, list(dict.fromkeys(filter(None, usual_indices + indices))), urgent
+                )
+                headline = vital_value(bed, first, urgent) if first and info is usual else None
+                notes = notes_of([*values, *filter(None, [headline])])
+                title = words.one_line(words.series_title(info))
+                yield _Row(
+                    words.one_line(info.series), title, "; ".join(notes) or "ok", tuple(values), headline
+                )
+
+
+def _alert_line(monitor: Monitor, alert: Alert, text: str) -> Text:
+    seen = "" if alert.acknowledged is None else " (acknowledged)"
+    kind = f"{words.stars(alert)} {alert.priority} {alert.category} alert{seen}"
+    line = f"{kind}, {alert.bed or monitor.address.url}: {text}"
+    return Text(words.one_line(line), _PRIORITY_STYLES[alert.priority])
 
 
 def _news(monitor: Monitor) -> Iterator[Text]:
-    """What stands above the numbers: the connection, what the monitor is busy with, and the alerts."""
+    """What stands above the numbers: the connection, and what the monitor is busy with."""
     url, status = monitor.address.url, monitor.status
     if monitor.problem:
         verb = "Lost the monitor" if monitor.lost else "No monitor"
@@ -157,9 +273,3 @@ def _news(monitor: Monitor) -> Iterator[Text]:
     if not status.beds and status.replay is None:
         where = ", ".join(filter(None, [status.listening.bind, *status.listening.connect]))
         yield Text(f"Waiting for samples on {words.one_line(where)}" if where else "Waiting for samples")
-    for alert in sorted(monitor.alerts, key=words.urgency, reverse=True):
-        seen = "" if alert.acknowledged is None else " (acknowledged)"
-        line = (
-            f"{words.stars(alert)} {alert.priority} {alert.category} alert, {alert.bed or url}: {alert.text}"
-        )
-        yield Text(words.one_line(line) + seen, _PRIORITY_STYLES[alert.priority])

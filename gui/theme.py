@@ -139,6 +139,7 @@ def style_sheet(t: Theme) -> str:
         padding: {t.px(0.15)}px {t.px(0.5)}px; }}
     QToolButton[quiet="true"]:hover {{ color: {t.text}; border-color: {t.line}; }}
     QToolButton[quiet="true"]:checked {{ background: {chosen}; color: {t.text}; }}
+    QFileDialog QToolButton {{ padding: 2px; }}
     QToolButton::menu-indicator {{ image: none; }}
     QMenuBar {{ background: {t.ground}; color: {t.muted}; }}
     QMenuBar::item:selected, QMenu::item:selected {{ background: {chosen}; color: {t.text}; }}

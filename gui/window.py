@@ -13,6 +13,7 @@ from gui.actions import Actions
 from gui.bars.banner import Banner
 from gui.bars.footer import Footer
 from gui.bars.header import Header
+from gui.bars.prompt import Prompt
 from gui.bars.replay import ReplayBar
 from gui.client.address import Address
 from gui.operations import Operations
@@ -77,11 +78,12 @@ class Window(QMainWindow):
         self.setStyleSheet(style_sheet(theme))
         self.header = Header(self.scene, self.commands, theme)
         self.banner = Banner(self.operations, theme)
+        self.prompt = Prompt(self.operations, theme)
         self.page = Page(self.operations, theme)
         self.replay_bar = ReplayBar(self.operations, theme)
         self.footer = Footer(self.operations, self.commands, theme)
         self._page_for: object = None
-        parts = self.header, self.banner, (self.page, 1), self.replay_bar, self.footer
+        parts = self.header, self.banner, self.prompt, (self.page, 1), self.replay_bar, self.footer
         self._column = down(*parts, spacing=4, margins=(6, 4))
         centre = QWidget()
         centre.setLayout(self._column)
@@ -153,7 +155,7 @@ class Window(QMainWindow):
         self.header.refresh(
             self.operations.tones.pause_left(time.monotonic()), self.operations.speaker.works()
         )
-        for part in (self.banner, self.replay_bar, self.footer, self.page):
+        for part in (self.banner, self.prompt, self.replay_bar, self.footer, self.page):
             part.refresh()
         bed = self.scene.bed if self.scene.at_bed else None
         source = f" [{bed.status.source.upper()}]" if bed and bed.status.source != "live" else ""

@@ -1,15 +1,18 @@
 """Names, explanations, numbers and times as the user reads them."""
 
 import re
+from collections.abc import Mapping, Sequence
 
 from streams.api.series import MethodInfo, SeriesInfo
-from streams.api.status import Status
+from streams.api.status import BedStatus, Status
 from streams.messages import Alert, Mark, Reading
 from streams.times import format_clock, format_duration, format_elapsed, is_dated, local_datetime
 from streams.vocabulary import PRIORITIES, Kind
 
 DASHES = "– –"
 NOT_FROZEN = "Not on screen when frozen"
+PRESSURES_NAME = "Sys/dia (mean)"
+READ_ONLY = "This token is read-only"
 
 SPECTRUM_MEANING = (
     "The singularity spectrum: how common each local scaling exponent is. Wider is more multifractal. "
@@ -27,6 +30,18 @@ KIND_NAMES: dict[Kind, str] = {
     "flow": "Blood flow",
     "signal": "Signal",
 }
+# As on a bedside monitor, these are whole numbers in these units.
+_WHOLE_INDICES = (
+    "systolic",
+    "diastolic",
+    "mean_pressure",
+    "pulse_rate",
+    "mean_icp",
+    "cpp",
+    "level",
+    "suppression_ratio",
+)
+_WHOLE_UNITS = ("mmhg", "cmh2o", "/min", "bpm", "%")
 _SERIES_NAMES = {
     "dbp": "Diastolic",
     "sbp": "Systolic",
@@ -97,14 +112,43 @@ def event_line(event: Mark | Alert) -> str:
     return f"{format_clock(event.started)}  {stars(event)} {event.text}"
 
 
-def number(value: float | None, index: str = "") -> str:
+def number(value: float | None, index: str = "", unit: str = "") -> str:
     if value is None or value != value:
         return DASHES
     size = abs(value)
     decimals = 0 if index == "count" or size >= 99.95 else 1 if size >= 9.995 else 2
     if index == "mf_index":
         decimals = 3
+    elif index in _WHOLE_INDICES and (unit.lower().replace(" ", "") in _WHOLE_UNITS or size >= 45):
+        decimals = 0
     return (f"{value:z.{decimals}f}" if size < 1e5 else f"{value:.0e}").replace("-", "−")
+
+
+def pressures(values: Sequence[float | None], unit: str) -> str:
+    """Systolic, diastolic and mean, as "120/80 (93)". Where no unit is stated, their size suggests one."""
+    known = [value for value in values if value is not None and value == value]
+    if not known:
+        return DASHES
+    unit = unit or ("mmHg" if max(known) >= 30 else "")
+    return "{}/{} ({})".format(*(number(value, "systolic", unit).replace(DASHES, "–") for value in values))
+
+
+def alert_text(alert: Alert, series: Mapping[str, SeriesInfo]) -> str:
+    """The monitor's words, with the series named as everywhere else in the window."""
+    info = series.get(alert.series or "")
+    return alert.text.replace(f" of {info.series} ", f" of {series_title(info)} ", 1) if info else alert.text
+
+
+def whose(patient: str | None) -> str:
+    return f"Patient {patient}" if patient else ""
+
+
+def same_patient_question(bed: BedStatus) -> str:
+    if bed.question is None:
+        return ""
+    silence = format_duration(60 * round(bed.question / 60) or round(bed.question))
+    who = f"still patient {bed.patient}" if bed.patient else "the same patient"
+    return f"No data for {silence}. Is this {who}?"
 
 
 def one_line(text: str) -> str:
@@ -139,6 +183,9 @@ def idle_state(url: str, status: Status | None, problem: str | None) -> tuple[st
     where = [f"listening on {status.listening.bind}"] if status.listening.bind else []
     where += [f"connected to {', '.join(status.listening.connect)}"] if status.listening.connect else []
     text = f"The monitor at {url} is {' and '.join(where) or 'running'}."
+    text += "".join(
+        f" A bridge reports: {each.detail}." for each in status.faults if each.rule == "bridge-failed"
+    )
     if status.rejected:
         text += f" It has refused {status.rejected:,} messages; the last: {status.last_rejection}"
     return "Waiting for signals", text

@@ -38,14 +38,16 @@ class Slot(QWidget):
         text = f"No {self.category} alerts" if known else f"{self.category.capitalize()} alerts are not known"
         if raised:
             top = raised[0].alert
-            text = f"{top.bed}: {top.text}" if name_bed and top.bed else top.text
+            who = ", ".join(filter(None, [top.bed * name_bed, words.whose(top.patient)]))
+            text = f"{who}: {raised[0].text}" if who else raised[0].text
             text = f"Replay of {text}" if name_bed and top.source == "replay" else text
             text += " (the cause has gone)" if top.latched else ""
         if (raised, text) != (self.raised, self.text):
             self.raised, self.text = raised, text
-            self.setToolTip(tooltip("\n".join(each.alert.text for each in raised[:8])))
+            self.setToolTip(tooltip("\n".join(each.text for each in raised[:8])))
             self.update()
         self.acknowledge.setVisible(bool(raised) and raised[0].alert.acknowledged is None)
+        self.acknowledge.setEnabled(bool(raised) and raised[0] in self._operations.scene.acknowledgeable())
 
     def animate(self) -> None:
         waiting = self.raised and self.raised[0].alert.acknowledged is None

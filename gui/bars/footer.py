@@ -7,6 +7,7 @@ from gui.operations import Operations
 from gui.scene import SPANS
 from gui.theme import Theme
 from gui.widgets import RIGHT, Caption, across, button, down, label
+from gui.words import READ_ONLY
 from streams.api.status import BedStatus, Status
 from streams.times import format_duration
 from streams.vocabulary import NOTICE
@@ -58,7 +59,8 @@ def _troubles(status: Status) -> list[str]:
 
 
 def _routine(status: Status, bed: BedStatus | None) -> str:
-    parts = [f"Replay of {status.replay.file}"] if status.replay else []
+    parts = [READ_ONLY] if status.read_only else []
+    parts += [f"Replay of {status.replay.file}"] if status.replay else []
     if bed and bed.recording:
         parts.append(f"Recording to {bed.recording}")
     elif bed and not status.replay:

@@ -1,6 +1,7 @@
 """The top of the window: whose signals these are, whether live, the pages, the sound and the time."""
 
 import math
+import time
 
 from PyQt6.QtWidgets import QWidget
 
@@ -42,7 +43,10 @@ class Header(QWidget):
         self.clock = Caption(theme.font(1.75), theme.text, align=RIGHT)
         self.file, self.close_file = button(actions["file"]), button(actions["close"])
         self.about = Caption(theme.font(1.05), theme.muted)
-        left = across(self.ward, self.name, self.source, self.frozen, self.about, None, spacing=theme.em)
+        self.patient = Caption(theme.font(1.3), theme.text)
+        left = across(
+            self.ward, self.name, self.patient, self.source, self.frozen, self.about, None, spacing=theme.em
+        )
         right = across(
             None, self.file, self.close_file, self.audio, self.date, self.clock, spacing=theme.px(0.8)
         )
@@ -62,6 +66,8 @@ class Header(QWidget):
         bed = None if away else scene.shown
         name = {"ward": "Ward", "recordings": "Recordings"}.get(scene.page) or scene.bed_name or "fracmon"
         self.name.say(file.title if file else name)
+        self.patient.say(words.whose(bed.status.patient) if bed else "")
+        self.patient.setVisible(bool(self.patient.text))
         source = bed.status.source if bed else "replay" if scene.replay and not away else "live"
         self.source.setVisible(source != "live" or file is not None)
         if source != "live" or file:
@@ -76,7 +82,7 @@ class Header(QWidget):
         self.frozen.setVisible(bed is not None and scene.frozen is not None)
         for tab in self.tabs:
             tab.setVisible(not away and bool(scene.monitors))
-        t = bed.status.t if bed else None
+        t = bed.now if bed else time.time() if scene.page == "ward" else None
         self.clock.say("" if t is None else format_clock(t))
         self.date.say("" if t is None else words.day_or_elapsed(t))
         self._refresh_ward(shown=scene.has_ward and scene.page != "ward")

@@ -1,5 +1,6 @@
 """What the client knows of one bed."""
 
+import time
 from dataclasses import dataclass, field, replace
 
 from gui.client.waveform import Samples
@@ -21,6 +22,7 @@ class Bed:
     marks: list[Mark] = field(default_factory=list)
     reachable: bool = True
     frozen: bool = False
+    heard: float = field(default_factory=time.monotonic)  # when the status came
 
     @property
     def name(self) -> str:
@@ -30,6 +32,20 @@ class Bed:
     def newest(self) -> float:
         """The time of the newest sample on screen. The status lags behind it by up to half a second."""
         return float(max([self.status.t, *(each.t[-1] for each in self.waveforms.values() if len(each.t))]))
+
+    @property
+    def now(self) -> float:
+        """The present on the samples' clock. It runs on while the sender, or the monitor, is silent."""
+        status = self.status
+        if self.frozen or status.now is None or status.source == "replay":
+            return status.t
+        return status.now if self.reachable else status.now + time.monotonic() - self.heard
+
+    @property
+    def edge(self) -> float:
+        """Where trends end: at the newest sample while samples flow, and else at the present."""
+        flowing = self.reachable and any(each.rate and not each.stale for each in self.channels.values())
+        return self.status.t if flowing else max(self.status.t, self.now)
 
     def series_of(self, channel: str) -> list[SeriesInfo]:
         """The series of a channel that have indices."""

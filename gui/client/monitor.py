@@ -37,6 +37,16 @@ class Monitor:
         """It was heard once, and is not now."""
         return self.status is not None and self.problem is not None
 
+    @property
+    def read_only(self) -> bool:
+        return self.status is not None and self.status.read_only
+
+    @property
+    def bind(self) -> str | None:
+        """Where it is listening for senders, if it is."""
+        status = self.status
+        return status.listening.bind if status and not self.problem and not status.replay else None
+
     def poll(self) -> None:
         now = time.monotonic()
         if now - self._polled > _LOST_AFTER_SECONDS / 2:
@@ -91,7 +101,7 @@ class Monitor:
             bed = known.get(entry.bed)
             if bed is None or bed.status.epoch != entry.epoch:
                 bed = Bed(entry)
-            bed.status, bed.reachable = entry, True
+            bed.status, bed.reachable, bed.heard = entry, True, time.monotonic()
             bed.channels = {each.channel: each for each in status.channels if each.bed == entry.bed}
             self.beds[entry.bed] = bed
             self._describe(bed)

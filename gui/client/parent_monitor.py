@@ -18,8 +18,9 @@ class Restart(msgspec.Struct):
 class ParentMonitor:
     """A monitor that is stopped closes its window first, so one that is seen to go has crashed."""
 
-    def __init__(self, restart: Restart) -> None:
-        self._restart = restart
+    def __init__(self, restart: Restart, lifeline: int = 0) -> None:
+        """The monitor holds the other end of `lifeline`, a file descriptor: usually our input."""
+        self._restart, self._lifeline = restart, lifeline
         self._process: subprocess.Popen[bytes] | None = None
         self._failure: str | None = None
         self._first_has_ended = threading.Event()
@@ -61,8 +62,8 @@ class ParentMonitor:
             self._failure = f"it could not be started: {error.strerror}"
 
     def _await_end(self) -> None:
-        # The monitor holds the other end of our input. Unbuffered, or the interpreter's exit would break.
+        # Unbuffered, or the interpreter's exit would break.
         with suppress(OSError):
-            while os.read(0, 4096):
+            while os.read(self._lifeline, 4096):
                 pass
         self._first_has_ended.set()

@@ -1,6 +1,7 @@
 """The history of chosen indices over the time on screen: fetched, then carried on from live readings."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,6 +25,7 @@ class Line:
     step: float  # the usual time between points
     low: Floats  # the range of the readings that each point stands for
     high: Floats
+    errors: Floats  # standard errors; NaN where there is none
     width: float | None = None  # seconds that a point stands for, unless it is one reading
     newest: int = 1  # how many readings the last point has been seen to hold
 
@@ -63,7 +65,7 @@ class TrendFeed:
             self._asked, self._asked_until, self._outdated = question, until, False
             self._fetch(monitor, bed, wanted, (now if end is None else end) - span * 1.05, end, span)
 
-    def why_empty(self, wanted: list[tuple[str, str]], start: float) -> str:
+    def why_empty(self, wanted: Sequence[tuple[str, str]], start: float) -> str:
         """Nothing, if any of these lines has a value since `start`."""
         held = [self.lines[key] for key in wanted if key in self.lines]
         if any(np.isfinite(line.values[line.t >= start]).any() for line in held):
@@ -131,7 +133,8 @@ def _lines(answer: TrendList, least_step: float) -> dict[tuple[str, str], Line]:
         for index, values in trend.indices.items():
             ranges = (values, trend.low.get(index, values), trend.high.get(index, values))
             mean, low, high = (np.array(each, dtype=float) for each in ranges)
-            lines[trend.series, index] = Line(t, mean, trusted, step, low, high, trend.width)
+            errors = np.array(trend.errors.get(index) or [None] * len(t), dtype=float)
+            lines[trend.series, index] = Line(t, mean, trusted, step, low, high, errors, trend.width)
     return lines
 
 
@@ -149,5 +152,6 @@ def _with_reading(line: Line, reading: Reading, index: str, most: int) -> Line:
             mean = line.values[-1] + np.nan_to_num(mean - line.values[-1]) / count
             low, high = np.fmin(low, line.low[-1]), np.fmax(high, line.high[-1])
     new = {"t": reading.t, "values": mean, "trusted": sound, "low": low, "high": high}
+    new["errors"] = np.nan if (error := reading.errors.get(index)) is None else error
     longer: dict[str, Any] = {name: np.append(getattr(line, name)[kept], one) for name, one in new.items()}
     return replace(line, newest=count, **longer)

@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from msgspec import structs
 
 from streams.api.series import Trace
-from streams.messages import Floats
+from streams.messages import Artefact, Floats
 
 _KEEP_SECONDS = 35.0
 _KEEP_POINTS = 1024
+_KEEP_ARTEFACTS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +19,7 @@ class Samples:
 
     t: Floats = field(default_factory=lambda: np.empty(0))
     values: Floats = field(default_factory=lambda: np.empty(0))
+    artefacts: tuple[Artefact, ...] = ()
 
     def extended(self, trace: Trace) -> "Samples":
         """With the trace added; it replaces whatever was held from its start on."""
@@ -32,7 +35,8 @@ class Samples:
         times = np.concatenate([self.t[:kept], times])
         values = np.concatenate([self.values[:kept], values])
         first = min(int(np.searchsorted(times, times[-1] - _KEEP_SECONDS)), max(0, len(times) - _KEEP_POINTS))
-        return Samples(times[first:], values[first:])
+        artefacts = _joined(self.artefacts, trace.artefacts, 1.5 * step, float(times[first]))
+        return Samples(times[first:], values[first:], artefacts)
 
     def between(self, start: float, end: float) -> "Samples":
         """The samples in the interval, and one beyond each end so that a line reaches the edges."""
@@ -55,3 +59,20 @@ class Samples:
         )
         wanted = np.column_stack([np.ones((len(starts), 2), dtype=bool), broken])
         return Samples(self.t[np.column_stack([starts, ends, ends])][wanted], columns[wanted])
+
+
+def _joined(
+    held: tuple[Artefact, ...], new: list[Artefact], slack: float, since: float
+) -> tuple[Artefact, ...]:
+    """A long artefact comes in pieces, one with each trace."""
+    joined = [each for each in held if each.t + each.duration >= since]
+    for piece in new:
+        for place, each in enumerate(joined):
+            end, piece_end = each.t + each.duration, piece.t + piece.duration
+            if each.reason == piece.reason and piece.t <= end + slack and each.t <= piece_end + slack:
+                start = min(each.t, piece.t)
+                joined[place] = structs.replace(each, t=start, duration=max(end, piece_end) - start)
+                break
+        else:
+            joined.append(piece)
+    return tuple(joined[-_KEEP_ARTEFACTS:])

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QFileDialog, QWidget
+from PyQt6.QtGui import QIcon, QPainter
+from PyQt6.QtWidgets import QFileDialog, QToolButton, QWidget
 
 from gui.preferences import Preferences
 
@@ -39,7 +40,20 @@ def ask_path(
             chosen(path)
 
     dialog.filesSelected.connect(take)
+    dialog.resize(parent.width() * 2 // 3, parent.height() * 2 // 3)
     dialog.open()
+    _show_arrows(dialog)
+
+
+def _show_arrows(dialog: QFileDialog) -> None:
+    """Qt's own dialog has black arrows, whatever the colour behind them."""
+    for name in ("backButton", "forwardButton", "toParentButton"):
+        if arrow := dialog.findChild(QToolButton, name):
+            picture = arrow.icon().pixmap(32)
+            with QPainter(picture) as painter:
+                painter.setCompositionMode(QPainter.CompositionMode.CompositionMode_SourceIn)
+                painter.fillRect(picture.rect(), dialog.palette().windowText())
+            arrow.setIcon(QIcon(picture))
 
 
 def _suffix(name_filter: str) -> str:

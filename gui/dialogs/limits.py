@@ -35,7 +35,7 @@ class LimitsDialog(Question):
         self.form.addRow("Priority", self.priority)
         self.priority.addItems(PRIORITIES)
         for info in listed:
-            self.series.addItem(words.one_line(info.series), info.series)
+            self.series.addItem(words.one_line(words.series_title(info)), info.series)
         _choose(self.series, series)
         self._list_indices()
         _choose(self.index, index)

@@ -1,10 +1,12 @@
 """The trends of one series: a lane an index, with its baseline, limits, monofractal band and alerts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from PyQt6.QtCore import QLineF, QRectF, Qt
-from PyQt6.QtGui import QPainter
+from PyQt6.QtGui import QColor, QPainter
 
 from gui import words
 from gui.client.trends import Line
@@ -13,6 +15,7 @@ from gui.plots.base import Axis, Curve, Dots, SteadyRange, add, lone, pen, pixel
 from gui.plots.ranges import RANGE_SHARE, Frame, draw_band
 from gui.plots.time_axis import Interval, TimeCanvas, time_ticks
 from gui.theme import Theme, blend, tint
+from gui.vitals import Key, drawn_with, is_headline
 from gui.widgets import CENTRE, text_width, write
 from streams.api.alerts import Limit
 from streams.api.series import SeriesInfo
@@ -22,6 +25,12 @@ from streams.vocabulary import Priority
 BASELINE_STYLE = Qt.PenStyle.DashLine
 LIMIT_STYLE = Qt.PenStyle.DotLine
 BAND_OPACITY = 0.16
+ERROR_OPACITY = 0.24
+
+
+def least_range(index: str, unit: str) -> float:
+    """Of a trend's axis, so that the noise in a steady value does not fill it."""
+    return 8.0 if unit == "mmHg" else {"mf_index": 0.02, "prx": 1.0}.get(index, 0.1)
 
 
 @dataclass(frozen=True)
@@ -44,15 +53,30 @@ def limit_levels(limits: list[Limit], baseline: float | None) -> list[tuple[floa
 
 def guides_of(info: SeriesInfo, index: str, alerts: list[Alert]) -> Guides:
     baseline = info.baseline.get(index)
-    levels = limit_levels([each for each in info.limits if each.index == index], baseline)
-    own = tuple(alert for alert in alerts if (alert.series, alert.index) == (info.series, index))
+    drawn = [index, *(key.index for key in drawn_with(Key(info.series, index)))]
+    levels = [
+        level
+        for one in drawn
+        for level in limit_levels([each for each in info.limits if each.index == one], info.baseline.get(one))
+    ]
+    own = tuple(alert for alert in alerts if alert.series == info.series and alert.index in drawn)
     return Guides(baseline, info.monofractal.get(index), tuple(levels), own)
 
 
+@dataclass(frozen=True, eq=False)
+class Band:
+    t: Floats
+    low: Floats
+    high: Floats
+    colour: QColor
+
+
 class Lane:
-    def __init__(self, plot: "TrendPlot", row: int, index: str, colour: str) -> None:
+    def __init__(self, plot: "TrendPlot", row: int, info: SeriesInfo, index: str, colour: str) -> None:
         theme = plot.theme
-        self.index = self.name = index
+        self.key, self.index, self.unit = Key(info.series, index), index, words.index_unit(info, index)
+        name = words.PRESSURES_NAME if drawn_with(self.key) else words.index_name(info, index, short=True)
+        self.name = ", ".join(filter(None, [name, self.unit]))
         self._axis = Axis("left", theme)
         self._axis.headroom = 0.6 * theme.em
         self.box = plot.add_box(row, self._axis)
@@ -60,17 +84,24 @@ class Lane:
         self.doubtful = add(self.box, Curve(blend(colour, theme.panel, 0.75)))
         self.trusted = add(self.box, Curve(colour, 1.7))
         self._dots = add(self.box, Dots(colour, 4))
-        self.range = SteadyRange(least=0.02 if index == "mf_index" else 0.1, margin=0.08)
+        self.range = SteadyRange(least_range(index, self.unit), margin=0.08)
         self.line: Line | None = None
-        self.ranges: tuple[Floats, Floats, Floats] | None = None  # times, lows and highs, on a long span
-        self.shade = blend(colour, theme.panel, RANGE_SHARE)
+        self.edges: list[Line] = []  # the diastolic and the systolic, around a mean pressure
+        self.bands: dict[str, Band] = {}
+        self.shades = {
+            "pulse": blend(colour, theme.panel, 0.3),
+            "error": tint(colour, ERROR_OPACITY),
+            "range": blend(colour, theme.panel, RANGE_SHARE),
+        }
         self.guides = Guides()
         self._name_height = theme.em
         self._drawn: tuple[object, ...] = ()
 
-    def show(self, line: Line | None, guides: Guides, interval: Interval) -> bool:
+    def show(self, lines: Mapping[tuple[str, str], Line], guides: Guides, interval: Interval) -> bool:
+        line = lines.get(self.key)
+        self.edges = [lines[key] for key in drawn_with(self.key) if key in lines]
         step = interval.span / max(self.box.width(), 50)
-        state = (line, guides, self.box.height(), step, round(interval.end / step))
+        state = (line, *self.edges, guides, self.box.height(), step, round(interval.end / step))
         if state == self._drawn:
             return False
         self._drawn, self.line, self.guides = state, line, guides
@@ -79,11 +110,9 @@ class Lane:
             every = Samples(line.t, line.values).between(interval.start, interval.end)
             sound = Samples(line.t, np.where(line.trusted, line.values, np.nan))
             sound = sound.between(interval.start, interval.end)
-        seen = np.isin(line.t, every.t) if line is not None and line.width else None
-        self.ranges = (
-            None if line is None or seen is None else (line.t[seen], line.low[seen], line.high[seen])
-        )
-        self._fit(every, sound, [edge[np.isfinite(sound.values)] for edge in (self.ranges or ())[1:]])
+        self.bands = self._bands(line, np.isin(line.t, every.t)) if line else {}
+        trusted = np.isfinite(sound.values)
+        self._fit(every, sound, [edge[trusted] for b in self.bands.values() for edge in (b.low, b.high)])
         self._axis.setOpacity(float(self.range.fitted))
         doubted = np.isnan(sound.values)
         doubted = np.convolve(doubted, [1, 1, 1])[1:-1] > 0 if len(doubted) else doubted
@@ -95,10 +124,27 @@ class Lane:
             item.draw((samples.t - interval.end) / interval.span, self.range.near(samples.values))
         return True
 
+    def _bands(self, line: Line, seen: NDArray[np.bool_]) -> dict[str, Band]:
+        """From back to front."""
+        edges = {}
+        if len(self.edges) == 2 and all(len(each.t) == len(line.t) for each in self.edges):
+            edges["pulse"] = self.edges[0].low, self.edges[1].high
+        if np.isfinite(line.errors).any():
+            errors = np.where(line.trusted, line.errors, np.nan)
+            edges["error"] = line.values - errors, line.values + errors
+        if line.width:
+            edges["range"] = line.low, line.high
+        return {
+            name: Band(line.t[seen], low[seen], high[seen], self.shades[name])
+            for name, (low, high) in edges.items()
+        }
+
     def _fit(self, every: Samples, sound: Samples, extremes: list[Floats]) -> None:
-        """The wild first values of a warming window must not flatten the rest."""
+        """Wild values of a warming or degraded window must not flatten the rest. A pressure's all count."""
         known = every.values[np.isfinite(every.values)]
-        settled = known[len(known) // 10 :] if np.isfinite(sound.values).any() else known
+        settled = known
+        if np.isfinite(sound.values).any() and not is_headline(self.index):
+            settled = np.append(np.percentile(known[len(known) // 10 :], [4, 96]), known[-1])
         levels = [self.guides.baseline, *(level for level, _ in self.guides.limits)]
         self.range.fit(settled, sound.values, *extremes, levels, (self.guides.band or ())[1:])
         # The top of the lane is left to its name.
@@ -109,34 +155,41 @@ class Lane:
 
 
 class TrendPlot(TimeCanvas):
-    def __init__(self, theme: Theme, colour: str, indices: list[str]) -> None:
+    def __init__(self, theme: Theme, colour: str, plotted: list[tuple[SeriesInfo, str]]) -> None:
         super().__init__(theme)
-        self.lanes = [Lane(self, row, index, colour) for row, index in enumerate(indices)]
+        self.lanes = [Lane(self, row, info, index, colour) for row, (info, index) in enumerate(plotted)]
         self.boxes = [lane.box for lane in self.lanes]
         self.ci.layout.setVerticalSpacing(theme.px(0.3))
 
     def show_lines(
-        self, info: SeriesInfo, lines: dict[tuple[str, str], Line], alerts: list[Alert], interval: Interval
+        self,
+        series: Mapping[str, SeriesInfo],
+        lines: Mapping[tuple[str, str], Line],
+        alerts: list[Alert],
+        interval: Interval,
     ) -> None:
-        for lane in self.lanes:
-            lane.name = words.index_name(info, lane.index, short=True)
         changed = [
-            lane.show(lines.get((info.series, lane.index)), guides_of(info, lane.index, alerts), interval)
+            lane.show(lines, guides_of(series[lane.key.series], lane.index, alerts), interval)
             for lane in self.lanes
         ]
         if any(changed) or (interval.cursor, interval.marks) != (self.interval.cursor, self.interval.marks):
             self.interval = interval
             self.viewport().update()
 
-    def index_at(self, y: float) -> str | None:
-        return next((lane.index for lane in self.lanes if y <= lane.box.geometry().bottom()), None)
+    def key_at(self, y: float) -> Key | None:
+        return next((lane.key for lane in self.lanes if y <= lane.box.geometry().bottom()), None)
 
     def readout(self, lane: Lane) -> str:
         if self.interval.cursor is None or lane.line is None:
             return ""
-        values, trusted = lane.line.at(np.array([self.interval.cursor]))
-        text = words.number(float(values[0]), lane.index)
-        return text if trusted[0] or np.isnan(values[0]) else f"({text})"
+        when = np.array([self.interval.cursor])
+        (value,), (trusted,) = lane.line.at(when)
+        text = words.number(float(value), lane.index, lane.unit)
+        if len(lane.edges) == 2:
+            text = words.pressures(
+                [*(float(each.at(when)[0][0]) for each in lane.edges[::-1]), value], lane.unit
+            )
+        return text if trusted or np.isnan(value) else f"({text})"
 
     def underlay(self, painter: QPainter) -> None:
         theme, interval = self.theme, self.interval
@@ -160,10 +213,9 @@ class TrendPlot(TimeCanvas):
                 if right >= left:
                     shade = QRectF(left, area.top(), max(right - left, 2), area.height())
                     painter.fillRect(shade, tint(theme.priorities[alert.priority], 0.2))
-            if lane.ranges:
-                frame = Frame(area, interval, *lane.box.viewRange()[1])
-                times, low, high = lane.ranges
-                draw_band(painter, frame.x(times), frame.y(low), frame.y(high), lane.shade)
+            frame = Frame(area, interval, *lane.box.viewRange()[1])
+            for each in lane.bands.values():
+                draw_band(painter, frame.x(each.t), frame.y(each.low), frame.y(each.high), each.colour)
             levels = [
                 (level, theme.priorities[priority], LIMIT_STYLE) for level, priority in lane.guides.limits
             ]

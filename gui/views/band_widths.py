@@ -6,8 +6,8 @@ from PyQt6.QtWidgets import QSizePolicy, QWidget
 
 from gui import words
 from gui.plots.base import pen
+from gui.standing import Value
 from gui.theme import Theme, blend
-from gui.views.values import Value
 from gui.widgets import RIGHT, write
 
 

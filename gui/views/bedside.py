@@ -13,10 +13,11 @@ from gui.operations import Operations
 from gui.plots.time_axis import Interval, TimeCanvas
 from gui.theme import Theme
 from gui.views.channel_map import ChannelMap
+from gui.views.connecting import Connecting
 from gui.views.page import Page
-from gui.views.signal_row import SignalRow
-from gui.views.time_strip import TimeStrip
-from gui.widgets import CENTRE, add_item, discard, down, label
+from gui.views.signal_row import Contents, SignalRow
+from gui.views.time_strip import TimeStrip, key_to
+from gui.widgets import CENTRE, across, add_item, discard, down, label
 from streams.api.alerts import AlertList
 from streams.times import format_clock
 
@@ -25,6 +26,7 @@ _MOST_EEG_ROWS = 8
 _MOST_ROWS_OF_A_KIND = 16
 _MOST_ROWS = 24
 _MOST_IN_VIEW = 16
+_BARS_HEIGHT = 15.5  # lines of text that the menus, header, banner, time axis and footer take
 
 
 class Bedside(Page):
@@ -38,8 +40,13 @@ class Bedside(Page):
         self._parts: dict[tuple[object, ...], SignalRow | ChannelMap] = {}
         self._in_view: list[SignalRow] = []
         self._left_out = 0
-        self._empty = label("Every channel is hidden. Press C to choose some.", "muted")
-        self._empty.setAlignment(CENTRE)
+        self.why_empty, self.connecting = label(tone="muted"), Connecting()
+        self.why_empty.setAlignment(CENTRE)
+        self.why_empty.setStyleSheet(f"font-size: {theme.px(1.5)}px;")
+        self._empty = QWidget()
+        self._empty.setLayout(
+            down(None, self.why_empty, across(None, self.connecting, None), None, spacing=2 * theme.em)
+        )
         self._column = down((self._empty, 1), spacing=4)
         content = QWidget()
         content.setLayout(self._column)
@@ -63,6 +70,10 @@ class Bedside(Page):
         if monitor is None or live is None or bed is None:
             return
         selected = self._arrange(bed)
+        if not self._parts:
+            hidden = "Every channel is hidden. Press C to choose some."
+            self.why_empty.setText(hidden if bed.channels else "Waiting for this patient's first samples")
+            self.connecting.show_for(None if bed.channels else monitor)
         self._in_view = [row for row in self.rows if self._is_in_view(row)][:_MOST_IN_VIEW]
         self.waveforms = [row.channel for row in self._in_view]
         self.details = [row.series for row in self._in_view if row.series]
@@ -71,7 +82,7 @@ class Bedside(Page):
             (m for m in live.marks if end - span <= m.t + m.duration and m.t <= end), key=lambda m: m.t
         )
         interval = Interval(span, end, scene.cursor, tuple(marks[-500:]))
-        wanted = [(row.series, index) for row in self._in_view if row.series for index in row.indices]
+        wanted: list[tuple[str, str]] = [key for row in self._in_view for key in row.wanted]
         self.feed.keep_up(monitor, live, wanted, span, scene.pinned_end)
         active = [alert.event_id for alert in monitor.alerts]
         history = self._history.get(monitor, [("bed", bed.name), ("limit", 300)], (active, live))
@@ -96,7 +107,8 @@ class Bedside(Page):
             notes.append(f"Trends end at {format_clock(interval.end)}: press End for now")
         if hidden := len(bed.channels) - len(self.scene.channels(bed)) + self._left_out:
             notes.append(f"{hidden} of {len(bed.channels)} channels not shown: press C")
-        self.strip.show_time(interval, left, right, ". ".join(notes))
+        lanes = [lane for row in self._in_view for lane in row.trend.lanes]
+        self.strip.show_time(interval, left, right, ". ".join(notes), key_to(self.theme, lanes))
 
     def _arrange(self, bed: Bed) -> str:
         """Make the rows match the channels and choices. Gives the channel picked from the heat map."""
@@ -106,6 +118,9 @@ class Bedside(Page):
         selected = scene.choices.map_channel if scene.choices.map_channel in crowd else next(iter(crowd), "")
         singles = [name for name in channels if name not in crowd[1:]]
         self._left_out = max(0, len(singles) - _MOST_ROWS)
+        # The window's height, not the page's, so that a passing question does not make the rows again.
+        room = (self.window() or self).height() / self.theme.em - _BARS_HEIGHT
+        height = room / max(len(singles) + 2.5 * bool(crowd), 1)
         parts: dict[tuple[object, ...], SignalRow | ChannelMap] = {}
         for name in singles[:_MOST_ROWS]:
             kind = bed.channels[name].kind
@@ -115,12 +130,10 @@ class Bedside(Page):
                     ChannelMap(self.operations, self.theme, kind, crowd)
                 )
                 name = selected
-            info = scene.series(bed, name)
-            indices = scene.indices(info) if info else []
-            methods = [method.method for method in info.methods] if info else []
-            key = ("row", kind, name, info and info.series, *indices, *methods)
+            contents = Contents.of(scene, bed, name, height)
+            key = ("row", kind, contents)
             parts[key] = self._parts.get(key) or self._linked(
-                SignalRow(self.operations, self.theme, bed, name, info, indices)
+                SignalRow(self.operations, self.theme, bed, contents)
             )
         if list(parts) != list(self._parts):
             self._lay_out(parts)
@@ -148,9 +161,7 @@ class Bedside(Page):
         canvas.zoomed.connect(self.operations.step_span)
         canvas.asked.connect(self._offer)
         if isinstance(part, SignalRow):
-            canvas.clicked.connect(
-                lambda t, y: self.operations.look_back(t, part.series, part.trend.index_at(y))
-            )
+            canvas.clicked.connect(lambda t, y: self.operations.look_back(t, *part.trend.key_at(y) or ()))
         return part
 
     def _point(self, t: float | None) -> None:
@@ -160,7 +171,9 @@ class Bedside(Page):
     def _offer(self, t: float, place: QPoint) -> None:
         menu = QMenu(self)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        add_item(menu, f"Mark an event at {format_clock(t)}…", partial(self.operations.mark, t))
+        add_item(menu, f"Mark an event at {format_clock(t)}…", partial(self.operations.mark, t)).setEnabled(
+            self.scene.may_change
+        )
         add_item(menu, f"Look back at {format_clock(t)}", partial(self.operations.look_back, t))
         if self.scene.replay:
             add_item(menu, f"Play from {format_clock(t)}", partial(self.operations.playback.seek, t))

@@ -16,10 +16,9 @@ from gui.plots.base import pen
 from gui.plots.colour_scale import ColourScale
 from gui.plots.heat_map import COLUMNS, HeatMap
 from gui.plots.time_axis import Interval
-from gui.standing import default_indices, default_series, indices_of
+from gui.standing import Value, default_indices, default_series, indices_of, values_of
 from gui.theme import Theme, blend
 from gui.views.signal_row import SPECTRUM, TREND, VALUES, WAVEFORM
-from gui.views.values import Value, values_of
 from gui.widgets import (
     CENTRE,
     Caption,

@@ -11,14 +11,13 @@ from gui.client.bed import Bed
 from gui.operations import Operations
 from gui.plots.curves import CurvePlot, FluctuationPlot, SurfacePlot
 from gui.plots.waveform import WaveformPlot
-from gui.standing import has_method, why_silent
+from gui.standing import has_method, values_of, why_silent
 from gui.theme import Theme
 from gui.views import quality
 from gui.views.band_widths import BandWidths
 from gui.views.page import Page
 from gui.views.spectra import current_detail, show_spectrum
 from gui.views.table import Row, Table
-from gui.views.values import values_of
 from gui.widgets import Caption, across, discard, down, titled_card
 from streams.api.series import SeriesInfo
 from streams.times import format_duration
@@ -37,7 +36,7 @@ class Panels(QWidget):
             return next((each.series for each in (info, *siblings) if has_method(each, method)), None)
 
         def title(name: str, series: str) -> str:
-            return name if series == info.series else f"{name} of {series}"
+            return name if series == info.series else f"{name} of {words.series_title(bed.series[series])}"
 
         self.series, self.multiscale_series, self.wtmm_series = (
             info.series,
@@ -77,7 +76,7 @@ class Panels(QWidget):
         if len(self.band_series) > 1:
             self.bands = BandWidths(theme, colour)
             cards.append(card("Band widths (WTMM)", self.bands, tip=tip))
-        signal = card(info.series, self.waveform, self._scale)
+        signal = card(words.series_title(info), self.waveform, self._scale)
         side = down((signal, 2), (card("Indices", self.indices), 5), spacing=4)
         if not cards:
             cards, side = [signal], down(card("Indices", self.indices))

@@ -21,6 +21,12 @@ class Row:
     tip: str = ""
 
 
+def _halves(text: str) -> list[str]:
+    """Broken at the space that leaves the longer line shortest."""
+    breaks = [[text[:place], text[place + 1 :]] for place, letter in enumerate(text[:80]) if letter == " "]
+    return min(breaks, key=lambda lines: max(map(len, lines)), default=[text])
+
+
 class _Model(QAbstractTableModel):
     def __init__(self, headings: list[str]) -> None:
         super().__init__()
@@ -53,7 +59,7 @@ class Table(QTableView):
         """Column `wide` takes the room that the others leave."""
         super().__init__()
         self.empty = empty
-        self._theme, self._wide = theme, wide
+        self._theme, self._wide, self._lines = theme, wide, lines
         self._model = _Model(headings)
         self._widths = [0] * len(headings)
         self.setModel(self._model)
@@ -109,7 +115,8 @@ class Table(QTableView):
         font = self._theme.font()
         for column, heading in enumerate(self._model.headings):
             longest = sorted({row.cells[column] for row in self.rows}, key=len)[-4:]
-            width = max(text_width(text, font) for text in (heading, *longest)) + self._theme.px(1.1)
+            parts = [part for text in longest for part in (_halves(text) if self._lines > 1 else [text])]
+            width = max(text_width(text, font) for text in (heading, *parts)) + self._theme.px(1.1)
             # Columns only grow, so that changing numbers do not shake the table.
             self._widths[column] = max(self._widths[column], min(int(width), self._theme.px(16)))
         self._share_width()

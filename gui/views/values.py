@@ -1,63 +1,16 @@
 """The large current values, each with its standing."""
 
 import math
-from dataclasses import dataclass
 
 from PyQt6.QtCore import QEvent, QRectF, Qt
 from PyQt6.QtGui import QColor, QFont, QFontMetricsF, QHelpEvent, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QSizePolicy, QToolTip, QWidget
 
-from gui import words
-from gui.client.bed import Bed
-from gui.standing import Standing, standing
+from gui.standing import Value, notes_of
 from gui.theme import PRIORITY_COLOURS, Theme, blend
 from gui.widgets import CENTRE, LEFT, text_width, tooltip, write
-from streams.api.series import SeriesInfo
-from streams.messages import Alert
 
-
-@dataclass(frozen=True)
-class Value:
-    index: str
-    name: str
-    meaning: str
-    text: str
-    standing: Standing
-    baseline: float | None
-    alert: Alert | None
-
-    @property
-    def footing(self) -> str:
-        """The word beneath the number, which says what its colour says."""
-        if self.alert:
-            side = {"above": "▲ over limit", "below": "▼ under limit", None: "alert"}[
-                self.alert.evidence.direction
-            ]
-            return f"{words.stars(self.alert)} {side}"
-        if self.standing.state in ("warming", "degraded"):
-            return self.standing.state
-        return "" if self.baseline is None else f"baseline {words.number(self.baseline, self.index)}"
-
-
-def values_of(bed: Bed, info: SeriesInfo, indices: list[str], alerts: list[Alert]) -> list[Value]:
-    values = []
-    for index in indices:
-        now = standing(bed, info, index)
-        own = [a for a in alerts if (a.bed, a.series, a.index) == (bed.name, info.series, index)]
-        alert = max(own, key=words.urgency, default=None) if bed.reachable else None
-        text = words.number(now.value, index)
-        name, meaning = words.index_name(info, index, short=True), words.index_meaning(info, index)
-        values.append(Value(index, name, meaning, text, now, info.baseline.get(index), alert))
-    return values
-
-
-def notes_of(values: list[Value]) -> list[str]:
-    """Why values are not simply ok, the gravest first; one line stands for all that are warming."""
-    notes = [
-        v.standing.note for state in ("invalid", "degraded") for v in values if v.standing.state == state
-    ]
-    warming = [value.standing.note for value in values if value.standing.state == "warming"]
-    return list(dict.fromkeys(notes + warming[:1]))
+STACKED_HEIGHT = 5.4  # lines of text that a value needs to stand beside its trend
 
 
 def digit_font(box: QRectF, text: str, largest: float) -> QFont:
@@ -108,14 +61,17 @@ class ValuePanel(QWidget):
 
     def show_values(self, values: list[Value], why_none: str = "") -> None:
         self.values, self.notes = values, notes_of(values) if values else [why_none]
-        look = ([(value.text, value.footing, value.standing.state) for value in values], self.notes)
+        look = (
+            [(value.text, value.footing, value.standing.state, value.standing.note) for value in values],
+            self.notes,
+        )
         if look != self._look:
             self._look = look
             self.update()
 
     @property
     def _stacked(self) -> bool:
-        return self.height() / max(len(self.values), 1) >= self._theme.px(5.2)
+        return self.height() / max(len(self.values), 1) >= self._theme.px(STACKED_HEIGHT - 0.2)
 
     def _cells(self) -> list[QRectF]:
         count, area = len(self.values), QRectF(self.rect()).adjusted(2, 4, -4, -4)
@@ -147,7 +103,7 @@ class ValuePanel(QWidget):
         theme, line = self._theme, self._theme.px(1.35)
         digits, small = ink(theme, self._colour, value, painter, cell)
         name = QRectF(cell.left(), cell.top() + 1, cell.width(), line)
-        write(painter, name, value.name, theme.font(0.92), small, CENTRE)
+        write(painter, name, value.caption, theme.font(0.92), small, CENTRE)
         middle = cell.adjusted(theme.em * 0.8, line, -theme.em * 0.8, -line)
         draw_digits(painter, middle, value.text, digit_font(middle, value.text, theme.px(8)), digits)
         foot = QRectF(cell.left(), cell.bottom() - line - 1, cell.width(), line)
@@ -164,7 +120,7 @@ class ValuePanel(QWidget):
         needed = math.ceil(share if share <= 1 else 1.25 * share)
         room = min(cell.height() - line - 4, needed * QFontMetricsF(theme.font(0.92)).height())
         top = cell.center().y() - (line + room) / 2
-        name, colour = value.name, small if value.alert else theme.text
+        name, colour = value.caption, small if value.alert else theme.text
         write(painter, QRectF(x, top, width, line), name, theme.font(1.1), colour, LEFT)
         doubtful = value.standing.state in ("degraded", "invalid") and not value.alert
         box, font = QRectF(x, top + line, width, room), theme.font(0.92, bold=bool(value.alert))

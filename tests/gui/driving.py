@@ -161,3 +161,9 @@ def pixels(widget):
 def painted(picture, colour, within=12):
     """Where the picture has the colour "#rrggbb"."""
     return np.abs(picture - list(bytes.fromhex(colour[1:]))).max(axis=2) <= within
+
+
+def pressure_wave(seconds):
+    """120/80 at 75 beats a minute: a quick rise and a slow fall."""
+    phase = np.arange(round(seconds * RATE)) % 80 / 80
+    return 100 - 20 * np.cos(np.pi * np.where(phase < 0.2, phase / 0.2, 1 + (phase - 0.2) / 0.8))

@@ -3,22 +3,23 @@ import csv
 import edfio
 import pytest
 from PyQt6.QtGui import QContextMenuEvent, QImage
-from PyQt6.QtWidgets import QApplication, QLineEdit
+from PyQt6.QtWidgets import QApplication, QLineEdit, QToolButton
 
 from gui.dialogs.question import Question
 from gui.views.welcome import Welcome
-from tests.gui.driving import T0
+from tests.gui.driving import T0, painted, pixels
 
 
 def test_a_mark_has_the_time_of_the_key_not_of_the_typing(user, sender):
     user.until(lambda: user.scene.bed.status.t > T0 + 59)
     user.press("M")
+    pressed = user.scene.bed.now
     dialog = user.dialog()
-    sender.noise(20)
+    sender.noise(600)
     user.qtbot.keyClicks(dialog.findChild(QLineEdit), "bolus <b> 1 f m")
     user.agree()
     (mark,) = sender.monitor.get("marks", bed="bed-1")["marks"]
-    assert (mark["text"], mark["t"]) == ("bolus <b> 1 f m", pytest.approx(T0 + 60, abs=0.1))
+    assert (mark["text"], mark["t"]) == ("bolus <b> 1 f m", pytest.approx(pressed, abs=0.1))
     plot = user.row("X").trend
     user.until(lambda: [each.text for each in plot.interval.marks] == [mark["text"]])
 
@@ -112,3 +113,21 @@ def test_the_keys_are_listed_and_none_is_taken_twice(user):
     user.agree()
     user.press("Ctrl+Q")
     assert not user.window.isVisible()
+
+
+def test_an_early_baseline_says_how_few_values_it_took(sender, open_window):
+    sender.noise(15)
+    user = open_window(sender.monitor.url)
+    user.until(lambda: user.state("X", "katz_corrected") == "ok" and user.state("X") == "warming")
+    user.press("B")
+    user.agree()
+    user.says("the others are not ready")
+    (info,) = sender.monitor.get("series", bed="bed-1")["series"]
+    assert "hurst" not in info["baseline"]
+    assert f"Baseline set for {len(info['baseline'])} of " in user.window.footer.condition.text
+
+
+def test_the_dark_file_dialog_has_arrows_that_can_be_seen(user):
+    user.press("Ctrl+O")
+    arrow = user.dialog().findChild(QToolButton, "toParentButton")
+    assert painted(pixels(arrow), user.window.theme.text, 40).sum() > 15

@@ -48,7 +48,7 @@ def test_a_limit_set_here_is_recorded_alerts_sounds_and_is_acknowledged(user, se
     user.press("3")
     page = user.on(AlertsPage)
     user.until(lambda: page.history.rows and not page.active.rows)
-    assert "above 1.1" in page.history.rows[0].cells[3]
+    assert "above 1.1" in page.history.rows[0].cells[2]
     row = next(number for number, each in enumerate(page.limits.rows) if each.cells[2] == "above 1.10")
     user.click(page.limits.viewport(), page.limits.visualRect(page.limits.model().index(row, 0)).center())
     user.click(page.edit)
@@ -93,12 +93,23 @@ def test_a_sink_that_refuses_is_shown_and_can_be_tried_again(start_monitor, open
     user.until(lambda: user.window.banner.signal.raised)
     user.click(user.window.banner.signal)
     page = user.on(AlertsPage)
-    user.until(lambda: page.sinks.rows and page.sinks.rows[0].cells[4] != "0")
+    user.until(lambda: page.sinks.rows and page.sinks.rows[0].cells[3] != "0")
+    user.until(lambda: {row.cells[4] for row in page.active.rows if "signal" in row.cells[0]} == {"refused"})
+    assert any("lab: refused" in row.tip and "422" in row.tip for row in page.active.rows)
+    user.click(page.test)
+    user.until(
+        lambda: page.sinks.rows[0].cells[4].startswith("Test failed") and "422" in page.sinks.rows[0].tip
+    )
     receiver.status = 200
     user.click(page.resend)
-    user.until(lambda: page.sinks.rows[0].cells[3] != "0")
+    user.until(lambda: page.sinks.rows[0].cells[2] != "0")
+    user.until(
+        lambda: {row.cells[4] for row in page.active.rows if "signal" in row.cells[0]} == {"delivered"}
+    )
+    user.click(page.test)
+    user.until(lambda: page.sinks.rows[0].cells[4].startswith("Test delivered"))
     user.click(page.acknowledge)
-    user.until(lambda: any(row.cells[4] == "acknowledged" for row in page.active.rows))
+    user.until(lambda: any(row.cells[3] == "acknowledged" for row in page.active.rows))
 
 
 def test_the_ward_shows_every_bed_of_every_monitor_and_a_click_opens_one(
@@ -113,19 +124,15 @@ def test_the_ward_shows_every_bed_of_every_monitor_and_a_click_opens_one(
 
     def tiles():
         placed = sorted(ward.tiles.values(), key=lambda tile: (tile.y(), tile.x()))
-        return len(placed) == 3 and all(t.summary.series and t.isVisible() for t in placed) and placed
+        return len(placed) == 3 and all(t.summary.lines and t.isVisible() for t in placed) and placed
 
     quiet, other, alerting = user.until(tiles)
     user.until(lambda: alerting.summary.alert)
     assert [tile.summary.title for tile in (quiet, other, alerting)] == ["bed-2", "bed-10", "bed-2"]
     assert (alerting.summary.alert.priority, alerting.summary.source) == ("high", "simulated")
     assert quiet.summary.alert is None
-    assert (
-        quiet.summary.series[0][2][0].standing.value
-        < 0.7
-        < 1.2
-        < alerting.summary.series[0][2][0].standing.value
-    )
+    steady, walking = (tile.summary.lines[0].values[0].standing.value for tile in (quiet, alerting))
+    assert steady < 0.7 < 1.2 < walking
 
     user.click(quiet)
     user.on(Bedside)

@@ -163,8 +163,10 @@ def test_a_pressure_row_shows_a_beat_series_and_the_detail_page_its_curves(sende
     user.until(lambda: user.values("ABP"))
     assert user.row("ABP").series == "ABP.dbp"
     user.pick(user.row("ABP").menu, "Beat interval")
-    expected = f"{latest(sender, 'ABP.ibi', 'dimensions')['indices']['higuchi']:.2f}"
-    user.until(lambda: user.row("ABP").series == "ABP.ibi" and user.values("ABP")["higuchi"].text == expected)
+    expected = f"{latest(sender, 'ABP.ibi', 'dimensions')['indices']['katz_corrected']:.2f}"
+    user.until(
+        lambda: user.row("ABP").series == "ABP.ibi" and user.values("ABP")["katz_corrected"].text == expected
+    )
 
     QTest.mouseDClick(user.row("ABP").values, Qt.MouseButton.LeftButton)
     page = user.on(DetailPage)
@@ -180,7 +182,7 @@ def test_a_pressure_row_shows_a_beat_series_and_the_detail_page_its_curves(sende
     coverage = latest(sender, "ABP.ibi")["quality"]["coverage"]
     assert panels.quality.rows[0].cells[:3:2] == ("MFDFA", f"{coverage:.1%}")
     user.press("Down")
-    user.until(lambda: page.panels.series == "ABP.sbp")
+    user.until(lambda: page.panels.series == "ABP")
 
 
 def test_cuff_and_flow_rows_show_what_they_have(sender, open_window):
@@ -204,7 +206,8 @@ def test_many_eeg_channels_get_a_heat_map_and_one_row(sender, open_window):
     user.until(lambda: heat.map.values.size and np.isfinite(heat.map.values[:, -15]).all())
     assert heat.map.channels[heat.map.values[:, -15].argmax()] == "E7"
     area = heat.map.area()
-    place = QPoint(round(area.right()) - 20, round(area.top() + area.height() * 7.5 / 12))
+    x = area.right() - 14.5 * area.width() / heat.map.values.shape[1]
+    place = QPoint(round(x), round(area.top() + area.height() * 7.5 / 12))
     picture = pixels(heat.map)
     assert (
         picture[place.y(), place.x()].sum() > picture[place.y() - round(area.height() / 4), place.x()].sum()
