@@ -8,6 +8,7 @@ from typing import Any
 from PyQt6 import sip
 from PyQt6.QtWidgets import QComboBox, QWidget
 
+from gui.browsing.state import Review
 from gui.client.address import Address
 from gui.client.connection import Connection
 from gui.client.library import Library
@@ -16,7 +17,6 @@ from gui.client.own_monitor import OwnMonitor
 from gui.dialogs.analysis import AnalysisDialog
 from gui.dialogs.files import ask_path
 from gui.dialogs.question import Question, number_in, tell
-from gui.review.state import Review
 from gui.scene import Scene
 from streams.api.recordings import Missing, Opened, OpenRequest
 from streams.errors import InputError

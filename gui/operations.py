@@ -20,7 +20,7 @@ from gui.dialogs.question import Question, tell
 from gui.errands import Errands
 from gui.opener import Opener
 from gui.playback import Playback
-from gui.review.operations import ReviewOperations
+from gui.reviewing import ReviewOperations
 from gui.scene import LOST_RULE, SPANS, Page, Raised, Scene
 from gui.speaker import Speaker
 from gui.tones import Tones

@@ -8,12 +8,12 @@ from typing import Literal
 from msgspec import structs
 
 from gui import words
+from gui.browsing.state import Review
 from gui.client.address import Address
 from gui.client.bed import Bed
 from gui.client.monitor import Monitor
 from gui.client.parent_monitor import ParentMonitor
 from gui.preferences import BedChoices, Preferences
-from gui.review.state import Review
 from gui.standing import default_indices, default_series, indices_of, usual_order
 from streams.api.review import ReplayStatus
 from streams.api.series import SeriesInfo

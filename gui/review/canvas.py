@@ -4,11 +4,11 @@ from PyQt6.QtCore import QEvent, QLineF, QPoint, QPointF, QRectF, Qt
 from PyQt6.QtGui import QContextMenuEvent, QMouseEvent, QPainter, QWheelEvent
 from PyQt6.QtWidgets import QWidget
 
+from gui.browsing.state import Period, Review
 from gui.plots.base import pen
 from gui.plots.colour_scale import key_width
 from gui.plots.ranges import Frame
 from gui.plots.time_axis import Interval, rounded_time
-from gui.review.state import Period, Review
 from gui.theme import Theme, tint
 from gui.widgets import Signal
 

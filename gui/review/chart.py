@@ -7,13 +7,13 @@ from PyQt6.QtGui import QColor, QHelpEvent, QPainter, QPaintEvent, QPixmap
 from PyQt6.QtWidgets import QToolTip
 
 from gui import words
+from gui.browsing.lanes import Lane
+from gui.browsing.state import Review, Trends
 from gui.plots.base import pen
 from gui.plots.ranges import Frame
 from gui.plots.time_axis import time_ticks
 from gui.review import drawing
 from gui.review.canvas import Pointer, Strip
-from gui.review.lanes import Lane
-from gui.review.state import Review, Trends
 from gui.theme import Theme, blend, tint
 from gui.widgets import CENTRE, text_width, tooltip, write
 from streams.api.recordings import SAMPLES, Stretch

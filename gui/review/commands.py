@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from gui.review.operations import ReviewOperations
-from gui.review.state import Review
+from gui.browsing.state import Review
+from gui.reviewing import ReviewOperations
 
 
 class Command(NamedTuple):

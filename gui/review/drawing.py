@@ -7,14 +7,14 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QLineF, QRectF, Qt
 from PyQt6.QtGui import QBrush, QColor, QImage, QPainter
 
+from gui.browsing.lanes import Columns, Lane
+from gui.browsing.state import MAP_COLUMNS, Trends
 from gui.plots.base import lone, pen, round_ticks
 from gui.plots.colour_scale import ColourScale
 from gui.plots.ranges import RANGE_SHARE, Frame, draw_band
 from gui.plots.time_axis import Interval
 from gui.plots.trend import BASELINE_STYLE, LIMIT_STYLE, limit_levels
-from gui.review.lanes import Columns, Lane
 from gui.review.scalp import short_label
-from gui.review.state import MAP_COLUMNS, Trends
 from gui.theme import Theme, blend, tint
 from gui.widgets import RIGHT, write
 from streams.api.recordings import SAMPLES, Levels

@@ -8,10 +8,10 @@ from PyQt6.QtCore import QModelIndex
 from PyQt6.QtWidgets import QWidget
 
 from gui import words
+from gui.browsing.lanes import Key
+from gui.browsing.state import Review
 from gui.plots.curves import CurvePlot
-from gui.review.lanes import Key
 from gui.review.scalp import ScalpMap, places_of
-from gui.review.state import Review
 from gui.review.traces import Traces
 from gui.standing import spectrum_method
 from gui.theme import Theme

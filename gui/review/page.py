@@ -6,14 +6,14 @@ from PyQt6.QtCore import QPoint, Qt
 from PyQt6.QtWidgets import QMenu, QScrollArea, QSplitter, QWidget
 
 from gui import words
+from gui.browsing.state import SWEEPS
 from gui.operations import Operations
 from gui.review.canvas import Pointer, Strip
 from gui.review.chart import Chart
 from gui.review.moment import MomentPanel
-from gui.review.operations import EXPORTS
 from gui.review.period import PeriodPanel
-from gui.review.state import SWEEPS
 from gui.review.strips import Axis, Events, Key, WholeBar, marks_near, period_name
+from gui.reviewing import EXPORTS
 from gui.theme import Theme
 from gui.views.page import Page
 from gui.widgets import RIGHT, Caption, Card, across, add_item, button, down, menu_button, menu_text, tooltip

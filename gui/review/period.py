@@ -5,10 +5,10 @@ import math
 from PyQt6.QtWidgets import QWidget
 
 from gui import words
-from gui.review.lanes import Key
+from gui.browsing.lanes import Key
+from gui.browsing.state import Review
 from gui.review.moment import Titled
 from gui.review.scalp import ScalpMap, places_of
-from gui.review.state import Review
 from gui.theme import Theme
 from gui.views.table import Row, Table
 from gui.widgets import across

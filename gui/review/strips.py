@@ -7,13 +7,13 @@ from PyQt6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter, QPaintEvent
 from PyQt6.QtWidgets import QToolTip, QWidget
 
 from gui import words
+from gui.browsing.state import Period, Review
 from gui.plots.base import pen
 from gui.plots.ranges import RANGE_SHARE, Frame
 from gui.plots.time_axis import Interval, draw_mark_labels, draw_time_labels
 from gui.plots.trend import BASELINE_STYLE, LIMIT_STYLE
 from gui.review import drawing
 from gui.review.canvas import Pointer, Strip
-from gui.review.state import Period, Review
 from gui.theme import PRIORITY_COLOURS, Theme, blend, tint
 from gui.widgets import CENTRE, RIGHT, Signal, text_width, tooltip, write
 from streams.messages import Alert, Mark

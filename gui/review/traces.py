@@ -5,13 +5,13 @@ from PyQt6.QtCore import QLineF, QRectF
 from PyQt6.QtGui import QMouseEvent, QPainter, QPaintEvent, QWheelEvent
 from PyQt6.QtWidgets import QSizePolicy, QWidget
 
+from gui.browsing.state import SWEEPS, Review
 from gui.client.waveform import Samples
 from gui.plots.base import pen, round_ticks
 from gui.plots.ranges import Frame
 from gui.plots.time_axis import Interval, draw_time_labels, time_ticks
 from gui.review import drawing
 from gui.review.scalp import short_label
-from gui.review.state import SWEEPS, Review
 from gui.theme import Theme, tint
 from gui.widgets import CENTRE, write
 from streams.api.recordings import Moment

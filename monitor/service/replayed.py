@@ -173,6 +173,7 @@ class Replayed:
         bed.pipeline, bed.source, bed.resumed = run.pipeline, "replay", True
         bed.t = max(placed.block.last_time for placed in last)
         bed.started, bed.clock = self._file.start, BedClock(bed.t, time.monotonic(), runs_on=False)
+        bed.baseline_details = run.baseline_curves
         for reading in run.latest.values():
             bed.remember(reading)
         bed.revision += 1

@@ -9,11 +9,12 @@ from typing import NamedTuple, Protocol
 import msgspec
 from msgspec import structs
 
+from monitor.methods.method import METHODS
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.readings import Job, Result
 from monitor.pipeline.settings import ChannelRule
 from streams.api.alerts import Limit, LimitRequest
-from streams.api.series import SeriesInfo
+from streams.api.series import Detail, SeriesInfo
 from streams.errors import InputError
 from streams.grouping import in_rounds
 from streams.joining import joined, split_at
@@ -109,6 +110,7 @@ class Run:
         self.bed, self.pipeline, self.rules = bed, Pipeline(channels), rules
         self.sequencers: dict[str, Sequencer] = {}
         self.latest: dict[tuple[str, str], Reading] = {}  # by series and method
+        self.baseline_curves: dict[str, Detail] = {}  # by series
         self._revision = -1
 
     def take(self, batch: Batch, out: BedLog) -> None:
@@ -147,6 +149,9 @@ class Run:
         for info in infos:
             info.baseline = self.rules.baselines(self.bed, info.series)
             info.limits = self.rules.limits(self.bed, info.series)
+            curved = any(method.width_index in info.baseline for method in METHODS)
+            if curved and info.series not in self.baseline_curves:
+                self.baseline_curves[info.series] = self.pipeline.detail(self.bed, info.series)
         out.describe(t, infos)
 
     def _apply(self, hand_set: HandSet) -> list[Alert]:

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QDialogButtonBox, QPushButton, QWidget
 
+from gui.browsing.state import Period, Review
 from gui.client.http import Query
 from gui.dialogs.files import ask_path
 from gui.dialogs.question import Question
 from gui.errands import Errands
 from gui.opener import Opener
 from gui.playback import Playback
-from gui.review.state import Period, Review
 from gui.scene import Scene
 from streams.api.common import Done
 from streams.api.recordings import MarkEdit, MarkFields, PeriodRequest

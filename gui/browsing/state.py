@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
+from gui.browsing.lanes import Catalogue, Columns, Key, Lane
 from gui.client.connection import Connection
 from gui.client.http import Http, Query
 from gui.client.latest import Latest
-from gui.review.lanes import Catalogue, Columns, Key, Lane
 from gui.standing import spectrum_method, usual_series
 from streams.api.recordings import SAMPLES, Curves, Levels, Moment, Outline, Overview, Statistics, Stretch
 
