@@ -22,15 +22,15 @@ class ScenarioFile(SignalFile):
         self.notes = [label]
         self.channels = [
             ChannelInfo(
-                track.name,
-                track.kind,
-                track.unit,
-                track.rate,
-                track.count_before(scenario.length),
-                track.resolution,
-                track.species,
+                channel.name,
+                channel.kind,
+                channel.unit,
+                channel.rate,
+                channel.count_before(scenario.length),
+                channel.resolution,
+                channel.species,
             )
-            for track in scenario.tracks()
+            for channel in scenario.make_channels()
         ]
 
     def blocks(self) -> Iterator[Block]:

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from simulators.channels import Recipe, SimulatedChannel
 from simulators.circulation import Circulation, Haemodynamics
 from simulators.eeg import BrainState, Eeg
 from simulators.endless import Scaling, Seed, scaling_noise
 from simulators.episodes import NEVER, Episodes, blend_noise
-from simulators.tracks import Recipe, Track
 from streams.messages import Floats
 
 RESTING = Haemodynamics(
@@ -39,36 +39,38 @@ _SURGE = Episodes(_PREFILL + 20, 1200, 3600, 30, "Simulated: pressures rise", "S
 _STEP = Episodes(120, 120, 240, 0.01, "Simulated: H falls to 0.55", "Simulated: H returns to 0.9")
 
 
-def _patient(seed: Seed, surge: Episodes = NEVER, slowing: Episodes = NEVER) -> list[Track]:
+def _patient(seed: Seed, surge: Episodes = NEVER, slowing: Episodes = NEVER) -> list[SimulatedChannel]:
     circulation = Circulation(seed / "circulation", RESTING, SURGING, surge, breaths=14)
     return [
-        Track("ABP", "abp", "mmHg", 1 / 16, circulation.arterial, 125),
-        Track("ICP", "icp", "mmHg", 1 / 64, circulation.intracranial, 125),
-        Track("ABP_DIA", "numeric", "mmHg", 1, circulation.displayed_diastolic, 1),
-        Track("EEG", "eeg", "uV", 1 / 16, Eeg(seed / "eeg", 250, AWAKE, SLOWED, slowing), 250),
+        SimulatedChannel("ABP", "abp", "mmHg", 1 / 16, circulation.arterial, 125),
+        SimulatedChannel("ICP", "icp", "mmHg", 1 / 64, circulation.intracranial, 125),
+        SimulatedChannel("ABP_DIA", "numeric", "mmHg", 1, circulation.displayed_diastolic, 1),
+        SimulatedChannel("EEG", "eeg", "uV", 1 / 16, Eeg(seed / "eeg", 250, AWAKE, SLOWED, slowing), 250),
     ]
 
 
-def _demo(seed: Seed) -> list[Track]:
+def _demo(seed: Seed) -> list[SimulatedChannel]:
     *pressures, eeg = _patient(seed, _SURGE, _SLOWING)
     return [*pressures, replace(eeg, begins=_PREFILL - _EEG_PREFILL)]
 
 
-def _many_eegs(seed: Seed, channels: int) -> list[Track]:
+def _many_eegs(seed: Seed, channels: int) -> list[SimulatedChannel]:
     return [
-        Track(f"EEG{number:02}", "eeg", "uV", 1 / 16, Eeg(seed / number, 500, AWAKE, AWAKE, NEVER), 500)
+        SimulatedChannel(
+            f"EEG{number:02}", "eeg", "uV", 1 / 16, Eeg(seed / number, 500, AWAKE, AWAKE, NEVER), 500
+        )
         for number in range(1, channels + 1)
     ]
 
 
-def _hurst_step(seed: Seed) -> list[Track]:
+def _hurst_step(seed: Seed) -> list[SimulatedChannel]:
     rate = 100
     before, after = (scaling_noise(seed / str(hurst), Scaling(hurst), 8192) for hurst in (0.9, 0.55))
 
     def signal(times: Floats) -> Floats:
         return blend_noise(_STEP.weight(times), round(times[0] * rate), before, after)
 
-    return [Track("NOISE", "signal", "", 1 / 4096, signal, rate)]
+    return [SimulatedChannel("NOISE", "signal", "", 1 / 4096, signal, rate)]
 
 
 DEMO = Recipe(

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from simulators import patients, studies
+from simulators.channels import Recipe, SimulatedChannel
 from simulators.endless import Seed
 from simulators.faults import Faults, Injector
 from simulators.player import check_block_seconds
-from simulators.tracks import Recipe, Track
 from streams.errors import InputError
 from streams.limits import MAX_NAME_LENGTH
 from streams.messages import Block, Mark
@@ -61,20 +61,20 @@ class Scenario:
                 return
             yield Mark(bed=self.bed, t=self.start + elapsed, text=text, source="simulated")
 
-    def tracks(self) -> list[Track]:
+    def make_channels(self) -> list[SimulatedChannel]:
         count = [] if self.channel_count is None else [self.channel_count]
-        return self.recipe.tracks(Seed((self.seed,)), *count)
+        return self.recipe.make_channels(Seed((self.seed,)), *count)
 
     def blocks(self) -> Iterator[Block]:
-        tracks = self.tracks()
+        channels = self.make_channels()
         injector = self.faults and Injector(self.faults, Seed((self.seed,)) / "faults")
-        rates = [track.rate or 1.0 for track in tracks]
+        rates = [channel.rate or 1.0 for channel in channels]
         step = self.block_seconds or min(_BLOCK_SAMPLES // sum(rates), 16_384 // max(rates), 3600)
         for number in itertools.count():
             since, until = number * step, min((number + 1) * step, self.length)
             if since >= until:
                 return
-            made = [track.block(self.bed, self.start, since, until) for track in tracks]
+            made = [channel.block(self.bed, self.start, since, until) for channel in channels]
             blocks = [block for block in made if block]
             if injector:
                 blocks = [piece for block in blocks for piece in injector.apply(block)]

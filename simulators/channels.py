@@ -28,7 +28,7 @@ class Schedule:
 
 
 @dataclass(frozen=True)
-class Track:
+class SimulatedChannel:
     """Times are seconds from the scenario's start."""
 
     name: str
@@ -80,7 +80,7 @@ class Recipe:
     """A scenario before it has a seed, a bed and a start."""
 
     description: str
-    tracks: Callable[..., list[Track]]  # of a Seed, and of a count where `channels` is set
+    make_channels: Callable[..., list[SimulatedChannel]]  # of a Seed, and of a count where `channels` is set
     episodes: Sequence[Episodes] = ()
     duration: float = math.inf
     prefill: float = 0.0  # seconds of past that are sent at full speed
