@@ -236,7 +236,8 @@ class Publisher:
             return True
         if self._spool:
             self._spool.stop()
-        deadline, is_taken = time.monotonic() + linger, False
+        deadline = time.monotonic() + linger
+        is_taken: bool | None = False
         try:
             is_taken = self._hand_over(deadline) if linger > 0 else False
         finally:
@@ -262,7 +263,7 @@ class Publisher:
                 log.warning("the monitor at %s stopped before it had confirmed the end", self.endpoint)
                 return None
             if spool:
-                spool.resend_unconfirmed()
+                spool.rewind()  # the next monitor is owed what this one did not confirm
             elif not link.gives_receipts:
                 break
         return False

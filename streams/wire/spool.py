@@ -91,9 +91,26 @@ class Spool:
             self._send_next()
         return not self._unsent
 
-    def resend_unconfirmed(self) -> None:
-        """The monitor went without confirming, so the next one is owed the last seconds."""
-        self._rewind()
+    def rewind(self) -> None:
+        """Queue again what the monitor can know for a repeat: nothing of an earlier patient or run."""
+        patients: dict[str, str | None] = {}
+        newest: dict[tuple[str, str | None], _Message] = {}
+        ended_beds: set[str] = set()
+        ended_channels: set[tuple[str, str | None]] = set()
+        with self._changed:
+            while self._sent:
+                message = self._sent.pop()
+                key = message.bed, message.channel
+                last = newest.setdefault(key, message)
+                if patients.setdefault(message.bed, message.patient) != message.patient:
+                    ended_beds.add(message.bed)
+                if last.run != message.run or abs(last.origin - message.origin) > _CLOCK_STEP:
+                    ended_channels.add(key)
+                if message.bed not in ended_beds and key not in ended_channels:
+                    self._unsent.appendleft(message)
+                    self._count(message, 1)
+            self._sent_bytes = 0
+            self._stated.clear()
 
     def _run(self) -> None:
         while not self._stopping:
@@ -106,7 +123,7 @@ class Spool:
         is_subscribed = self._link.listen(seconds)
         if self._link.arrivals != self._arrivals:
             self._arrivals = self._link.arrivals
-            self._rewind()
+            self.rewind()
         return is_subscribed
 
     def _send_next(self) -> None:
@@ -142,27 +159,6 @@ class Spool:
         self._sent_bytes += message.size
         while (self._sent[0].sent_at or now) < now - RESEND_SECONDS:
             self._sent_bytes -= self._sent.popleft().size
-
-    def _rewind(self) -> None:
-        """Queue again what the monitor can know for a repeat: nothing of an earlier patient or run."""
-        patients: dict[str, str | None] = {}
-        newest: dict[tuple[str, str | None], _Message] = {}
-        ended_beds: set[str] = set()
-        ended_channels: set[tuple[str, str | None]] = set()
-        with self._changed:
-            while self._sent:
-                message = self._sent.pop()
-                key = message.bed, message.channel
-                last = newest.setdefault(key, message)
-                if patients.setdefault(message.bed, message.patient) != message.patient:
-                    ended_beds.add(message.bed)
-                if last.run != message.run or abs(last.origin - message.origin) > _CLOCK_STEP:
-                    ended_channels.add(key)
-                if message.bed not in ended_beds and key not in ended_channels:
-                    self._unsent.appendleft(message)
-                    self._count(message, 1)
-            self._sent_bytes = 0
-            self._stated.clear()
 
     def _count(self, message: _Message, sign: int) -> None:
         self._unsent_bytes += sign * message.size

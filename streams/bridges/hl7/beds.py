@@ -166,7 +166,8 @@ class Beds:
             bed.channels = {}
         if bed.stated:
             forwarder.publisher.send_patient(report.bed, bed.stated)
-        blocks, found = [], []
+        blocks: list[Block] = []
+        found = []
         for one in report.observations:
             channel = bed.channels.get(one.channel)
             if channel and (channel.like.rate is None) != (one.rate is None):  # a value named as its waveform

@@ -63,7 +63,7 @@ class Segment:
 
     def parts(self, number: int) -> list[str]:
         """The components of the field's first repetition."""
-        _, component, repetition, escape, sub = self._separators
+        _, component, repetition, escape, sub = list(self._separators)
         text = str(self._parsed[number]) if number < len(self._parsed) else ""
         parts = [part.partition(sub)[0] for part in text.partition(repetition)[0].split(component)]
         if escape in text:
@@ -224,7 +224,9 @@ def _waveform(
         raise InputError(f"a waveform has no {_RATE}, and no OBR-7 and OBR-8 to give its rate")
     if not _SLOWEST_WAVEFORM <= rate <= MAX_RATE:
         raise InputError(f"a waveform's rate must be from {_SLOWEST_WAVEFORM:g} to {MAX_RATE:g} Hz")
-    stamp = began if began and ended else result.stamp(14) or began
+    stamp = result.stamp(14) or began
+    if stamp and began and ended and not began.t <= stamp.t < ended.t:
+        stamp = began  # OBX-14 is then when it was reported
     if stamp is None and ended:
         stamp = ended._replace(t=ended.t - len(values) / rate)
     has_unit = _RESOLUTION in own and own[_RESOLUTION].text(6)

@@ -18,7 +18,7 @@ _DRIFT = 0.1  # s
 
 
 class Stretch(NamedTuple):
-    index: int
+    number: int  # of its first sample
     t: float
     values: Floats  # a row for each sample
     lost: int  # samples just before it

@@ -1,5 +1,6 @@
 import socket
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -122,3 +123,14 @@ def test_a_change_of_patient_begins_a_new_stay_whatever_other_connections_do():
         assert stays == {"MRN1": [0] * 10 + [0.5] * 10, "MRN2": [1] * 10}
         said = bench.log.read_text()
         assert ("30 samples forwarded" in said, "MRN" in said + bench.monitor.log()) == (True, False)
+
+
+def test_the_manuals_message_is_read_as_it_says():
+    page = (Path(__file__).parents[3] / "docs" / "reference" / "bridges.md").read_text()
+    gateway = Gateway()
+    gateway.send(page[page.index("MSH|") :].partition("```")[0])
+    np.testing.assert_equal(gateway.values("ABP"), [62.9375, 62.4375, np.nan, 61.5625])
+    assert [(one.channel, one.kind, one.t) for one in gateway.blocks] == [
+        ("ABP_DIA", "numeric", NOON),
+        ("ABP", "abp", NOON),
+    ]

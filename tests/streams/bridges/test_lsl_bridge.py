@@ -21,7 +21,7 @@ def placed(stamps, size):
         found += numbering.place(chunk, chunk[:, np.newaxis], chunk[-1] if len(chunk) else 1e6 * first)
     counts = [np.arange(len(one.values)) for one in found]
     return (
-        np.concatenate([one.index + count for one, count in zip(found, counts, strict=True)]),
+        np.concatenate([one.number + count for one, count in zip(found, counts, strict=True)]),
         np.concatenate([one.t + count / RATE for one, count in zip(found, counts, strict=True)]),
     )
 
