@@ -163,7 +163,6 @@ class Publisher:
                 )
             )
         # The monitor cannot answer, so what it would refuse is refused here.
-        codec.decode(codec.encode_block(blocks[0].cut(0, 1)))
         for message in as_messages(blocks):
             codec.decode(_encode(message))
         self.send_blocks(blocks)

@@ -8,6 +8,9 @@ import zmq
 from hypothesis import given
 from hypothesis import strategies as st
 
+from simulators.faults import Jittered
+from simulators.player import Player
+from simulators.scenarios import build
 from streams.errors import InputError
 from streams.grouping import as_messages
 from streams.limits import MAX_BLOCK_SAMPLES, MAX_FRAME_BYTES
@@ -78,6 +81,8 @@ def test_what_the_monitor_would_refuse_is_refused_at_the_sender_and_a_wait_can_b
     with Publisher(ANY, bind=True) as publisher:
         with pytest.raises(InputError, match="rate"):
             publisher.send("b", "X", [1], rate=1e6)
+        with pytest.raises(InputError, match="rate"):
+            publisher.send("b", "X", [1], rate=0)
         with pytest.raises(InputError, match="numbers"):
             publisher.send("b", "X", ["a"], rate=1)
         publisher.interrupt()
@@ -179,3 +184,11 @@ def test_closing_with_samples_that_no_monitor_took_is_an_error():
         publisher.close(0.1)
     with pytest.raises(InputError, match="closed"):
         publisher.send("b", "X", [4], rate=1)
+
+
+def test_a_simulators_channels_share_their_messages(context):
+    with Publisher(ANY, bind=True) as publisher, context.socket(zmq.SUB) as socket:
+        socket.subscribe("samples/")
+        socket.connect(publisher.endpoint)
+        Player(build("eeg-64", duration=1, channels=8), Jittered(publisher, 0.1), name="", speed=None).run()
+        assert len(codec.decode(socket.recv_multipart())) == 8
