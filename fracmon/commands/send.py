@@ -48,7 +48,7 @@ def send(
 ) -> None:
     """Send rows of numbers from standard input, as they come.
 
-    The bridge for a serial port or a script. Cells are separated by commas, semicolons, tabs or spaces,
+    For a serial port or a script. Cells are separated by commas, semicolons, tabs or spaces,
     under an optional header; an empty cell is a missing sample. Rows are understood as a file's are.
     """
     from simulators.intake import Intake
@@ -61,11 +61,10 @@ def send(
     try:
         with sending.open_publisher(to, key, server_key, insecure) as publisher:
             for data, arrived in intake:
-                for item in table.feed(data, arrived):
-                    if isinstance(item, Mark):
-                        publisher.send_mark(item)
-                    else:
-                        publisher.send_block(item)
+                items = list(table.feed(data, arrived))
+                publisher.send_blocks(item for item in items if not isinstance(item, Mark))
+                for mark in (item for item in items if isinstance(item, Mark)):
+                    publisher.send_mark(mark)
     except KeyboardInterrupt:
         _say("Stopped.")
     _say(f"Read {table.rows} rows, {table.bad_rows} of them bad.")

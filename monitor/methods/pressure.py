@@ -126,7 +126,7 @@ class _Live(Estimator):
             # Up to each end in turn, so that a reading knows only the beats judged by then.
             end = self._method.next_end(self._stop)
             self._take(values[0, self._stop - first : min(end, last) - first])
-            if self._stop == end and self._cycles:
+            if self._stop == end:
                 yield one_channel(0, [end], [self._reading()])
         self._share(around)
 
@@ -147,6 +147,9 @@ class _Live(Estimator):
                 self._cycles.popleft()
 
     def _reading(self) -> tuple[Standing, list[float]]:
+        only_mean = [math.nan, math.nan, self._latest_mean, math.nan, 0.0]
+        if not self._cycles:
+            return ("warming", "no beat has been judged yet"), only_mean
         beats = [cycle for cycle in self._cycles if not cycle.fault]
         share = len(beats) / len(self._cycles)
         if share >= _FEWEST_BEATS_SHARE:
@@ -156,7 +159,7 @@ class _Live(Estimator):
             return ("degraded", fault), [*_numbers(beats), share]
         # A line with no pulse, as on bypass, still has a mean.
         standing: Standing = "degraded" if math.isfinite(self._latest_mean) else "invalid", fault
-        return standing, [math.nan, math.nan, self._latest_mean, math.nan, share]
+        return standing, only_mean
 
     def _share(self, around: Surroundings) -> None:
         """Pass on the mean of each second that has been judged, and whether it held anything but beats."""

@@ -41,7 +41,8 @@ def test_pressure_numbers_follow_the_peaks_and_troughs_of_a_real_waveform(data):
     x, rate = abp.values, abp.rate
     peaks = signal.find_peaks(x, distance=0.4 * rate, prominence=20)[0]
     readings = run([abp], "pressure")
-    assert readings[0].t < abp.t + 12
+    assert next(one.t for one in readings if one.indices["mean_pressure"]) < abp.t + 5
+    assert next(one.t for one in readings if one.indices["systolic"]) < abp.t + 12
     errors = []
     for reading in (one for one in readings if one.state == "ok" and one.t > abp.t + 15):
         end = (reading.t - abp.t - 5) * rate  # the detector judges a beat about 5 s after it
