@@ -89,7 +89,7 @@ def compare(folder: Path) -> None:
         for condition, start, end in (("rest", "0", "10 min"), ("stress", "10 min", "20 min")):
             design.append({"file": file, "subject": n, "condition": condition, "from": start, "to": end})
     result = fracmon.compare(design, series=["ibi"], indices=["hurst", "width", "alpha_q2"], species="rat")
-    result.plot("Indices by subject").savefig(PICTURES / "compare.png", dpi=110)
+    result.plot("Indices by subject").savefig(PICTURES / "compare.png", dpi=150, bbox_inches="tight")
 
 
 if __name__ == "__main__":
