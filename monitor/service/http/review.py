@@ -5,11 +5,10 @@ import tempfile
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated, Literal, TypeVar
+from typing import TypeVar
 
 import msgspec
 from aiohttp import web
-from msgspec import Meta, field
 
 from monitor.review.browsing.exporting import write_indices
 from monitor.review.browsing.reviewed import Purpose, Reviewed
@@ -18,14 +17,22 @@ from monitor.service.baseline import take_baseline
 from monitor.service.bed import Bed
 from monitor.service.http.documents import DOCUMENTS, send_file, send_made
 from monitor.service.http.queries import Range
+from monitor.service.http.review_queries import (
+    CurvesQuery,
+    MomentQuery,
+    One,
+    PeriodExport,
+    PeriodReport,
+    StatisticsQuery,
+    TrendsQuery,
+)
 from monitor.service.http.reviewing import REVIEWING
-from monitor.service.http.routing import Call, Query, Routes
+from monitor.service.http.routing import Call, Routes
 from streams.api.alerts import BaselineRequest
-from streams.api.common import Done, Name, Time
+from streams.api.common import Done
 from streams.api.recordings import (
     BASELINE_MARK,
     Curves,
-    Id,
     MarkEdit,
     Missing,
     Moment,
@@ -45,44 +52,6 @@ from streams.messages import Mark
 T = TypeVar("T")
 
 routes = Routes()
-
-
-class One(Query, kw_only=True):
-    id: Id
-
-
-class Period(Range, kw_only=True):
-    id: Id
-
-
-class StatisticsQuery(Period, kw_only=True):
-    series: list[Name] = field(default_factory=list)
-
-
-class TrendsQuery(StatisticsQuery, kw_only=True):
-    index: list[Name] = field(default_factory=list)
-    columns: Annotated[int, Meta(ge=2, le=8000)] = 1000
-
-
-class MomentQuery(One, kw_only=True):
-    t: Time
-    seconds: Annotated[float, Meta(gt=0, le=1e7)] = 10.0
-    channel: list[Name] = field(default_factory=list)
-
-
-class CurvesQuery(One, kw_only=True):
-    t: Time
-    series: Name
-    method: Name = "mfdfa"
-
-
-class PeriodExport(Period, kw_only=True):
-    what: Literal["signals", "beats", "indices"] = "signals"
-    format: Literal["csv", "edf"] = "csv"
-
-
-class PeriodReport(Period, kw_only=True):
-    versus: list[Time] = field(default_factory=list)
 
 
 @routes.add("GET", "recordings")
@@ -111,7 +80,15 @@ async def open_for_review(call: Call, body: OpenRequest) -> Opened:
 @routes.add("GET", "review")
 async def outline(call: Call, query: One) -> Outline:
     """What a recording holds: its channels, series, marks, alerts, baselines and limits."""
-    return await asyncio.to_thread(lambda: _find(call, query.id).outline(query.id))
+
+    def work() -> Outline:
+        reviewed = _find(call, query.id)
+        if reviewed.watched:  # so that the moment just seen at the bedside is in it
+            call.monitor.flush()
+            reviewed.changed()
+        return reviewed.outline(query.id)
+
+    return await asyncio.to_thread(work)
 
 
 @routes.add("GET", "review/trends")

@@ -9,7 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from fracmon.cli import app
 from monitor.pipeline.pipeline import Pipeline
 from monitor.review.browsing import analysing, cache
 from streams.files import ReadOptions, open_file
@@ -181,3 +183,12 @@ def test_a_monitor_opens_no_file_beyond_its_data_folder(tmp_path):
         assert status == 403 and "fracmon review" in json.loads(answer)["error"]
         for id in (f"stay:../{outside.name}", f"stay:{outside}", "file:0", "bed:none"):
             assert monitor.request("review", id=id)[0] == 404
+
+
+def test_the_command_prints_a_recording_and_a_folder_without_a_window(tmp_path):
+    path = shutil.copy(FORMAT_1, tmp_path)
+    runner = CliRunner()
+    printed = runner.invoke(app, ["review", "--headless", str(path)]).stdout
+    assert "as seen live" in printed and "Δα, noted" in printed
+    assert str(path) in runner.invoke(app, ["review", "--headless", "--data", str(tmp_path)]).stdout
+    assert "no such file" in str(runner.invoke(app, ["review", str(tmp_path / "absent.edf")]).exception)
