@@ -9,6 +9,7 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
+from monitor.fractal.resolution import HELD
 from monitor.stages.quality import activity, excursions, held
 from monitor.stages.quality.reasons import BURST, HUM, LEFT_OUT, LONG_FLAT, REASONS, Codes
 from monitor.stages.settings import Length, Section, Signal, setting
@@ -20,6 +21,7 @@ EEG_FLAT = "0.1 s"
 _MARGIN_SECONDS = 0.1  # left out before clipping; twice that after it, while the amplifier recovers
 _LIMIT_MEMORY_SECONDS = 5
 _TOLERATED_FLAT = 0.01  # of a window, since filters blur a flat stretch into a very quiet one
+_TOLERATED_BRIDGED = 0.1  # of a window, as for outliers
 _FEWEST_FLAT = 12  # samples
 _USUAL_SECONDS, _USUAL_VALUES = 120, 2000  # about how long a usual level takes to forget
 _MICROVOLTS = {"v": 1e6, "mv": 1e3, "uv": 1.0, "µv": 1.0, "μv": 1.0, "microvolt": 1.0, "nv": 1e-3}
@@ -148,7 +150,7 @@ class Bursts(Stage):
 
     class Settings(Section):
         longest: Length = 30
-        threshold: Annotated[float, Meta(ge=1, le=1e9)] = 3.5
+        threshold: Annotated[float, Meta(ge=1, le=1e9)] = 2.5
 
     def __init__(self, settings: Settings, signal: Signal) -> None:
         with setting("longest"):
@@ -158,13 +160,13 @@ class Bursts(Stage):
         self.threshold = float(settings.threshold)
         self.delay = self.longest + excursions.settled_samples.py_func(self.longest) - 1
         self.memory = _USUAL_VALUES
-        self.description = f"bursts of up to {self.longest} points left out"
+        self.description = f"bursts of up to {self.longest} points bridged"
 
-    def start(self, channels: int) -> "_LeavingOutBursts":
-        return _LeavingOutBursts(self, channels)
+    def start(self, channels: int) -> "_BridgingBursts":
+        return _BridgingBursts(self, channels)
 
 
-class _LeavingOutBursts:
+class _BridgingBursts:
     per_channel = ("_state",)
 
     def __init__(self, stage: Bursts, channels: int) -> None:
@@ -179,5 +181,5 @@ class _LeavingOutBursts:
             lines, codes, steps, self._state, self._stage.longest, self._stage.threshold
         )
         in_burst = (codes[:, :count] == BURST) & ~np.isnan(lines[:, :count])
-        notes.flag(in_burst, [REASONS[BURST]])
-        return np.where(in_burst, np.nan, lines[:, :count]), steps
+        notes.flag(in_burst, ["burst, bridged"], _TOLERATED_BRIDGED)
+        return lines[:, :count].copy(), np.where(in_burst, HELD, steps)

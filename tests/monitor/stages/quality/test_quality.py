@@ -131,19 +131,20 @@ def heart_rate(seed=0):
     return np.round(80 + 3 * np.sin(np.arange(900) / 40) + white(900, seed))
 
 
-def left_out(x, points=(), step=1.0):
-    return np.isnan(through(planned(Bursts, 1), x, points, step)[0])
+def bridged(x, points=(), step=1.0):
+    return through(planned(Bursts, 1), x, points, step)[1] == "burst, bridged"
 
 
 @pytest.mark.parametrize("spike", [np.full(15, 45), np.full(28, -30), 45 * np.hanning(17), 30 * white(20)])
-def test_a_burst_in_a_monitors_value_is_left_out(spike):
+def test_a_burst_in_a_monitors_value_is_bridged(spike):
     x = heart_rate()
     x[400 : 400 + len(spike)] += np.round(spike)
-    gone = left_out(x)
+    gone = bridged(x)
     assert gone[400 : 400 + len(spike)][np.abs(spike) > 12].all()
+    assert np.abs(through(planned(Bursts, 1), x, step=1.0)[0] - heart_rate()).max() < 12
     assert not gone[:398].any()
     assert not gone[405 + len(spike) :].any()
-    assert_array_equal(left_out(x * 1e-5, step=1e-5), gone)
+    assert_array_equal(bridged(x * 1e-5, step=1e-5), gone)
 
 
 @pytest.mark.parametrize(
@@ -152,18 +153,31 @@ def test_a_burst_in_a_monitors_value_is_left_out(spike):
         pytest.param(np.full(500, 45), id="a lasting step"),
         pytest.param(np.full(90, -40), id="a minute and a half"),
         pytest.param(40 * np.hanning(300), id="a plateau wave"),
+        pytest.param(-25 * np.hanning(32), id="a fall over half a minute"),
+        pytest.param(-30 * np.exp(-np.arange(80) / 15), id="a sudden fall that recovers slowly"),
+        pytest.param(np.full(15, 10), id="a small change"),
+        pytest.param(40 * np.hanning(120) * np.sin(np.arange(120) / 4) ** 2, id="crests among others"),
         pytest.param(np.full(2, 45), id="a spike for Hampel"),
     ],
 )
 def test_what_is_no_burst_is_kept(change):
     x = heart_rate()
     x[400 : 400 + len(change)] += np.round(change)
-    assert not left_out(x).any()
+    assert not bridged(x).any()
+
+
+def test_a_fall_that_passes_the_valid_range_is_bridged_and_its_gap_stays():
+    x = heart_rate()
+    x[400:415] -= np.round(90 * np.hanning(17)[1:-1])
+    x[x <= 0] = np.nan
+    y = through(planned(Bursts, 1), x, step=1.0)[0]
+    assert_array_equal(np.isnan(y), np.isnan(x))
+    assert np.nanmin(y) > 65
 
 
 def test_an_irregular_rhythm_and_a_steady_one_are_kept():
-    assert not left_out(np.round(110 + 15 * white(3000))).any()
-    assert not left_out(86.0 + (np.arange(3000) % 200 > 190)).any()
+    assert not bridged(np.round(110 + 15 * white(3000))).any()
+    assert not bridged(86.0 + (np.arange(3000) % 200 > 190)).any()
 
 
 @given(seeds, cuts(900))
@@ -173,4 +187,6 @@ def test_blocks_change_no_burst(seed, points):
         np.random.default_rng(seed).integers(100, 850, 4), (45, -20, 9, np.nan), strict=True
     ):
         x[start : start + 12] += change
-    assert_array_equal(left_out(x, points), left_out(x))
+    stage = planned(Bursts, 1)
+    for cut, whole in zip(through(stage, x, points, 1.0), through(stage, x, step=1.0), strict=True):
+        assert_array_equal(cut, whole)
