@@ -192,7 +192,7 @@ class Chart(Strip):
 
 def _weight(lane: Lane) -> float:
     if lane.rows:
-        return min(max(len(lane.rows) * 0.34, 1.5), 3.5)
+        return min(max(len(lane.rows) * 0.34, 1.5), 2.8)
     return 1.4 if lane.index == SAMPLES else 1.0
 
 

@@ -157,7 +157,9 @@ class ReviewPage(Page):
             for k, (a, b) in enumerate(review.periods)
         ]
         self.tabs["moment"].setText(
-            "Moment" if review.moment is None else f"Moment {format_clock(review.moment)}"
+            "Moment"
+            if review.moment is None
+            else f"Moment {format_clock(review.moment, date=review.whole[1] - review.whole[0] > 86400)}"
         )
         self.tabs["period"].setText(", ".join(spans) or "Period")
         for name, tab in self.tabs.items():
@@ -170,11 +172,11 @@ class ReviewPage(Page):
         self.period_buttons["beats"].setVisible(self._has_beats())
         self.hint.say("Drag out a second period to compare" if len(review.periods) == 1 else "")
         self._export.say("  Export B:" if len(review.periods) == 2 else "  Export:")
-        series = review.spectral_series()
-        notes = (
-            words.state_note(each) for each in (moment.readings if moment else ()) if each.series == series
-        )
-        self.standing.say(". ".join(dict.fromkeys(filter(None, notes))))
+        own = [
+            each for each in (moment.readings if moment else ()) if each.series == review.spectral_series()
+        ]
+        reading = next((each for each in own if review.focus[1] in each.indices), next(iter(own), None))
+        self.standing.say(words.state_note(reading) if reading else "")
 
     def _has_beats(self) -> bool:
         return any(

@@ -131,7 +131,7 @@ class Moment(Struct, kw_only=True):
     start: float
     end: float
     traces: list[Trace]  # from `start` to `end`, which lie around `t`
-    amplitudes: dict[str, float]  # by channel: the standard deviation of its trace
+    amplitudes: dict[str, float]  # by channel: the standard deviation there; with EEG, of all of it
     artefacts: list[Stretch]
 
 

@@ -1,7 +1,7 @@
 """A recording's samples and readings as they stood at one time, and what review asks of them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 
@@ -19,6 +19,8 @@ from streams.times import parse_duration
 Span = tuple[float, float]
 
 MAX_MOMENT_SAMPLES = 2_000_000
+_MOST_ELECTRODES = 128
+_MOST_FOR_AMPLITUDE = 65_536  # samples
 _MOST_ARTEFACTS = 2000
 
 
@@ -72,11 +74,9 @@ class Snapshot:
         return found
 
     def moment(self, t: float, span: Span, channels: Sequence[str]) -> Moment:
-        known = [self.channels[name] for name in dict.fromkeys(channels) if name in self.channels]
-        if sum(each.rate or 10 for each in known) * (span[1] - span[0]) > MAX_MOMENT_SAMPLES:
-            raise InputError(
-                f"that is over {MAX_MOMENT_SAMPLES:,} samples; ask for fewer seconds or channels"
-            )
+        known = [name for name in dict.fromkeys(channels) if name in self.channels]
+        eeg = [name for name, each in self.channels.items() if each.kind == "eeg"]
+        room = MAX_MOMENT_SAMPLES
         readings = (self.reading_at(name, each, t) for name in self.series for each in self._methods(name))
         found = Moment(
             t=t,
@@ -87,15 +87,20 @@ class Snapshot:
             amplitudes={},
             artefacts=[],
         )
-        for each in known:
-            blocks = _unbroken(self.samples.blocks(each.channel, *span)) if self.samples else []
+        for name in known:
+            blocks = self._unbroken(name, span, room)
+            if (room := room - sum(len(block.values) for block in blocks)) < 0:
+                raise InputError(
+                    f"that is over {MAX_MOMENT_SAMPLES:,} samples; ask for fewer seconds or channels"
+                )
             found.traces += map(_trace, blocks)
-            values = np.concatenate([np.empty(0), *(block.values for block in blocks)])
-            if len(values := values[np.abs(values) < 1e150]):
-                found.amplitudes[each.channel] = float(values.std())
-            found.artefacts += columns.joined_stretches(self._artefacts[each.channel], span, 0)[
-                :_MOST_ARTEFACTS
-            ]
+            found.amplitudes |= _amplitude(name, blocks)
+            found.artefacts += columns.joined_stretches(self._artefacts[name], span, 0)[:_MOST_ARTEFACTS]
+        # A scalp map needs them of every electrode, though only some are traced.
+        for name in (
+            [name for name in eeg if name not in known][:_MOST_ELECTRODES] if {*eeg} & {*known} else ()
+        ):
+            found.amplitudes |= _amplitude(name, self._unbroken(name, span, _MOST_FOR_AMPLITUDE))
         return found
 
     def reading_at(self, series: str, method: MethodInfo, t: float) -> Reading | None:
@@ -129,6 +134,17 @@ class Snapshot:
         for recording in filter(None, (self.samples, self.results)):
             recording.close()
 
+    def _unbroken(self, channel: str, span: Span, most: int) -> list[Block]:
+        """The samples in as few blocks as their gaps allow. It stops once there are more than `most`."""
+        stretches: list[list[Block]] = []
+        for block in self.samples.blocks(channel, *span) if self.samples else ():
+            if not stretches or not continues(stretches[-1], block):
+                stretches.append([])
+            stretches[-1].append(block)
+            if (most := most - len(block.values)) < 0:
+                break
+        return [join(parts) for parts in stretches]
+
     def _methods(self, series: str) -> list[MethodInfo]:
         return self.series[series].methods if series in self.series else []
 
@@ -153,13 +169,9 @@ class Snapshot:
         return found
 
 
-def _unbroken(blocks: Iterable[Block]) -> list[Block]:
-    stretches: list[list[Block]] = []
-    for block in blocks:
-        if not stretches or not continues(stretches[-1], block):
-            stretches.append([])
-        stretches[-1].append(block)
-    return [join(parts) for parts in stretches]
+def _amplitude(channel: str, blocks: list[Block]) -> dict[str, float]:
+    values = np.concatenate([np.empty(0), *(block.values for block in blocks)])
+    return {channel: float(known.std())} if len(known := values[np.abs(values) < 1e150]) else {}
 
 
 def _trace(block: Block) -> Trace:

@@ -168,6 +168,8 @@ def test_a_recording_of_format_1_shows_what_was_seen_live_and_stays_as_it_is(lib
     assert found["trends"][0]["mean"].count(None) == 1
     curves = library.get("review/curves", id=outline["id"], t=outline["end"], series="ICP")
     assert curves["detail"]["mfdfa"]
+    week = library.get("review/moment", id=outline["id"], t=outline["start"], seconds=604_800, channel="NBP")
+    assert sum(len(trace["times"]) for trace in week["traces"]) == 40
     library.post("review/marks", id=outline["id"], new={"t": outline["start"], "text": "Later note"})
     again = library.open(path, again=True)
     assert (again["origin"], len(again["marks"])) == ("reanalysed", 2)
