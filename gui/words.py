@@ -146,7 +146,7 @@ def whose(patient: str | None) -> str:
 def same_patient_question(bed: BedStatus) -> str:
     if bed.question is None:
         return ""
-    silence = format_duration(60 * round(bed.question / 60) or round(bed.question))
+    silence = format_duration(round(bed.question))
     who = f"still patient {bed.patient}" if bed.patient else "the same patient"
     return f"No data for {silence}. Is this {who}?"
 

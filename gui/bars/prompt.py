@@ -30,7 +30,7 @@ class Prompt(Card):
         offers: list[QWidget] = []
         if parent and parent.gone:
             failed = f"Starting it again failed: {parent.failure}." if parent.failure else ""
-            text = failed or "Started again, the monitor goes on with the same patients and recordings."
+            text = failed or "The monitor is not running. Start it again to go on with the same patients."
             offers = [self.restart]
         elif parent and parent.pid and scene.monitors[0].problem:
             text = (
