@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from streams.api.series import MethodInfo, SeriesInfo
 from streams.api.status import BedStatus, Status
 from streams.messages import Alert, Mark, Reading
-from streams.times import format_clock, format_duration, format_elapsed, is_dated, local_datetime
+from streams.times import format_clock, format_duration, is_dated, local_datetime
 from streams.vocabulary import PRIORITIES, Kind
 
 DASHES = "– –"
@@ -102,10 +102,6 @@ def day_or_elapsed(t: float) -> str:
     return f"{local_datetime(t):%Y-%m-%d}" if is_dated(t) else "elapsed"
 
 
-def length(start: float, end: float) -> str:
-    return format_elapsed(round(end - start), hours_always=True)
-
-
 def event_line(event: Mark | Alert) -> str:
     if isinstance(event, Mark):
         return f"{format_clock(event.t)}  {event.text}"
@@ -146,7 +142,9 @@ def whose(patient: str | None) -> str:
 def same_patient_question(bed: BedStatus) -> str:
     if bed.question is None:
         return ""
-    silence = format_duration(round(bed.question))
+    silence = format_duration(
+        round(bed.question) if bed.question < 7200 else 3600 * round(bed.question / 3600, 1)
+    )
     who = f"still patient {bed.patient}" if bed.patient else "the same patient"
     return f"No data for {silence}. Is this {who}?"
 

@@ -63,13 +63,15 @@ class TimeStrip(QWidget):
             write(painter, box, self.note, theme.font(0.92), theme.warning, RIGHT)
 
     def _draw_key(self, painter: QPainter, line: float, room: float, beyond: float) -> None:
-        """On two lines left of the axis, and what remains `beyond` it."""
+        """On two lines left of the axis, and what remains `beyond` it, unless a note is there."""
         theme, font, dash = self._theme, self._theme.font(0.82), self._theme.px(1.3)
         x, y = theme.em * 0.6, line / 2
         for text, stroke in self.key:
             width = text_width(text, font) + (dash + 5 if stroke else 0)
             if x + width > room:
-                x, y, room = (theme.em * 0.6, y + line, room) if y < line else (beyond, y, math.inf)
+                if y > line and self.note:
+                    return
+                x, y, room = (theme.em * 0.6, y + line, room) if y < line else (beyond, line / 2, math.inf)
             if stroke:
                 flat = QPen(stroke)
                 flat.setCapStyle(Qt.PenCapStyle.FlatCap)
