@@ -13,6 +13,7 @@ from PyQt6.QtWidgets import QWidget
 
 from gui import words
 from gui.client.monitor import Monitor
+from gui.connecting import Connecting
 from gui.dialogs.channels import ChannelList
 from gui.dialogs.files import ask_path
 from gui.dialogs.limits import LimitsDialog
@@ -24,7 +25,6 @@ from gui.reviewing import ReviewOperations
 from gui.scene import LOST_RULE, SPANS, Page, Raised, Scene
 from gui.speaker import Speaker
 from gui.tones import Tones
-from gui.views.connecting import Connecting
 from gui.widgets import Signal
 from streams.api.alerts import BaselineRequest, BaselineSet, ResendRequest, SinkRequest, SinkTest
 from streams.api.common import Done, Request

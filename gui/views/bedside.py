@@ -9,11 +9,11 @@ from PyQt6.QtWidgets import QMenu, QScrollArea, QWidget
 from gui.client.bed import Bed
 from gui.client.polled import Polled
 from gui.client.trends import TrendFeed
+from gui.connecting import Connecting
 from gui.operations import Operations
 from gui.plots.time_axis import Interval, TimeCanvas
 from gui.theme import Theme
 from gui.views.channel_map import ChannelMap
-from gui.views.connecting import Connecting
 from gui.views.page import Page
 from gui.views.signal_row import Contents, SignalRow
 from gui.views.time_strip import TimeStrip, key_to

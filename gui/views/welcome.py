@@ -4,9 +4,9 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QWidget
 
 from gui import words
+from gui.connecting import Connecting
 from gui.operations import Operations
 from gui.theme import Theme
-from gui.views.connecting import Connecting
 from gui.views.page import Page
 from gui.widgets import CENTRE, across, button, down, label
 

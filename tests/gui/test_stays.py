@@ -8,9 +8,9 @@ import pytest
 from PyQt6.QtWidgets import QApplication, QLabel, QLineEdit
 
 from gui.client.parent_monitor import ParentMonitor, Restart
+from gui.connecting import sending_address
 from gui.views.alerts import AlertsPage
 from gui.views.bedside import Bedside
-from gui.views.connecting import sending_address
 from gui.views.welcome import Welcome
 from monitor.service import feed
 from streams.times import format_clock
