@@ -10,6 +10,7 @@ from monitor.alerts.centre import AlertCentre
 from monitor.methods.method import METHODS, find_index
 from monitor.service.bed import Bed
 from streams.api.alerts import BaselineRequest, BaselineSet
+from streams.api.series import Detail
 from streams.errors import InputError
 from streams.messages import Reading
 from streams.vocabulary import STATES
@@ -30,21 +31,36 @@ def take_baseline(
             if bed.retired:
                 raise InputError(f"bed {bed.name!r} has a new patient, so the baseline was not set")
             alerts.set_baseline(bed.name, name, values, by)
-        if present:
-            bed.baseline_details[name] = bed.pipeline.detail(bed.name, name)
+        for method, width in _widths().items():
+            if present and width in values:
+                _keep_curve(bed, name, method)
     bed.add_event("baseline", msgspec.json.encode(chosen).decode(), by=by)
     return BaselineSet(count=len(chosen), values=count, skipped=skipped)
 
 
 def keep_baseline_curves(bed: Bed, alerts: AlertCentre) -> None:
-    """An automatic baseline is only numbers, so keep the curves of the moment when it was completed."""
-    curved = {method.width_index for method in METHODS}
-    for channel in bed.pipeline.channels.values():
-        for name in channel.series:
-            if name not in bed.baseline_details and alerts.baselines(bed.name, name).keys() & curved:
-                detail = channel.detail(name)
-                if detail.mfdfa or detail.wtmm:
-                    bed.baseline_details[name] = detail
+    """An automatic baseline is only numbers: keep the curves of the first trustworthy reading after it."""
+    widths = _widths()
+    for (name, method), history in list(bed.histories.items()):
+        wanted = method in widths and history.latest.state == "ok" and not _has_curve(bed, name, method)
+        if wanted and widths[method] in alerts.baselines(bed.name, name):
+            _keep_curve(bed, name, method)
+
+
+def _widths() -> dict[str, str]:
+    """The methods that have a spectrum to show, each with the index that stands for it."""
+    curved = (method for method in METHODS if method.name in Detail.__struct_fields__)
+    return {method.name: method.width_index for method in curved if method.width_index}
+
+
+def _has_curve(bed: Bed, series: str, method: str) -> bool:
+    return getattr(bed.baseline_details.get(series), method, None) is not None
+
+
+def _keep_curve(bed: Bed, series: str, method: str) -> None:
+    """Only this method's: another's reading of the same series may not be trustworthy."""
+    kept = bed.baseline_details.setdefault(series, Detail(bed=bed.name, series=series))
+    setattr(kept, method, getattr(bed.pipeline.detail(bed.name, series), method))
 
 
 def _given(bed: Bed, request: BaselineRequest) -> Baselines:

@@ -25,10 +25,10 @@ DEFAULT_RULES = (
     # After a change of state, such as an induction, h(2) goes on moving for minutes. That is one change.
     _own_shift("eeg", "eeg", 0.35, hold="32 s", yields_to="default-eeg-dimension"),
     _own_shift("eeg-dimension", "eeg", 0.12, "katz_corrected", hold="75 s"),
-    _own_shift("abp", "abp", 0.25, series="*.dbp"),
-    _own_shift("icp", "icp", 0.25, series="*.mean"),
-    _own_shift("beats", "beats", 0.25),
-    _own_shift("numeric", "numeric", 0.25),
+    _own_shift("abp", "abp", 0.27, series="*.dbp"),
+    _own_shift("icp", "icp", 0.27, series="*.mean"),
+    _own_shift("beats", "beats", 0.27),
+    _own_shift("numeric", "numeric", 0.27),
 )
 
 

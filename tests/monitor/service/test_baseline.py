@@ -1,5 +1,6 @@
 import pytest
 
+from monitor.service.baseline import keep_baseline_curves
 from streams.noise import fgn
 from streams.wire.publisher import Publisher
 from tests.running import running_monitor
@@ -35,3 +36,10 @@ def test_the_answer_counts_the_values_set_and_those_not_ready(monitor):
 def test_given_values_are_set_all_or_none(monitor, values):
     assert monitor.request("baseline", {"bed": "b", "values": values})[0] == 400
     assert not baseline(monitor)
+
+
+def test_the_baselines_curve_is_that_of_a_trustworthy_reading(monitor):
+    monitor.post("baseline", bed="b", values={"X": {"width": 0.3}})
+    keep_baseline_curves(monitor.monitor.ward.beds["b"], monitor.monitor.alerts)
+    detail = monitor.get("detail", bed="b", series="X")
+    assert detail["mfdfa"] and not detail["baseline_mfdfa"]  # it is still warming

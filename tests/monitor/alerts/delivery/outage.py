@@ -90,7 +90,7 @@ def outage(folder, counts, failures, kill_while_delivering=False):
             monitor.process.kill()
 
     # Each end must belong to the start before it, across the restarts too.
-    assert [alert["id"] for alert in announced[::2]] == [alert["id"] for alert in announced[1::2]]
+    assert [alert["id"] for alert in announced[::2]] == [alert["id"] for alert in announced[1::2]], announced[-2:]
     ids = [alert["event_id"] for alert in announced]
     return {
         "webhook": _compare([one.headers["webhook-id"] for one in accepted(webhook)], ids),
