@@ -39,9 +39,20 @@ def measure(channels, config, beds=1):
     return share, latencies(heard, amplifier, first), lost, status["behind"]
 
 
+def filter_delay(signal):
+    """The samples that must follow a window's last before its MFDFA reading can come."""
+    pipeline, whole = Pipeline(), block(signal, kind="eeg", rate=RATE, unit="uV", t=0.0)
+    pipeline.push(whole.cut(0, 20_000))
+    for index in range(20_000, len(signal)):
+        for reading in pipeline.push(whole.cut(index, index + 1)):
+            if reading.method == "mfdfa":
+                return index - round(reading.t * RATE)
+    raise AssertionError("no MFDFA reading came")
+
+
 def latencies(heard, amplifier, first):
     """From the start of the burst that lets a reading through the filters, to the reading's arrival."""
-    delay = Pipeline().plan(block([0], kind="eeg", rate=RATE)).delay
+    delay = filter_delay(amplifier.signals[0])
     found = []
     for body, arrived in heard:
         reading = json.loads(body)
