@@ -210,6 +210,8 @@ class AlertCentre:
                     self._file.report_missing()
             elif known.stay is None:
                 self._stays.take_up_format_1(bed, recording)
+            else:
+                self._stays.expect_repeats(bed, recording)
             self._settle(self._stays.name(bed, Occupant(stay, patient)))
 
     def adopt(self, bed: str, preview: AlertPreview, history: list[Alert]) -> None:

@@ -1,6 +1,8 @@
 """Keeping one patient's alerts, baselines and limits from the next. Callers hold the centre's lock."""
 
+import math
 from collections.abc import Iterable
+from contextlib import suppress
 
 from msgspec import structs
 
@@ -10,9 +12,11 @@ from monitor.alerts.ledger import Cause, Ledger, Occupant
 from monitor.alerts.restoring import has_other_settings, recorded_alerts, recorded_states
 from monitor.alerts.rules.series_state import SeriesState
 from monitor.alerts.rules.signals import SETTINGS_CHANGED, SignalRules
+from streams.errors import InputError
 from streams.messages import Alert
 from streams.store import Recording
 
+_SAME_MOMENT = 1e-4  # seconds
 # Format 1 stored no settings, and these kinds' presets have changed since.
 _CHANGED_SINCE_FORMAT_1 = ("eeg", "abp", "icp", "flow")
 
@@ -53,6 +57,16 @@ class Stays:
             state.stay = occupant.stay
             self._signals.unsaved[bed, state.series] = state
         return changes
+
+    def expect_repeats(self, bed: str, recording: Recording) -> None:
+        """Readings that a crash kept from the recording are made again, and must not alert twice."""
+        for state in self._signals.states(bed):
+            for method, judged in state.judged.items():
+                with suppress(InputError):
+                    stored = recording.last_reading(state.series, method)
+                    after, until = stored.t if stored else -math.inf, min(judged, recording.end)
+                    if after < until:
+                        self._signals.repeats[bed, state.series, method] = after, until + _SAME_MOMENT
 
     def take_up_format_1(self, bed: str, recording: Recording) -> None:
         self._start_from(bed, self._signals.states(bed), recording, SETTINGS_CHANGED)

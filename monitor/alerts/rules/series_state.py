@@ -69,6 +69,7 @@ class SeriesState(Struct, kw_only=True):
     variations: dict[str, Variation] = {}  # by index
     limits: dict[str, ChangedLimit] = {}  # by rule
     raised: dict[str, Side] = {}  # by rule
+    judged: dict[str, float] = {}  # by method: the time of the last reading that started or ended anything
     crossed: dict[str, float] = {}  # when each rule on the own variation was last raised
 
     def has_reference(self, index: str) -> bool:

@@ -36,6 +36,8 @@ class SignalRules:
         self._streams: dict[tuple[str, str, str], Stream] = {}
         self._methods: dict[str, None] = {}  # all that have been seen
         self._groups: dict[Cause, Group] = {}
+        # By bed, series and method: the times after which and up to which readings will come a second time.
+        self.repeats: dict[tuple[str, str, str], tuple[float, float]] = {}
         self._waiting: dict[str, list[Group]] = {}  # by bed
         self.unmatched = dict.fromkeys(rule.name for rule in rules)
         self.revisions: Counter[str] = Counter()
@@ -43,6 +45,8 @@ class SignalRules:
         self._resume(None, SETTINGS_CHANGED)
 
     def observe(self, reading: Reading, kind: Kind) -> None:
+        if self.repeats and self._is_repeat(reading):
+            return
         stream = self._streams.get((reading.bed, reading.series, reading.method))
         if (
             stream is None
@@ -115,6 +119,7 @@ class SignalRules:
         self._streams = {key: stream for key, stream in self._streams.items() if key[0] != bed}
         self._groups = {cause: group for cause, group in self._groups.items() if cause.bed != bed}
         self._waiting.pop(bed, None)
+        self.repeats = {key: span for key, span in self.repeats.items() if key[0] != bed}
         for old in self.states(bed):
             del self._states[bed, old.series]
             self.unsaved[bed, old.series] = None
@@ -145,6 +150,13 @@ class SignalRules:
             self._waiting[bed] = other._waiting[bed]
         self.unmatched = {name: None for name in self.unmatched if name in other.unmatched}
 
+    def _is_repeat(self, reading: Reading) -> bool:
+        key = (reading.bed, reading.series, reading.method)
+        after, until = self.repeats.pop(key, (0.0, 0.0))
+        if repeated := after < reading.t <= until:
+            self.repeats[key] = reading.t, until
+        return repeated
+
     def _judge(self, stream: Stream, reading: Reading, elapsed: float) -> None:
         """Nearly every reading changes nothing, and is kept from the calls that would find that out."""
         if (reading.points, reading.scales) != stream.shape and stream.reshape(reading):
@@ -169,6 +181,7 @@ class SignalRules:
             if value is None or not math.isfinite(value):
                 watch.interrupt()
             elif watch.step(value, elapsed, reading) and (side := watch.side or before):
+                stream.state.judged[reading.method] = reading.t
                 evidence = watch.evidence(reading, side)
                 text = watch.describe(evidence) if watch.side else watch.end_reason
                 group = self._group(watch.rule, stream.state)

@@ -6,6 +6,7 @@ import sqlite3
 from contextlib import closing, contextmanager
 
 import msgspec
+import numpy as np
 import pytest
 
 from monitor.alerts.config import Rule, WebhookSink
@@ -14,9 +15,10 @@ from monitor.alerts.delivery.outbox_file import FILE_NAME
 from monitor.alerts.offline import AlertPreview
 from streams.api.alerts import LimitRequest
 from streams.api.status import BedStatus
+from streams.messages import Block
 from streams.store import Recording, RecordingWriter
 from tests.monitor.alerts.delivery.test_outbox import SAMPLE, stored
-from tests.monitor.alerts.making import HIGH, channel, reading, status, toggle
+from tests.monitor.alerts.making import HIGH, T0, channel, reading, status, toggle
 from tests.running import until
 
 SHIFT = Rule(name="shift", index="hurst", shift=0.2, hold=0.0)
@@ -69,6 +71,23 @@ def test_the_outbox_is_used_only_for_the_stay_of_the_recording(open_centre, tmp_
     expected = ("named later", "recovered", 2) if stay == "one" else ("P1", "new patient", 1)
     assert (ended.stay, ended.patient, ended.end_reason, len(centre.limits("b", "X"))) == ("one", *expected)
     assert bool(centre.baselines("b", "X")) == (stay == "one")
+
+
+@pytest.mark.parametrize(("first", "phases"), [(2, ["ended"]), (0, ["ended", "started"] * 2 + ["ended"])])
+def test_readings_made_again_after_a_crash_raise_nothing_twice(open_centre, tmp_path, first, phases):
+    """Those up to 1 s are recorded. Readings from before that are a clock set back, and are judged."""
+    before = open_centre(folder=tmp_path)
+    before.enter_stay("b", "one", None)
+    toggle(before, 5)
+    before.close()
+    with RecordingWriter(tmp_path / "b.fracmon", "b") as out:
+        out.add_block(Block(bed="b", channel="X", kind="signal", index=0, t=T0, rate=1.0, values=np.ones(9)))
+        out.add_readings([reading(0, 1.5), reading(1, 0.5)])
+    centre = open_centre(folder=tmp_path)
+    with Recording(tmp_path / "b.fracmon") as recording:
+        centre.resume_stay("b", "one", None, recording)
+    toggle(centre, 6 - first, first)
+    assert [alert.phase for alert in centre.seen] == phases
 
 
 def test_a_status_taken_before_the_change_raises_nothing_for_the_next_patient(open_centre):

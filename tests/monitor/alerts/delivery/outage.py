@@ -6,6 +6,7 @@ import numpy as np
 
 from streams.wire.publisher import Publisher
 from tests.monitor.alerts.delivery.receivers import HANG, HttpReceiver, MllpReceiver
+from tests.monitor.alerts.delivery.test_outbox import stored
 from tests.running import FREE_PORTS, messages, monitor_process, subscribed, until
 
 CONFIG = """
@@ -41,7 +42,7 @@ def raise_transitions(monitor, done, count):
     values = np.repeat(levels, 10) + np.random.default_rng(done).normal(0, 1, 10 * len(levels))
     with subscribed(monitor.publish, "alerts/") as socket, Publisher(monitor.endpoint) as publisher:
         publisher.send(
-            "b", "X", values, kind="cuff", times=1.7e9 + 1e6 * done + 60.0 * np.arange(len(values))
+            "b", "X", values, kind="cuff", times=1.7e9 + 60.0 * (20 * done + np.arange(len(values)))
         )
         signal = (alert for alert in messages(socket) if alert["category"] == "signal")
         return [next(signal) for _ in range(count)]
@@ -75,6 +76,8 @@ def outage(folder, counts, failures, kill_while_delivering=False):
                             r.received and r.received[-1].answer == r.answer for r in receivers.values()
                         )
                     )
+                # A slow disk delays a transition's announcement for only 0.1 s.
+                until(lambda last=announced[-1]: last["event_id"] in stored(folder / "data", "events"))
                 monitor.process.kill()
             if failure is None:
                 for receiver in receivers.values():
@@ -90,7 +93,7 @@ def outage(folder, counts, failures, kill_while_delivering=False):
             monitor.process.kill()
 
     # Each end must belong to the start before it, across the restarts too.
-    assert [alert["id"] for alert in announced[::2]] == [alert["id"] for alert in announced[1::2]], announced[-2:]
+    assert [alert["id"] for alert in announced[::2]] == [alert["id"] for alert in announced[1::2]]
     ids = [alert["event_id"] for alert in announced]
     return {
         "webhook": _compare([one.headers["webhook-id"] for one in accepted(webhook)], ids),
