@@ -5,7 +5,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from monitor.stages.mains import hum_frequencies
 from monitor.stages.quality.reasons import (
@@ -53,6 +52,8 @@ _FILLED, _LEARNT, _USUAL, _DEAD, _FAULT, _BURST_FRAMES, _OPEN = range(7)
 _LAST_DIGIT, _SILENT, _RECOVERING = range(7, 10)  # counts of frames
 _AVERAGED, _HUM, _REST, _SCATTER, _SLOW, _FAST, _RECENT = range(10, 17)
 
+Basis = tuple[Floats, Floats, Floats, int]
+
 
 class Checks(NamedTuple):
     hum: float  # the least that is marked, as a power beside that of the rest
@@ -75,7 +76,7 @@ def activity_state(channels: int) -> Floats:
 
 
 @lru_cache(maxsize=64)
-def frame_basis(rate: float) -> tuple[Floats, Floats, Floats, int]:
+def frame_basis(rate: float) -> Basis:
     """Rows: the shapes of hum; what fits their weights in spite of the signal; slow, then fast cosines.
 
     Last, how many of the shapes are of the fundamentals, which come first.
@@ -108,50 +109,46 @@ def _tones(frequencies: list[float], rate: float) -> Floats:
     return np.vstack([np.cos(phase), np.sin(phase)])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def judge_frames(
-    lines: Floats,
-    codes: Codes,
-    first: int,
-    states: Floats,
-    hum: Floats,
-    fit: Floats,
-    waves: Floats,
-    fundamentals: int,
-    checks: Checks,
+@inner_kernel
+def first_frame(state: Floats, first: int, stop: int, length: int) -> int:
+    """Where the frame begins that holds `first`. Notes that the samples up to `stop` have come."""
+    filled = int(state[_FILLED])
+    state[_FILLED] = (filled + stop - first) % length
+    return first - filled
+
+
+@inner_kernel
+def judge_frame(
+    line: Floats, code: Codes, start: int, state: Floats, basis: Basis, checks: Checks, scratch: Floats
 ) -> None:
-    """Judges each frame as it is completed. It reaches back a frame and a half."""
+    """It reaches back half a frame before `start`. `scratch` has two rows as long as a frame."""
+    hum, fit, waves, fundamentals = basis
     length = waves.shape[1]
-    rest, weights = np.empty(length), np.empty(len(hum))
-    for channel in range(len(lines)):
-        line, code, state = lines[channel], codes[channel], states[channel]
-        filled = int(state[_FILLED])
-        state[_FILLED] = (filled + len(line) - first) % length
-        for start in range(first - filled, len(line) - length + 1, length):
-            stop = start + length
-            power, slow, fast, last_digit = _measure(line[start:stop], hum, fit, waves, rest, weights)
-            hum_power = dot(weights[:fundamentals], weights[:fundamentals]) / length
-            worst = flat = 0
-            for i in range(start, stop):
-                worst = max(worst, code[i])
-                flat += FLAT <= code[i] < CLIPPING
-            if checks.eeg:
-                state[_LAST_DIGIT] = state[_LAST_DIGIT] + 1 if last_digit else 0
-                state[_SILENT] = state[_SILENT] + 1 if flat == length else 0
-                fault = _electrode_fault(state, power, slow, fast, worst, checks.microvolts)
-                # What rings on, or stays blocked, beside clipping is part of it.
-                if fault and not flat and not state[_DEAD] and max(worst, code[start - 1]) == CLIPPING:
-                    fault = CLIPPING
-                elif fault == NO_SIGNAL and flat:
-                    fault = FLAT
-                if fault:
-                    mark(code, start - length // 2, stop, fault)
-                else:  # the fault may reach into this frame
-                    mark(code, start, start + 3 * length // 4, int(state[_FAULT]))
-                state[_FAULT], worst = fault, max(worst, fault)
-            if worst < BURST and power >= 0:
-                _average(state, hum_power, power, slow, fast)
-            mark(code, start, stop, _lasting_fault(state, fundamentals, length, checks))
+    rest, weights = scratch[0, :length], scratch[1]
+    stop = start + length
+    power, slow, fast, last_digit = _measure(line[start:stop], hum, fit, waves, rest, weights)
+    hum_power = dot(weights[:fundamentals], weights[:fundamentals]) / length
+    worst = flat = 0
+    for i in range(start, stop):
+        worst = max(worst, code[i])
+        flat += FLAT <= code[i] < CLIPPING
+    if checks.eeg:
+        state[_LAST_DIGIT] = state[_LAST_DIGIT] + 1 if last_digit else 0
+        state[_SILENT] = state[_SILENT] + 1 if flat == length else 0
+        fault = _electrode_fault(state, power, slow, fast, worst, checks.microvolts)
+        # What rings on, or stays blocked, beside clipping is part of it.
+        if fault and not flat and not state[_DEAD] and max(worst, code[start - 1]) == CLIPPING:
+            fault = CLIPPING
+        elif fault == NO_SIGNAL and flat:
+            fault = FLAT
+        if fault:
+            mark(code, start - length // 2, stop, fault)
+        else:  # the fault may reach into this frame
+            mark(code, start, start + 3 * length // 4, int(state[_FAULT]))
+        state[_FAULT], worst = fault, max(worst, fault)
+    if worst < BURST and power >= 0:
+        _average(state, hum_power, power, slow, fast)
+    mark(code, start, stop, _lasting_fault(state, fundamentals, length, checks))
 
 
 @inner_kernel

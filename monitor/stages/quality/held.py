@@ -1,5 +1,7 @@
 """Samples held at one value: at a limit of the amplifier (clipping), or anywhere else (a flat stretch)."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
@@ -26,17 +28,29 @@ def held_state(channels: int) -> Floats:
     return np.tile([0, 1, 1, 0, np.inf, np.inf, 0, *side, *side], (channels, 1))
 
 
+class Lengths(NamedTuple):
+    """In samples."""
+
+    reach: int  # how far back a mark may go
+    shortest: int
+    flat: int
+    margin: int
+    memory: int
+
+
 @njit(cache=True, nogil=True)
-def find_held(
-    lines: Floats,
-    codes: Codes,
-    first: int,
-    states: Floats,
-    shortest: int,
-    flat: int,
-    margin: int,
-    memory: int,
-) -> None:
+def find_held_rows(lines: Floats, codes: Codes, states: Floats, lengths: Lengths) -> None:
+    for channel in range(len(lines)):
+        find_held(lines[channel], codes[channel], lengths.reach, lines.shape[1], states[channel], lengths)
+
+
+@inner_kernel
+def has_limit(state: Floats) -> bool:
+    return not (np.isnan(state[_UPPER + _LIMIT]) and np.isnan(state[_UPPER + _SIDE + _LIMIT]))
+
+
+@inner_kernel
+def find_held(line: Floats, code: Codes, start: int, stop: int, state: Floats, lengths: Lengths) -> None:
     """Marks runs of `flat` equal samples with two `margin`s before, in which a filter settles; and samples
     at a limit with one before and two after.
 
@@ -44,52 +58,51 @@ def find_held(
     A limit is a value that nothing passed for `memory` samples or more, and that the signal ran into and was
     held at. It stands until a sample passes it. A `flat` or `memory` of 0 turns that check off.
     """
-    for channel in range(len(lines)):
-        line, code, state = lines[channel], codes[channel], states[channel]
-        upper, lower = state[_UPPER : _UPPER + _SIDE], state[_UPPER + _SIDE :]
-        run, age, recovering = int(state[_RUN]), int(state[_AGE]), int(state[_RECOVERING])
-        usual, runs, step = state[_USUAL_RUN], state[_RUNS], state[_STEP]
-        for i in range(first, len(line)):
-            value = line[i]
-            change = abs(value - line[i - 1])
-            if change == 0:
-                run += 1
-            else:
-                if runs < _RUNS_REMEMBERED:
-                    runs += 1
-                # Capped, so that flat stretches do not come to look usual merely by their length.
-                usual += (min(max(run, 1), 4 * usual) - usual) * (1 / runs)
-                run = 1
-                if change < step:
-                    step = change
+    reach, shortest, flat, margin, memory = lengths
+    upper, lower = state[_UPPER : _UPPER + _SIDE], state[_UPPER + _SIDE :]
+    run, age, recovering = int(state[_RUN]), int(state[_AGE]), int(state[_RECOVERING])
+    usual, runs, step = state[_USUAL_RUN], state[_RUNS], state[_STEP]
+    for i in range(start, stop):
+        value = line[i]
+        change = abs(value - line[i - 1])
+        if change == 0:
+            run += 1
+        else:
+            if runs < _RUNS_REMEMBERED:
+                runs += 1
+            # Capped, so that flat stretches do not come to look usual merely by their length.
+            usual += (min(max(run, 1), 4 * usual) - usual) * (1 / runs)
+            run = 1
+            if change < step:
+                step = change
 
-            if run > 1 and 0 < shortest <= run and _is_flat(run, usual, shortest, flat):
-                known = _is_flat(run - 1, usual, shortest, flat)
-                mark(code, i if known else i + 1 - min(run + 2 * margin, first), i + 1, FLAT)
-                if run > _LONG_FLAT * margin:
-                    code[i] = LONG_FLAT
-            if memory == 0:
-                continue
+        if run > 1 and 0 < shortest <= run and _is_flat(run, usual, shortest, flat):
+            known = _is_flat(run - 1, usual, shortest, flat)
+            mark(code, i if known else i + 1 - min(run + 2 * margin, reach), i + 1, FLAT)
+            if run > _LONG_FLAT * margin:
+                code[i] = LONG_FLAT
+        if memory == 0:
+            continue
 
-            age += 1
-            if age == memory:
-                age, state[_OLDER_STEP], step = 0, step, np.inf
-                upper[_OLDER_EXTREME], upper[_EXTREME] = upper[_EXTREME], -np.inf
-                lower[_OLDER_EXTREME], lower[_EXTREME] = lower[_EXTREME], -np.inf
-            clipped = False
-            if value >= upper[_EXTREME] or value >= upper[_LIMIT]:
-                clipped = _at_limit(line, i, 1.0, upper, run, usual, min(step, state[_OLDER_STEP]), first)
-            if -value >= lower[_EXTREME] or -value >= lower[_LIMIT]:
-                clipped |= _at_limit(line, i, -1.0, lower, run, usual, min(step, state[_OLDER_STEP]), first)
-            if clipped:
-                known = recovering == 2 * margin and run > 1
-                mark(code, i if known else i - min(run - 1 + margin, first), i + 1, CLIPPING)
-                recovering = 2 * margin
-            elif recovering:
-                code[i] = CLIPPING
-                recovering -= 1
-        state[_RUN], state[_AGE], state[_RECOVERING] = run, age, recovering
-        state[_USUAL_RUN], state[_RUNS], state[_STEP] = usual, runs, step
+        age += 1
+        if age == memory:
+            age, state[_OLDER_STEP], step = 0, step, np.inf
+            upper[_OLDER_EXTREME], upper[_EXTREME] = upper[_EXTREME], -np.inf
+            lower[_OLDER_EXTREME], lower[_EXTREME] = lower[_EXTREME], -np.inf
+        clipped = False
+        if value >= upper[_EXTREME] or value >= upper[_LIMIT]:
+            clipped = _at_limit(line, i, 1.0, upper, run, usual, min(step, state[_OLDER_STEP]), reach)
+        if -value >= lower[_EXTREME] or -value >= lower[_LIMIT]:
+            clipped |= _at_limit(line, i, -1.0, lower, run, usual, min(step, state[_OLDER_STEP]), reach)
+        if clipped:
+            known = recovering == 2 * margin and run > 1
+            mark(code, i if known else i - min(run - 1 + margin, reach), i + 1, CLIPPING)
+            recovering = 2 * margin
+        elif recovering:
+            code[i] = CLIPPING
+            recovering -= 1
+    state[_RUN], state[_AGE], state[_RECOVERING] = run, age, recovering
+    state[_USUAL_RUN], state[_RUNS], state[_STEP] = usual, runs, step
 
 
 @inner_kernel
@@ -118,10 +131,9 @@ def _at_limit(
     back = run + run // 2
     if run < max(_SHORTEST_CLIP, _CLIP_BESIDE_USUAL_RUN * usual_run) or back > reach:
         return False
-    if (
-        side[_HITS] < _HITS_FOR_A_LIMIT * round(usual_run)
-        or not value - sign * line[i - back] > _CORNER_STEPS * step
-    ):
+    # In the first seconds any peak may be the highest so far.
+    hits = _HITS_FOR_A_LIMIT * round(usual_run) * (1 if side[_OLDER_EXTREME] > -np.inf else 3)
+    if side[_HITS] < hits or not value - sign * line[i - back] > _CORNER_STEPS * step:
         return False
     side[_LIMIT] = value
     return True

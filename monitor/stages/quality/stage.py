@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Meta
 
 from monitor.fractal.resolution import HELD
-from monitor.stages.quality import activity, excursions, held
+from monitor.stages.quality import activity, excursions, frames, held, plateaus
 from monitor.stages.quality.reasons import BURST, HUM, LEFT_OUT, LONG_FLAT, REASONS, Codes
 from monitor.stages.settings import Length, Section, Signal, setting
 from monitor.stages.stage import STAGES, Notes, Stage
@@ -53,7 +53,6 @@ class Quality(Stage):
             flat = min(flat, sys.maxsize)
         margin = max(round(_MARGIN_SECONDS * rate), 1)
         memory = max(round(_LIMIT_MEMORY_SECONDS * rate), 64) if settings.clipping else 0
-        self.held = (flat // 2 if settings.electrodes else flat, flat, margin, memory)
         self.delay = max(3 * margin, _FEWEST_FLAT)
 
         if settings.electrodes and rate < activity.SLOWEST_RATE:
@@ -70,6 +69,8 @@ class Quality(Stage):
         if settings.electrodes or (settings.hum and activity.shows_hum(rate)):
             self.basis = activity.frame_basis(rate)
             self.delay = max(self.delay, 3 * activity.frame_length(rate) // 2 + 1)
+        shortest = flat // 2 if settings.electrodes else flat
+        self.lengths = held.Lengths(self.delay, shortest, flat, margin, memory)
         self.memory = round(_USUAL_SECONDS * rate) if settings.electrodes else 2 * memory
         self.description = "artefacts left out" if self.leave_out else "artefacts marked"
 
@@ -110,20 +111,23 @@ class _HeldBack:
 
 
 class _Checking:
-    per_channel = ("_held", "_activity")
+    per_channel = ("_held", "_plateaus", "_activity")
 
     def __init__(self, stage: Quality, channels: int) -> None:
         self._stage = stage
         self._waiting = _HeldBack(channels, stage.delay)
         self._held = held.held_state(channels)
+        self._plateaus = plateaus.plateau_state(channels)
         self._activity = activity.activity_state(channels)
 
     def marked(self, values: Floats) -> tuple[Floats, Codes]:
         stage, count = self._stage, values.shape[1]
         lines, codes = self._waiting.extended(values)
-        held.find_held(lines, codes, stage.delay, self._held, *stage.held)
         if stage.basis:
-            activity.judge_frames(lines, codes, stage.delay, self._activity, *stage.basis, stage.checks)
+            states = self._held, self._plateaus, self._activity
+            frames.check_frames(lines, codes, *states, stage.lengths, stage.basis, stage.checks)
+        else:
+            held.find_held_rows(lines, codes, self._held, stage.lengths)
         return lines[:, :count].copy(), codes[:, :count]
 
     def push(self, values: Floats, steps: Floats, notes: Notes) -> tuple[Floats, Floats]:

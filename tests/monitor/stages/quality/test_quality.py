@@ -1,11 +1,14 @@
 """Each check finds its artefact where it was planted, and leaves physiology alone."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from numpy.testing import assert_array_equal
+from scipy.signal import resample_poly
 
 from monitor.stages.quality.stage import Bursts, Quality
+from tests.benchmarks.signal_cases import operation
 from tests.monitor.stages.cuts import cuts, seeds
 from tests.monitor.stages.running import brain, planned, through, tone
 
@@ -46,6 +49,24 @@ def test_clipping_at_either_limit(rate, unit, scale):
     reasons = eeg_reasons(x * scale, rate, unit)
     assert np.mean(reasons[(x == -90) | (x == 110)] == "clipping") > 0.97
     assert_only(reasons, "clipping", 20, 30, rate)
+
+
+@pytest.mark.parametrize("rate", [100, 250, 1000])
+@pytest.mark.parametrize("lower", [-40, None])
+def test_clipping_that_was_resampled_afterwards(rate, lower):
+    x = brain(128, 90, rms=8)
+    x[20 * 128 : 50 * 128] *= 6
+    reasons = eeg_reasons(resample_poly(np.clip(x, lower, 40), rate, 128), rate)
+    at_limit = np.flatnonzero(x[30 * 128 : 50 * 128] > 40) + 30 * 128
+    assert np.mean(reasons[at_limit * rate // 128] == "clipping") > 0.95
+    assert not any(reasons[: 19 * rate])
+    assert not any(reasons[51 * rate :])
+    assert not any(eeg_reasons(resample_poly(x, rate, 128), rate) == "clipping")
+
+
+@pytest.mark.parametrize("hz", [1, 3, 10])
+def test_a_steady_rhythm_is_not_clipping(hz):
+    assert "clipping" not in eeg_reasons(tone(hz, 250, 60, 150) + brain(250, rms=3), 250)
 
 
 @pytest.mark.parametrize("rate", RATES)
@@ -125,6 +146,22 @@ def test_blocks_and_neighbours_change_no_mark(seed, points):
         x[start : start + random.integers(300)] *= gain
     x = np.clip(np.round(x, 1), -300, 300)
     assert_array_equal(eeg_reasons(np.array([x[::-1], x]), 100, points=points)[1], eeg_reasons(x, 100))
+
+
+@pytest.mark.parametrize("rate", [128, 200])
+def test_blocks_change_no_mark_in_a_real_operation(field, rate):
+    x = resample_poly(operation(field, "case5")[0][800 * 128 : 1400 * 128], rate, 128)
+    whole = eeg_reasons(x, rate)
+    assert np.mean(whole == "clipping") > 0.01
+    for size in (7, 128):
+        assert_array_equal(eeg_reasons(x, rate, points=range(size, len(x), size)), whole)
+
+
+def test_the_first_peaks_of_a_real_pressure_are_not_clipping(data):
+    icp = pd.read_csv(data / "icp/abp_icp.csv").icp.to_numpy()
+    reasons = through(planned(Quality, 125, "mmHg", hum=False, leave_out=False), icp)[1]
+    assert not any(reasons[: 900 * 125])
+    assert np.mean(reasons[icp == icp.max()] == "clipping") > 0.9
 
 
 def heart_rate(seed=0):
