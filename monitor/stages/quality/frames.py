@@ -4,7 +4,6 @@ A frame is judged by the marks that it has when it is complete. So no check may 
 that later samples leave behind them would count or not according to where a block ends.
 """
 
-import numpy as np
 from numba import njit
 
 from monitor.stages.quality.activity import Basis, Checks, first_frame, judge_frame
@@ -14,7 +13,7 @@ from monitor.stages.quality.reasons import Codes
 from streams.messages import Floats
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 def check_frames(
     lines: Floats,
     codes: Codes,
@@ -24,10 +23,13 @@ def check_frames(
     lengths: Lengths,
     basis: Basis,
     checks: Checks,
+    scratch: Floats,
 ) -> None:
-    """`held`, `plateaus` and `activity` are the states of those checks."""
+    """`held`, `plateaus` and `activity` are the states of those checks.
+
+    It allocates nothing, so it and its parts do without counting references, which costs more than a frame.
+    """
     length, end = basis[2].shape[1], lines.shape[1]
-    scratch = np.empty((2, max(length, len(basis[0]))))
     for channel in range(len(lines)):
         line, code, done = lines[channel], codes[channel], lengths.reach
         for start in range(first_frame(activity[channel], done, end, length), end, length):

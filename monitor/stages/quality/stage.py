@@ -125,7 +125,8 @@ class _Checking:
         lines, codes = self._waiting.extended(values)
         if stage.basis:
             states = self._held, self._plateaus, self._activity
-            frames.check_frames(lines, codes, *states, stage.lengths, stage.basis, stage.checks)
+            scratch = np.empty((2, max(stage.basis[0].shape)))
+            frames.check_frames(lines, codes, *states, stage.lengths, stage.basis, stage.checks, scratch)
         else:
             held.find_held_rows(lines, codes, self._held, stage.lengths)
         return lines[:, :count].copy(), codes[:, :count]
