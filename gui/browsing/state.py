@@ -215,7 +215,10 @@ class Review:
         elif (t := self.moment) is not None:
             channels, seconds = self.traced()
             reached = outline.progress and (outline.progress.stage, outline.progress.t > t + seconds)
-            query = self.query(t=t, seconds=seconds, channel=channels)
+            own = self.catalogue.series_of.get(self.catalogue.channel_of(self.focus[0]), [])
+            names = sorted({*(lane.series for lane in lanes), *(info.series for info in own)})
+            mapped_index = [self.focus[1]] if self.catalogue.lane(*self.focus).kind == "eeg" else []
+            query = self.query(t=t, seconds=seconds, channel=channels, series=names, index=mapped_index)
             self.there.ask((query, reached), lambda http: http.get("review/moment", Moment, query))
             info = self.catalogue.series.get(self.spectral_series() or "")
             if info and (method := spectrum_method(info)) and self.there.answered == (query, reached):

@@ -73,11 +73,19 @@ class Snapshot:
             found.artefacts += columns.joined_stretches(self._artefacts[name], span, within)
         return found
 
-    def moment(self, t: float, span: Span, channels: Sequence[str]) -> Moment:
+    def moment(
+        self, t: float, span: Span, channels: Sequence[str], series: Sequence[str], indices: Sequence[str]
+    ) -> Moment:
+        """With the readings of `series`, and any other that has one of `indices`; with neither, all."""
         known = [name for name in dict.fromkeys(channels) if name in self.channels]
         eeg = [name for name, each in self.channels.items() if each.kind == "eeg"]
         room = MAX_MOMENT_SAMPLES
-        readings = (self.reading_at(name, each, t) for name in self.series for each in self._methods(name))
+        readings = (
+            self.reading_at(name, each, t)
+            for name in self.series
+            for each in self._methods(name)
+            if name in series or {*indices} & {*each.indices} or not (series or indices)
+        )
         found = Moment(
             t=t,
             start=span[0],

@@ -110,7 +110,7 @@ async def review_moment(call: Call, query: MomentQuery) -> Moment:
     def work(reviewed: Reviewed, now: Snapshot) -> Moment:
         first, last = reviewed.extent(now)
         start = max(min(query.t - query.seconds / 2, last - query.seconds), first)
-        return now.moment(query.t, (start, start + query.seconds), query.channel)
+        return now.moment(query.t, (start, start + query.seconds), query.channel, query.series, query.index)
 
     return await _ask(call, query.id, "moment", work)
 

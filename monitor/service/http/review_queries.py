@@ -31,6 +31,8 @@ class MomentQuery(One, kw_only=True):
     t: Time
     seconds: Annotated[float, Meta(gt=0, le=1e7)] = 10.0
     channel: list[Name] = field(default_factory=list)
+    series: list[Name] = field(default_factory=list)  # to give readings of; all by default
+    index: list[Name] = field(default_factory=list)  # of any other series too
 
 
 class CurvesQuery(One, kw_only=True):
