@@ -78,7 +78,7 @@ class MomentPanel(QWidget):
             *(key for name in catalogue.singles(review.picked) for key in review.shown(name)),
         ]
         keys += catalogue.offered(own)
-        rows = []
+        rows: list[Row] = []
         for series, same in groupby((key for key in dict.fromkeys(keys) if key in readings), itemgetter(0)):
             info = catalogue.series[series]
             rows.append(

@@ -53,7 +53,9 @@ async def history(call: Call, query: HistoryQuery) -> TrendList:
     replayed = call.request.app[REVIEWING].replayed
     choice = (query.series, query.method, query.index, (query.start, query.end), query.points)
     return TrendList(
-        await asyncio.to_thread(trends, call.bed(query.bed), replayed and replayed.earlier_readings, *choice)
+        await asyncio.to_thread(
+            trends, call.bed(query.bed), replayed.earlier_readings if replayed else None, *choice
+        )
     )
 
 
