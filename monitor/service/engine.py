@@ -139,12 +139,14 @@ def warm_up_tasks() -> Iterator[Task]:
 
     def analyse(kind: Kind, rate: float, samples: int) -> None:
         noise = np.random.default_rng(0).standard_normal(samples)
-        block = Block(bed="", channel="RR", kind=kind, index=0, t=0.0, values=100 + noise, rate=rate)
+        block = Block(
+            bed="", channel="RR", kind=kind, index=0, t=0.0, values=100 + noise, rate=rate, unit="uV"
+        )
         Pipeline().push(block)
 
     cases: list[tuple[Kind, float, int]] = [
         ("signal", 1, 300),
-        ("eeg", 250, 1600),
+        ("eeg", 250, 3000),
         ("icp", 125, 1000),
         ("beats", 1, 400),
         ("numeric", 1, 400),

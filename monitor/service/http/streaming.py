@@ -15,6 +15,7 @@ from streams.messages import Reading
 
 MAX_CLIENTS = 64
 CLIENTS = web.AppKey("clients", set[asyncio.Task[object]])
+_READINGS_A_SECOND = 2000  # to one client, so that watching a large ward does not hold up its analysis
 _STATUS_SECONDS = 0.5
 _STALL_SECONDS = 30.0
 _KEEP_ALIVE_SECONDS = 5.0
@@ -33,18 +34,25 @@ class _View:
         self._readings: dict[tuple[str, str, str], Reading] = {}
         self._cursors: dict[tuple[str, str], tuple[int, dict[str, int]]] = {}
         self._epochs: list[str] = []
-        self._status_due = 0.0
+        self._waiting_due = True  # the stand-ins for readings still to come go out as often as the status
+        self._status_due = self._readings_due = 0.0
 
     def update(self) -> Update:
         monitor, update = self._call.monitor, Update()
         beds = [bed for bed in monitor.ward.beds.values() if self._wanted.bed in (None, bed.name)]
         epochs = [bed.epoch for bed in beds]
         if epochs != self._epochs:
-            self._epochs, self._readings, self._status_due = epochs, {}, 0.0
+            self._epochs, self._readings, self._status_due, self._readings_due = epochs, {}, 0.0, 0.0
         if time.monotonic() >= self._status_due:
             self._status_due = time.monotonic() + _STATUS_SECONDS
             update.status, update.alerts = self._call.status(), monitor.alerts.active()
-        for reading in monitor.readings(self._wanted.bed, waiting=update.status is not None):
+            self._waiting_due = True
+        latest = []
+        if time.monotonic() >= self._readings_due:
+            waiting, self._waiting_due = self._waiting_due, False
+            latest = monitor.readings(self._wanted.bed, waiting)
+            self._readings_due = time.monotonic() + len(latest) / _READINGS_A_SECOND
+        for reading in latest:
             key = (reading.bed, reading.series, reading.method)
             sent = self._readings.get(key)
             if sent is not reading and sent != reading:
