@@ -80,12 +80,12 @@ class ExtraWaves:
         lag, heartbeat = wave.at - self._upstrokes[-1], following - self._upstrokes[-1]
         waves = [*self._waves, wave]
         is_midway = abs(lag - heartbeat / 2) < 0.05 * heartbeat + 1
-        if heartbeat >= self._longest or (is_midway and _are_alike(*waves[-2:])):
+        if heartbeat >= self._longest:
             return False
         plain, split, other = _parse(np.diff(self._upstrokes).tolist(), lag, heartbeat)
         if plain + split < _FEWEST_HEARTBEATS or other > (plain + split) // 4:
             return False
-        if is_midway and plain < _FEWEST_HEARTBEATS and not _alternate(waves):
+        if is_midway and plain < _FEWEST_HEARTBEATS and (_are_alike(*waves[-2:]) or not _alternate(waves)):
             return False  # a weak beat in a fast rhythm
         return plain > 0 or (
             lag < _LATEST_IF_EVERY_BEAT * self._pace and wave.height > 0.35 * waves[-2].height
@@ -116,6 +116,6 @@ def _parse(intervals: list[int], lag: int, heartbeat: int) -> tuple[int, int, in
         elif abs(intervals[-1] + last - heartbeat) <= slack and abs(intervals[-1] - lag) <= slack / 2 + 1:
             intervals.pop()
             split += 1
-        else:
+        elif abs(2 * last - heartbeat) > slack:  # a lone half: one of a heartbeat's two waves was missed
             other += 1
     return plain, split, other

@@ -182,6 +182,8 @@ def test_a_real_balloon_pump_gives_one_beat_a_heartbeat(field, detect):
     counts = np.histogram(rows.time[is_beat], heartbeats[(heartbeats > 130) & (heartbeats < 290)] + 0.15)[0]
     print(f"one beat in {np.mean(counts == 1):.1%} of {len(counts)} heartbeats")
     assert np.mean(counts == 1) > 0.97
+    # Elsewhere the heart's own wave is weak, and is found in some heartbeats only.
+    assert is_beat.sum() < 1.02 * len(heartbeats)
 
 
 def test_a_flat_topped_pulse_is_timed_by_its_upstroke(field, detect):
