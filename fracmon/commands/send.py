@@ -62,7 +62,7 @@ def send(
         with sending.open_publisher(to, key, server_key, insecure) as publisher:
             for data, arrived in intake:
                 items = list(table.feed(data, arrived))
-                publisher.send_blocks(item for item in items if not isinstance(item, Mark))
+                publisher.send_blocks((item for item in items if not isinstance(item, Mark)), compatible=True)
                 for mark in (item for item in items if isinstance(item, Mark)):
                     publisher.send_mark(mark)
     except KeyboardInterrupt:

@@ -69,9 +69,14 @@ class Link:
         return self._socket.closed
 
     @property
+    def is_known_monitor(self) -> bool:
+        """Whether a monitor later than 0.1 has subscribed. A 0.1 monitor looks like any other subscriber."""
+        return RECEIPT in self._topics
+
+    @property
     def gives_receipts(self) -> bool:
         """Whether a monitor that answers is there now."""
-        return RECEIPT in self._topics and (self._connection is None or self._connection.is_up)
+        return self.is_known_monitor and (self._connection is None or self._connection.is_up)
 
     def listen(self, seconds: float = 0.0) -> bool:
         """Take in the subscriptions, waiting up to `seconds` for one. Whether samples are wanted."""

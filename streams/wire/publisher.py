@@ -173,12 +173,16 @@ class Publisher:
         """Send a block that is already numbered, in parts if it is longer than a message may be."""
         self.send_blocks([block])
 
-    def send_blocks(self, blocks: Iterable[Block]) -> None:
-        """The same for several. Those that differ only in channel and values share a message."""
+    def send_blocks(self, blocks: Iterable[Block], *, compatible: bool = False) -> None:
+        """The same for several. Those that differ only in channel and values share a message.
+
+        With `compatible` they share one only if the subscriber is a monitor that is known to take it.
+        """
         for message in as_messages(blocks):
             if self._spool is None and not self._link.is_subscribed:
                 self._await_monitor()
-            for part in [[block] for block in message] if self._link.wants_single_channels else [message]:
+            singly = self._link.wants_single_channels or (compatible and not self._link.is_known_monitor)
+            for part in [[block] for block in message] if singly else [message]:
                 self._send(_encode(part), part[0].bed, part)
 
     def send_mark(self, mark: Mark) -> None:

@@ -67,6 +67,21 @@ def test_send_passes_on_each_row_as_it_comes_and_the_last_without_a_line_end(soc
     assert "line 2: 'oops'" in said
 
 
+@pytest.mark.parametrize(
+    ("topics", "heard"),
+    [([b""], b"samples/bed-1/C3/"), ([b"receipt/", b"samples/"], b"samples/bed-1/")],
+    ids=["a monitor of release 0.1", "one that gives receipts"],
+)
+def test_send_groups_channels_only_for_a_monitor_that_takes_them_so(socket, topics, heard):
+    for topic in topics:
+        socket.subscribe(topic)
+    with started(socket, "send", "--rate", "250", "--channel", "C3", "--channel", "C4") as program:
+        program.stdin.write("1,2\n")
+        program.stdin.flush()
+        assert receive(socket)[0] == heard
+        program.kill()
+
+
 def test_the_list_has_every_scenario():
     lines = CliRunner().invoke(app, ["simulate", "--list"]).output.splitlines()
     assert [line.split()[0] for line in lines[1:]] == list(SCENARIOS)
