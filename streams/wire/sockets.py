@@ -16,6 +16,8 @@ Socket = zmq.Socket[bytes]
 
 _RETRY_SECONDS = 0.5  # after which a connection that ZeroMQ has not tried again has been given up
 _HANDSHAKE_FAULTS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+# ZeroMQ's thread stands still while its reports have no room. This is ten hours of failed tries to connect.
+_KEPT_EVENTS = 250_000
 _CUT_HANDSHAKES = 3  # in a row, before the keys are blamed
 
 
@@ -87,6 +89,7 @@ class Events:
     def __init__(self, socket: Socket, wanted: int) -> None:
         self.socket = socket
         self._events = socket.get_monitor_socket(wanted)
+        self._events.rcvhwm = _KEPT_EVENTS
 
     def take(self) -> list[tuple[int, int]]:
         """Each event since the last call, with its value."""

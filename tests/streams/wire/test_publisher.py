@@ -16,6 +16,7 @@ from streams.grouping import as_messages
 from streams.limits import MAX_BLOCK_SAMPLES, MAX_FRAME_BYTES
 from streams.wire import codec
 from streams.wire.publisher import Interrupted, Publisher, Undelivered
+from streams.wire.sockets import Connection
 from streams.wire.subscriber import Subscriber
 from tests.blocks import T0, block
 from tests.running import ANY, until
@@ -184,6 +185,44 @@ def test_closing_with_samples_that_no_monitor_took_is_an_error():
         publisher.close(0.1)
     with pytest.raises(InputError, match="closed"):
         publisher.send("b", "X", [4], rate=1)
+
+
+@pytest.mark.parametrize("bind", [False, True])
+@pytest.mark.parametrize("leaves_first", [False, True])
+def test_closing_needs_no_receipt_from_a_plain_subscriber(context, bind, leaves_first):
+    with context.socket(zmq.SUB) as socket:
+        socket.rcvtimeo = 30_000
+        socket.subscribe(b"")
+        if not bind:
+            socket.bind(ANY)
+        publisher = Publisher(ANY if bind else socket.last_endpoint.decode(), bind=bind)
+        if bind:
+            socket.connect(publisher.endpoint)
+        while not publisher.wait(0.01):
+            socket.poll(0)  # a bound socket subscribes only when it is used
+        for value in range(3):
+            publisher.send("b", "X", [value], rate=1)
+        if not leaves_first:
+            publisher.close(30)
+        assert [messages(socket.recv_multipart())[0].values[0] for _ in range(3)] == [0, 1, 2]
+    publisher.close(30)
+
+
+def test_a_socket_left_alone_through_a_long_outage_still_connects(context, tmp_path):
+    """ZeroMQ's thread stands still once nobody takes its reports of the failed tries."""
+    endpoint = f"ipc://{tmp_path}/m"
+    with zmq.Context() as own, own.socket(zmq.PUSH) as sending, context.socket(zmq.PULL) as receiving:
+        sending.linger, sending.reconnect_ivl, receiving.rcvtimeo = 0, 1, 10_000
+        connection = Connection(sending, endpoint)
+        try:
+            sending.connect(endpoint)
+            sending.send(b"kept")
+            threading.Event().wait(5)  # the outage: thousands of tries, as in ten minutes at the usual pace
+            receiving.bind(endpoint)
+            assert receiving.recv() == b"kept"
+        finally:
+            connection.take()
+            connection.close()
 
 
 def test_a_simulators_channels_share_their_messages(context):
