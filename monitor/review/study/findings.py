@@ -4,9 +4,12 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from monitor.methods.method import SIGNAL_UNIT, find_index
 from monitor.review.study.changes import AMPLITUDE, LEVEL
 from monitor.review.study.clock import as_if_local
+from monitor.review.study.periods import within
 from monitor.review.study.results import Change, Finding, SeriesStudy, Study, Trend
 from monitor.review.wording import index_label, number, some
 from streams.times import format_clock, format_duration, is_dated
@@ -156,7 +159,7 @@ def _usable(study: Study) -> Iterator[str]:
     present: dict[str, float] = {}
     for series in study.series:  # a pressure with no pulse is there, but is of no use for its beats
         if series.series == series.channel or series.settings.get("derive") == "map":
-            share = 1 - (series.whole.missing or 0) if series.whole else 0.0
+            share = 1 - _missing(study, series)
             present[series.channel] = min(share, present.get(series.channel, 1.0))
     counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
     reasons: defaultdict[str, Counter[str]] = defaultdict(Counter)
@@ -184,6 +187,17 @@ def _usable(study: Study) -> Iterator[str]:
     if poor and (commonest := sum((reasons[name] for name in poor), Counter()).most_common(1)):
         text += f". The commonest reason: {commonest[0][0]}"
     yield f"{text[0].upper()}{text[1:]}."
+
+
+def _missing(study: Study, series: SeriesStudy) -> float:
+    """The share over all the period, also where only its beginning was studied as a whole."""
+    if series.whole is None:
+        return 1.0
+    if series.whole.cut_short and (overview := series.overview):
+        inside = within(np.array(overview.t), study.period.spans)
+        if inside.any():
+            return float(np.array(overview.missing)[inside].mean())
+    return series.whole.missing or 0.0
 
 
 def _share(share: float) -> str:

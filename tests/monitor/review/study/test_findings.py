@@ -57,6 +57,14 @@ def test_a_steady_signal_is_said_to_be_so_and_its_gap_is_counted():
     assert "too little" in said(studied(MemoryFile({"x": x[:400]}), DIMENSIONS_ONLY), "change")
 
 
+def test_a_signal_lost_after_the_part_that_is_studied_whole_is_not_called_usable():
+    x = fgn(6000, 0.8)
+    x[3000:] = np.nan
+    study = studied(MemoryFile({"x": x}), DIMENSIONS_ONLY, max_points=2000)
+    assert study.series[0].whole.cut_short
+    assert said(study, "usable").startswith("50% of the signal")
+
+
 def test_the_surge_of_a_real_icp_is_found(data):
     with open_file(data / "icp/abp_icp.csv", ReadOptions(channels=("icp",))) as file:
         study = studied(file, {"series": False})
