@@ -19,7 +19,3 @@ class Error(Struct):
 
 class Request(Struct, forbid_unknown_fields=True, kw_only=True):
     pass
-
-
-class BedRequest(Request):
-    bed: Name
