@@ -32,6 +32,7 @@ from streams.times import format_clock
 from streams.vocabulary import NOTICE, PRIORITIES
 
 _PLAIN_EVERY_SECONDS = 5.0
+_LAST_LOOK_SECONDS = 0.25
 _PRIORITY_STYLES = {"high": "bold white on red", "medium": "black on yellow", "low": "black on cyan"}
 
 
@@ -98,8 +99,22 @@ def _print_lines(monitors: list[Monitor], stop: threading.Event) -> None:
                 due = time.monotonic() + _PLAIN_EVERY_SECONDS
                 report()
     finally:
-        _poll(monitors)
+        _catch_up(monitors)
         report()
+
+
+def _catch_up(monitors: list[Monitor]) -> None:
+    """The last lines are what a log keeps. A new subscription is answered at once with how things stand."""
+    asked, deadline = time.time(), time.monotonic() + _LAST_LOOK_SECONDS
+    for monitor in monitors:
+        monitor.watch(Subscription())
+    while time.monotonic() < deadline:
+        time.sleep(0.01)
+        _poll(monitors)
+        if all(
+            one.problem or (one.status and one.status.time >= asked and one.is_described) for one in monitors
+        ):
+            return
 
 
 def _lines(monitors: list[Monitor]) -> Iterator[str]:

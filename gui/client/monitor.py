@@ -38,6 +38,10 @@ class Monitor:
         return self.status is not None and self.problem is not None
 
     @property
+    def is_described(self) -> bool:
+        return not self._describing
+
+    @property
     def read_only(self) -> bool:
         return self.status is not None and self.status.read_only
 

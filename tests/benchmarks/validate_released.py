@@ -27,9 +27,7 @@ def rows(command, env, folder, *flags):
     out = folder / "rows.csv"
     arguments = [*command, "analyze", *(DATA / name for name in FILES), "--out", out, *flags]
     subprocess.run(arguments, env=env, check=True, capture_output=True)
-    table = pd.read_csv(
-        out, usecols=["elapsed", "bed", "series", "index", "value", "state"]
-    )
+    table = pd.read_csv(out, usecols=["elapsed", "bed", "series", "index", "value", "state"])
     table["count"] = table.groupby(["bed", "series", "index"]).cumcount()
     return table.set_index(["bed", "series", "index", "count"])
 
