@@ -23,6 +23,7 @@ from monitor.methods.method import (
     one_channel,
 )
 from monitor.stages.beats.detector import BeatDetector, Beats
+from monitor.stages.beats.extra_waves import count_is_doubtful
 from monitor.stages.decimation import BlockMean
 from monitor.stages.settings import Length, Signal
 from streams.messages import Floats
@@ -153,6 +154,8 @@ class _Live(Estimator):
         beats = [cycle for cycle in self._cycles if not cycle.fault]
         share = len(beats) / len(self._cycles)
         if share >= _FEWEST_BEATS_SHARE:
+            if count_is_doubtful([beat.interval for beat in beats if beat.interval > 0]):
+                return ("degraded", "some heartbeats are counted twice, or missed"), [*_numbers(beats), share]
             return ("ok", None), [*_numbers(beats), share]
         fault = next(cycle.fault for cycle in reversed(self._cycles) if cycle.fault)
         if beats:

@@ -5,6 +5,7 @@ after it add up to the usual one. A premature beat is followed by a pause. Durat
 """
 
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _HALF_RISE = 0.16
 _TOLERANCE = 0.12
 _INTERVALS = 14
 _FEWEST_HEARTBEATS = 3
+_LONGEST_HALF_SECONDS = 0.34  # longer ones come in bigeminy and flutter
 
 
 class _Wave(NamedTuple):
@@ -90,6 +92,19 @@ class ExtraWaves:
         return plain > 0 or (
             lag < _LATEST_IF_EVERY_BEAT * self._pace and wave.height > 0.35 * waves[-2].height
         )
+
+
+def count_is_doubtful(intervals: Sequence[float]) -> bool:
+    """Whether intervals, in seconds, are a mixture of one very short length and its double.
+
+    Some heartbeats were then counted twice, or some missed. An irregular rhythm has lengths in between.
+    """
+    short = [interval for interval in intervals if interval < _LONGEST_HALF_SECONDS]
+    if len(short) < 2:
+        return False
+    multiples = np.array(intervals) / np.median(short)
+    halves, wholes = (np.mean(np.abs(multiples / n - 1) < 0.15) for n in (1, 2))
+    return bool(min(halves, wholes) > 0.1 and halves + wholes > 0.8)
 
 
 def _alternate(waves: list[_Wave]) -> bool:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import wfdb
 from edfio import read_edf
 from scipy.signal import resample_poly
 from typer.testing import CliRunner
@@ -148,6 +149,16 @@ def test_an_irregular_rhythm_is_kept():
     for series in ("ibi", "sbp"):
         assert found[f"{series}.dimensions"].coverage.min() > 0.98
     assert found["ibi.dimensions"].ok.all()
+
+
+def test_a_doubled_count_is_no_ok_pulse_rate_but_a_fast_irregular_one_is(field):
+    abp = wfdb.rdrecord(field / "abp/v309l", channel_names=["ABP"]).p_signal[:, 0]
+    table = readings_of(abp, 250.0, "abp", "mmHg")["pressure"]
+    assert table.ok.mean() > 0.7
+    assert np.mean(table.pulse_rate[table.ok] > 118) < 0.05  # the ECG shows about 102 throughout
+    intervals, strengths = fibrillating(150, 1500)
+    table = readings_of(pressure(intervals, strengths=strengths)[0], 125.0, "abp", "mmHg")["pressure"]
+    assert table.reason.str.contains("counted twice").mean() < 0.02
 
 
 def test_single_missing_samples_leave_the_beat_series_ok(data):
