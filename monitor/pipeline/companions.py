@@ -21,6 +21,8 @@ def companions(kind: Kind, rate: float | None, channel: str = "", unit: str = ""
         return {"spectrum": {}} | ({} if math.isnan(microvolts_in(unit)) else {"suppression": {}})
     if kind == "abp" and (rate or 0) >= _SLOWEST_PULSE_RATE:
         return {"pressure": {}}
+    if kind == "cuff":
+        return {"level": {"window": 1, "hop": 1}}
     if kind not in ("abp", "icp", "numeric"):
         return {}
     words = label_words(channel)

@@ -191,6 +191,7 @@ def test_cuff_and_flow_rows_show_what_they_have(sender, open_window):
     sender.noise(900, "CBF", kind="flow", rate=10, start=T0 - 900)
     user = open_window(sender.monitor.url)
     user.until(lambda: user.state("NBP", "katz_corrected") == "ok" and user.values("CBF"))
+    user.until(lambda: [each.text for each in user.row("NBP").vitals.values] == [f"{values[-1]:.0f}"])
     assert all(index.startswith("wtmm") for index in user.values("CBF"))
     user.until(lambda: not user.row("CBF").spectrum.note)
     user.pick(user.row("CBF").menu, "Detail")
