@@ -1,9 +1,9 @@
-"""What the settings of rules and of sinks share."""
+"""What rules and sinks share: durations, and the names of indices."""
 
 import math
 from difflib import get_close_matches
 
-from monitor.methods.method import all_indices
+from monitor.methods.method import all_indices, find_index
 from streams.errors import InputError
 from streams.times import parse_duration
 
@@ -24,3 +24,9 @@ def check_index(index: str) -> None:
         near = get_close_matches(index[:40].lower(), known, 1)
         guess = f"did you mean {near[0]!r}? T" if near else "t"
         raise InputError(f"unknown index {index[:40]!r}; {guess}he indices are {', '.join(known)}")
+
+
+def index_of_series(index: str, series: str | None) -> str:
+    """For people: "Hurst exponent of C3", but not "Mean ICP of ICP"."""
+    label = find_index(index).label
+    return label if label.endswith(f" {series}") else f"{label} of {series}"

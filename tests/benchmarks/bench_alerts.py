@@ -55,13 +55,20 @@ def stationary():
 
 
 def fall(runs=200, at=4500):
-    delays = []
+    """The default waits for a change to outlast the window. "auto" is for those who want it sooner."""
+    auto, delays = Rule(name="auto", index="hurst", shift="auto"), []
     for seed in range(runs):
-        alerts = starts(readings_of(numeric_blocks(falling_hurst(seed, at)), ONE_HERTZ))
-        delays.append(min((a.t - at for a in alerts if a.t > at), default=np.inf))
-    caught = np.mean(np.array(delays) <= 3072)
-    figure = f"{caught:.1%} of {runs} (median {np.median(delays):.0f} s)"
-    show("Fall from H = 0.9 to 0.55 caught within 3,072 s", figure, "90%", caught >= 0.9)
+        alerts = starts(readings_of(numeric_blocks(falling_hurst(seed, at)), ONE_HERTZ), [auto])
+        own = [
+            [a.t - at for a in alerts if a.t > at and a.rule == name] for name in ("auto", "default-numeric")
+        ]
+        delays.append([min(found, default=np.inf) for found in own])
+    cases = (('"auto"', 1280, 0.9), ("the default", 3072, None))
+    for (name, within, target), found in zip(cases, np.array(delays).T, strict=True):
+        caught = np.mean(found <= within)
+        figure = f"{caught:.1%} of {runs} (median {np.median(found):.0f} s)"
+        what = f"Fall from H = 0.9 to 0.55 caught within {within:,} s by {name}"
+        show(what, figure, *((f"{target:.0%}", caught >= target) if target else ()))
 
 
 def patient():

@@ -8,7 +8,7 @@ from monitor.alerts.rules.noise import SHIFT_IN_SD, reading_noise
 from monitor.alerts.rules.rule import Rule
 from monitor.alerts.rules.series_state import SeriesState, Side
 from monitor.alerts.rules.variation import Variation
-from monitor.alerts.settings import seconds
+from monitor.alerts.settings import index_of_series, seconds
 from monitor.methods.method import find_index
 from streams.api.alerts import Limit
 from streams.messages import Evidence, Reading
@@ -123,7 +123,7 @@ class Watch:
         )
 
     def describe(self, evidence: Evidence) -> str:
-        text = f"{find_index(self.rule.index).label} of {self.state.series} reached {evidence.value:.3g}, "
+        text = f"{index_of_series(self.rule.index, self.state.series)} reached {evidence.value:.3g}, "
         text += f"{evidence.direction} {evidence.limit:.3g}"
         if hold := self.hold_for(evidence.direction):
             text += f" for {format_duration(hold)}"

@@ -16,7 +16,7 @@ from monitor.alerts.delivery.sinks.base import (
     ucum,
 )
 from monitor.alerts.ledger import NEW_LEVEL, RECOVERED, Occupant
-from monitor.methods.method import find_index
+from monitor.alerts.settings import index_of_series
 from streams.messages import Alert, Reading
 
 Json = dict[str, Any]
@@ -154,8 +154,7 @@ class Resources:
             "resourceType": "Observation",
             "identifier": [self._identifier("observation", name)],
             "status": "final",
-            "code": _concept(self._prefix + "index", index)
-            | {"text": f"{find_index(index).label} of {series}"},
+            "code": _concept(self._prefix + "index", index) | {"text": index_of_series(index, series)},
             "subject": self._bed(bed),
             "focus": [{"identifier": self._identifier("series", series), "display": series}],
             "effectivePeriod": {"start": iso_utc(t - (window or 0.0)), "end": iso_utc(t)},

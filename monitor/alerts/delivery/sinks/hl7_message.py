@@ -16,7 +16,7 @@ from monitor.alerts.delivery.sinks.base import (
     ucum,
     utc,
 )
-from monitor.methods.method import find_index
+from monitor.alerts.settings import index_of_series
 from streams.messages import Alert
 
 APPLICATION = "FRACMON"
@@ -153,7 +153,7 @@ def _flags(alert: Alert, *flags: str) -> str:
 def _signal_facets(alert: Alert) -> list[dict[int, str]]:
     evidence, index = alert.evidence, alert.index or ""
     event, flag = _EVENTS[evidence.direction or "above"]
-    name = f"{find_index(index).label} of {alert.series}"
+    name = index_of_series(index, alert.series)
     unit = ucum(index)
     source = {
         2: "NM",
