@@ -159,6 +159,10 @@ def _leave_out_unknown(tables: dict[str, Any]) -> list[str]:
     missing: set[str] = set()
     tables["channel"] = [without_unknown_steps(table, missing) for table in entries.channel]
     tables["rule"] = [rule for rule in entries.rule if str(rule.get("index")) in known]
+    left_out = [rule.get("name") for rule in entries.rule if str(rule.get("index")) not in known]
+    for rule in tables["rule"]:
+        if rule.get("yields_to") in left_out:
+            rule.pop("yields_to", None)
     missing |= {str(rule.get("index")) for rule in entries.rule} - known.keys()
     tables["sink"] = [
         {**sink, "indices": [index for index in sink["indices"] if str(index) in known]}

@@ -124,3 +124,13 @@ def test_a_fuzzed_entry_is_refused_or_runs(entry):
     pipeline = Pipeline(config.channel)
     pipeline.push(block(fgn(1500, 0.7), kind="eeg", rate=250.0))
     assert not any("internal" in error for error in pipeline.errors().values())
+
+
+def test_a_stored_rule_outlasts_the_rule_on_a_missing_index_that_it_yields_to():
+    text = (
+        'rule = [{name = "mine", index = "not_loaded", shift = "own"},'
+        ' {name = "h", index = "hurst", shift = "own", yields_to = "mine"}]'
+    )
+    config = parse_config(text, stored=True)
+    assert [(rule.name, rule.yields_to) for rule in config.rule] == [("h", None)]
+    assert "without not_loaded" in config.notes[0]
