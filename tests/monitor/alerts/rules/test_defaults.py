@@ -83,7 +83,7 @@ def test_a_seizure_raises_an_alert_and_the_time_before_it_none(field):
 
 
 def test_the_manual_gives_the_former_defaults_which_answer_sooner():
-    page = (Path(__file__).parents[4] / "docs/reference/alerts.md").read_text("utf-8")
+    page = (Path(__file__).parents[4] / "docs/upgrading.md").read_text("utf-8")
     config = parse_config(re.search(r"```toml\n(default_rules = false.*?)```", page, re.S)[1])
     (alert,) = starts(readings_of(numeric_blocks(falling_hurst(seed=0)), ONE_HERTZ), config.rule, False)
     assert 4500 < alert.t <= 4500 + 1280

@@ -1,4 +1,3 @@
-import re
 import ssl
 import subprocess
 import sys
@@ -18,7 +17,7 @@ from tests.monitor.alerts.delivery.receivers import HttpReceiver
 from tests.monitor.alerts.making import HIGH, T0, reading, toggle
 from tests.running import until
 
-PAGE = Path(__file__).parents[5] / "docs" / "reference" / "integration.md"
+RECEIVER = Path(__file__).parents[5] / "examples" / "receive_alerts.py"
 
 
 def outcomes(sink):
@@ -107,12 +106,10 @@ def test_https_is_verified(tmp_path):
         assert outcomes(WebhookSink(url=url, ca_file=str(tmp_path / "ca.pem")))[1].verdict == "delivered"
 
 
-def test_the_receiver_in_the_manual_works(open_centre, secret, monkeypatch, tmp_path):
-    script = tmp_path / "receiver.py"
-    script.write_text(re.search(r"```python\n(.*?)```", PAGE.read_text("utf-8"), re.S)[1], "utf-8")
+def test_the_example_receiver_works(open_centre, secret, monkeypatch):
     monkeypatch.setenv("FRACMON_WEBHOOK_SECRET", secret)
     monkeypatch.setenv("WRONG", "whsec_AAAA")
-    with subprocess.Popen([sys.executable, script, "0"], stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen([sys.executable, RECEIVER, "0"], stdout=subprocess.PIPE, text=True) as process:
         try:
             url = process.stdout.readline().split()[-1]
             assert outcomes(WebhookSink(url=url, secret_env="WRONG"))[0].detail == "HTTP 401"
