@@ -39,6 +39,7 @@ class Link:
     def __init__(self, endpoint: str, bind: bool, curve: Curve | None, for_spool: bool) -> None:
         self.arrivals = 0
         self.is_subscribed = False
+        self.has_had_monitor = False  # one that gives receipts
         self.wants_single_channels = False  # a subscriber filters on a channel's topic
         self.problem: str | None = None
         self._for_spool = for_spool
@@ -147,6 +148,7 @@ class Link:
             self._socket.setsockopt(zmq.SUBSCRIBE if subscribes else zmq.UNSUBSCRIBE, topic)
         self._topics[topic] += 1 if subscribes else -1
         self._topics = +self._topics
+        self.has_had_monitor |= self.is_known_monitor
         self.arrivals += subscribes and _covers_samples(topic)
         wanted = list(filter(_covers_samples, self._topics))
         self.wants_single_channels = any(b"".join(one.split(b"/")[2:]) for one in wanted)

@@ -23,6 +23,7 @@ from streams.wire.spool import Spool
 SPOOL_BYTES = 128 << 20
 _LINGER_SECONDS = 120.0
 _GONE_SECONDS = 1.0  # a monitor that is missed this soon after closing begins had already stopped
+_UNCONFIRMED = "the monitor at %s stopped before it had confirmed the end"
 
 log = logging.getLogger(__name__)
 
@@ -257,13 +258,24 @@ class Publisher:
             if not (self._has_sent or spool):
                 return True
             if not link.gives_receipts:
+                if not (spool and link.has_had_monitor):
+                    return None
+                # The last messages may have gone into a dead connection, and its monitor be back already.
+                if time.monotonic() < min(began + _GONE_SECONDS, deadline) and not self._interrupted.is_set():
+                    link.listen(POLL_SECONDS)
+                    continue
+                log.warning(_UNCONFIRMED, self.endpoint)
                 return None
+            if spool and spool.owes_a_new_monitor:
+                continue
             if link.await_receipt(deadline, self._interrupted):
                 return True
             if time.monotonic() >= deadline or self._interrupted.is_set():
                 break
             if time.monotonic() - began < _GONE_SECONDS and not link.gives_receipts:
-                log.warning("the monitor at %s stopped before it had confirmed the end", self.endpoint)
+                if spool:
+                    continue
+                log.warning(_UNCONFIRMED, self.endpoint)
                 return None
             if spool:
                 spool.rewind()  # the next monitor is owed what this one did not confirm

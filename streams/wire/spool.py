@@ -60,6 +60,11 @@ class Spool:
     def fullness(self) -> float:
         return self._unsent_bytes / self._most_bytes
 
+    @property
+    def owes_a_new_monitor(self) -> bool:
+        """Whether one has come since the spool last looked."""
+        return self._link.arrivals != self._arrivals
+
     def add(self, frames: list[bytes], bed: str, blocks: list[Block] | None = None) -> None:
         message = _Message(frames, bed, self._patients.get(bed), 0)
         if blocks:
@@ -121,7 +126,7 @@ class Spool:
 
     def _listen(self, seconds: float) -> bool:
         is_subscribed = self._link.listen(seconds)
-        if self._link.arrivals != self._arrivals:
+        if self.owes_a_new_monitor:
             self._arrivals = self._link.arrivals
             self.rewind()
         return is_subscribed
