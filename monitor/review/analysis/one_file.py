@@ -202,8 +202,8 @@ def _shortfalls(channels: list[str], reasons: dict[str, Counter[str]]) -> list[s
     return [
         f"No fractal index for {_some(names)}: {reason}."
         if reason
-        else f"No fractal index for {_some(names)}: too short. A first one needs a full hop and about 256 samples "
-        "(256 beats of a pressure waveform) without a long gap."
+        else f"No fractal index for {_some(names)}: too short. A first one needs a full hop and about 256 "
+        "samples (256 beats of a pressure waveform) without a long gap."
         for reason, names in by_reason.items()
     ]
 
