@@ -25,9 +25,17 @@ def joined(blocks: Iterable[Block]) -> Iterator[Block]:
         parts = held.get(block.channel)
         if parts and block.index - parts[0].index < _LONG_ENOUGH and continues(parts, block):
             parts.append(block)
+            # At once, so that channels which come side by side also leave so.
+            if block.index + len(block.values) - parts[0].index >= _LONG_ENOUGH:
+                yield join(held.pop(block.channel))
             continue
         if parts:
-            yield join(held.pop(block.channel))
+            alike = [
+                name
+                for name, others in held.items()
+                if others[0].t == parts[0].t and others[-1].t == parts[-1].t
+            ]
+            yield from (join(held.pop(name)) for name in alike)
         if block.rate is None or len(block.values) >= _LONG_ENOUGH:
             yield block
         else:

@@ -76,9 +76,17 @@ class BlockMean:
 def _decimate(values: Floats, wing: Floats, recent: Floats, skip: int, factor: int, kept: Floats) -> None:
     for row in range(len(values)):
         line = join_recent(recent[row], values[row])
-        for k in range(kept.shape[1]):
+        totals, middle = kept[row], line[len(wing) + skip :: factor].copy()
+        totals[:] = 0.0
+        # Across outputs, which do not wait for each other; each adds its terms in the order of `filter_at`.
+        for j in range(len(wing)):
+            weight, left, right = wing[j], line[len(wing) + skip - j - 1 :], line[len(wing) + skip + j + 1 :]
+            for k in range(len(totals)):
+                place = np.uint64(k * factor)
+                totals[k] += weight * (left[place] + right[place] - 2.0 * middle[k])
+        for k in range(len(totals)):
             centre = len(wing) + skip + k * factor
-            kept[row, k] = filter_at(line, centre, wing, 1.0)
+            totals[k] = filter_at(line, centre, wing, 1.0) if np.isnan(totals[k]) else middle[k] + totals[k]
             for j in range(centre, centre + factor):
                 if np.isnan(line[j]):
                     kept[row, k] = np.nan

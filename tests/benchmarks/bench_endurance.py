@@ -119,7 +119,8 @@ def main():
                     monitor.get("history", bed=scenario.bed, index="hurst", points=200)
 
         def final():
-            query = {"series": list(tails), "method": "mfdfa", "from": scenario.end - 600}
+            # Few enough readings not to be thinned, which would give their means.
+            query = {"series": list(tails), "method": "mfdfa", "from": scenario.end - 100}
             trends = monitor.get("history", bed=scenario.bed, **query)["trends"]
             found = {trend["series"]: trend for trend in trends if trend["t"]}
             return len(found) == len(tails) and found

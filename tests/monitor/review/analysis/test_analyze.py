@@ -131,6 +131,13 @@ def test_joining_keeps_every_sample_at_its_index_and_time(steps):
         np.testing.assert_allclose(samples(list(joined(blocks)), channel), samples(blocks, channel), 0, 1e-5)
 
 
+@given(st.lists(st.integers(1, 5000), max_size=12))
+def test_channels_that_come_side_by_side_leave_side_by_side(sizes):
+    starts = np.cumsum([0, *sizes]).tolist()
+    blocks = [block(start, size, name) for start, size in zip(starts, sizes, strict=False) for name in "ABC"]
+    assert "".join(one.channel for one in joined(blocks)).replace("ABC", "") == ""
+
+
 def test_joining_joins():
     assert len(list(joined(block(i, 25) for i in range(0, 2000, 25)))) == 1
 
