@@ -85,6 +85,8 @@ class Subscriber:
 
     def receive(self, timeout: float) -> Iterator[list[bytes]]:
         """The frames of each message that is waiting, after up to `timeout` seconds for the first."""
+        if not self._poller.sockets:  # as in review; such a poll returns at once, and the caller would spin
+            time.sleep(timeout)
         for socket, _ in self._poller.poll(int(timeout * 1000)):
             self._heard.add(socket)
             for _ in range(_TURN):
