@@ -1,9 +1,11 @@
 import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 import trustme
+from rich.console import Console
 
 from gui import terminal
 from tests.running import running_monitor, until
@@ -37,7 +39,7 @@ def watch(capsys, monkeypatch):
 
 @pytest.mark.parametrize("is_terminal", [False, True])
 def test_it_shows_values_states_alerts_and_the_source(start_monitor, watch, monkeypatch, is_terminal):
-    monkeypatch.setenv("TTY_COMPATIBLE", str(int(is_terminal)))
+    monkeypatch.setattr(terminal, "Console", partial(Console, force_terminal=is_terminal))
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setenv("COLUMNS", "160")
     sender, bed = start_monitor(RULE), "[blink]b"
