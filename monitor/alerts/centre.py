@@ -21,6 +21,7 @@ from monitor.alerts.ledger import Cause, Ledger, Occupant
 from monitor.alerts.offline import AlertPreview
 from monitor.alerts.rules.series_state import SeriesState
 from monitor.alerts.rules.signals import SignalRules
+from monitor.alerts.saved_rules import save_rules
 from monitor.alerts.stays import Stays, usable_states
 from monitor.alerts.technical.watch import TechnicalAlerts
 from streams.api.alerts import AlertDelivery, Limit, LimitRequest, Rejected, SinkStatus, SinkTest
@@ -171,6 +172,11 @@ class AlertCentre:
                 for state in self._signals.states(bed)
                 for rule, change in state.limits.items()
             ]
+
+    def saved_rules(self, bed: str) -> str:
+        """For the bed's recording, so that a replay can take the rules up midway."""
+        with self._lock:
+            return save_rules(self._signals, bed)
 
     def revision(self, bed: str) -> int:
         return self._signals.revisions[bed]

@@ -9,10 +9,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from copy import copy
 from itertools import islice
+from typing import Protocol
 
 from msgspec import structs
 
 from monitor.pipeline.pipeline import Pipeline
+from monitor.pipeline.readings import Readings
 from monitor.pipeline.settings import ChannelRule
 from monitor.service.clock import BedClock
 from monitor.service.feed import Feed
@@ -25,7 +27,7 @@ from streams.api.series import Detail
 from streams.api.status import BedStatus, ChannelStatus, Fault
 from streams.messages import Block, Mark, Reading
 from streams.store import BedLog
-from streams.vocabulary import Method, Source
+from streams.vocabulary import Kind, Method, Source
 from streams.wire.sequence import Placed
 
 MAX_MARKS = 10_000
@@ -37,6 +39,15 @@ _ANCHOR_SECONDS = 60.0
 _LONG_REFILL_SECONDS = 10.0
 
 Waiting = tuple[list[Placed], float]  # a message, and when it began to wait
+
+
+class StandIn(Protocol):
+    """After a replay's seek, for the windows that are not full again: see stand_in.py."""
+
+    def checked(self, found: Readings) -> list[Reading]: ...
+    def due(self, message: list[Placed]) -> list[tuple[list[Reading], Kind]]: ...
+    def covers(self, series: str, method: str) -> bool: ...
+    def complete(self, detail: Detail) -> None: ...
 
 
 class Bed:
@@ -59,6 +70,8 @@ class Bed:
         self.t = time.time()
         self.revision = 0
         self.described = 0  # the revision at which its series were last recorded
+        self.rules_saved: float | None = None  # the time at which the state of its rules last was
+        self.stand_in: StandIn | None = None
         self.lock = threading.Lock()  # held while the rules see a reading, so that none outlives the patient
         self.retired = False
         self.resumed = False  # its recording holds readings from before this process
@@ -166,6 +179,10 @@ class Bed:
             return True
         return mark.t in self.stay.notes.earlier_marks and self.handover.may_repeat
 
+    def revise(self) -> None:
+        """Tell viewers to fetch its series, marks and curves again."""
+        self.revision += 1
+
     def add_mark(self, mark: Mark, by: str | None = None) -> None:
         self.marks.append(mark)
         self.revision += 1
@@ -190,6 +207,8 @@ class Bed:
             stale = self.feeds[self._sent_channel(channel.name)].is_stale(now)
             for name, series in channel.series.items():
                 for method, has_read, reading in series.standing_by(waiting):
+                    if not has_read and self.stand_in:
+                        has_read = self.stand_in.covers(name, method)
                     if has_read and (history := self.histories.get((name, method))):
                         reading = history.latest
                     if reading is not None:
@@ -200,6 +219,8 @@ class Bed:
         detail = self.pipeline.detail(self.name, series)
         if baseline := self.baseline_details.get(series):
             detail.baseline_mfdfa, detail.baseline_wtmm = baseline.mfdfa, baseline.wtmm
+        if self.stand_in:
+            self.stand_in.complete(detail)
         return detail
 
     def status(self, alert_revision: int) -> BedStatus:

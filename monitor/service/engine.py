@@ -111,6 +111,8 @@ class Engine:
                 bed.revision += 1
             bed.advance(block)
             self._deal_out(bed, results, live)
+            for readings, kind in bed.stand_in.due(message) if bed.stand_in else ():
+                self.send_on(bed, readings, kind)
             if bed.pipeline.has_postponed:
                 self.run(lambda: self._deal_out(bed, bed.pipeline.catch_up(), live))
         finally:
@@ -126,7 +128,8 @@ class Engine:
                 bed.log.add_artefacts([result])
 
     def _send_on(self, bed: Bed, found: Readings) -> None:
-        self.send_on(bed, list(found), found.kind)
+        if readings := bed.stand_in.checked(found) if bed.stand_in else list(found):
+            self.send_on(bed, readings, found.kind)
 
 
 def _weight(message: list[Placed]) -> int:

@@ -14,6 +14,7 @@ from typing import Protocol
 import zmq
 
 from monitor.alerts.centre import AlertCentre
+from monitor.alerts.saved_rules import RULES_KEY, SAVE_SECONDS
 from monitor.service.access import Access, Addresses
 from monitor.service.bands import Bands
 from monitor.service.baseline import keep_baseline_curves
@@ -253,6 +254,15 @@ class Monitor:
         for bed in self.ward.beds.values():
             keep_baseline_curves(bed, self.alerts)
             self._record_series(bed)
+            self._record_rules(bed)
+
+    def _record_rules(self, bed: Bed) -> None:
+        if bed.rules_saved is None and bed.started is not None:
+            bed.rules_saved = bed.t
+        if bed.log and bed.rules_saved is not None and abs(bed.t - bed.rules_saved) >= SAVE_SECONDS:
+            text, bed.rules_saved = self.alerts.saved_rules(bed.name), bed.t
+            if not bed.retired:
+                bed.log.keep(bed.rules_saved, RULES_KEY, text)
 
     def _record_series(self, bed: Bed) -> None:
         """Their descriptions, baselines and limits, for a later review of the recording."""

@@ -1,36 +1,42 @@
 """The file that this monitor replays: its marks, what was set by hand in it, and the short way to any time.
 
-An analysis runs ahead of the replay and saves its state. A seek takes up the last state before its target.
+A recording that is replayed as it was monitored can be taken up anywhere. For any other file, an analysis
+runs ahead of the replay and saves its state, and a seek takes up the last state before its target.
 """
 
 import logging
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
 from msgspec import structs
 
 from monitor.alerts.offline import AlertPreview
+from monitor.pipeline.pipeline import Pipeline
 from monitor.review.browsing.reviewed import Reviewed
-from monitor.review.browsing.run import HandSet, Run, set_by_hand
+from monitor.review.browsing.run import HandSet, set_by_hand
 from monitor.service.bed import Bed
 from monitor.service.clock import BedClock
 from monitor.service.config import Config
 from monitor.service.feed import Feed
+from monitor.service.midway import has_own_readings, take_up
 from monitor.service.monitor import Monitor
+from monitor.service.recorded_curves import RecordedCurves
 from monitor.service.reviews import Reviews, as_seen_live
+from monitor.service.stand_in import RecordedStandIn
 from streams import marks_file
 from streams.api.alerts import LimitRequest
 from streams.api.review import Timeline
 from streams.errors import InputError
 from streams.files import ReadOptions
 from streams.files.base import SignalFile
-from streams.messages import Mark
+from streams.messages import Mark, Reading
 from streams.store import Recording
 from streams.store.as_file import RecordedFile
+from streams.wire.sequence import Placed
 
 NEAR_SECONDS = 600.0  # of signal
 NEAR_SAMPLES = 300_000  # a seek within both is quicker by sending them than by waiting for a saved state
@@ -60,6 +66,9 @@ class Replayed:
         self._seen_live = (
             as_seen_live(file.path) if recording and as_monitored and options == ReadOptions() else None
         )
+        self._config = config
+        self._has_own_readings = bool(recording and self._seen_live and has_own_readings(recording, config))
+        self._stand_in: RecordedStandIn | None = None
         self._reviewed: Reviewed | None = None
         self._preparing: threading.Thread | None = None
         self._lock = threading.Lock()
@@ -67,6 +76,8 @@ class Replayed:
     @property
     def earlier_readings(self) -> Path | None:
         """Where the trends from before a seek are."""
+        if self._has_own_readings:
+            return self._file.path
         analysis = self._reviewed and self._reviewed.analysis
         return analysis.results if analysis and analysis.results.exists() else None
 
@@ -83,12 +94,13 @@ class Replayed:
             except InputError as error:
                 log.warning("seeking will be slow: %s", error)
 
-        if self._preparing is None and not self._is_near(self._file.start, self._file.end):
+        is_needed = not (self._has_own_readings or self._is_near(self._file.start, self._file.end))
+        if is_needed and self._preparing is None:
             self._preparing = threading.Thread(target=begin, name="opening", daemon=True)
             self._preparing.start()
 
     def readiness(self, position: float, target: float) -> float:
-        if self._is_near(position, target):
+        if self._has_own_readings or self._is_near(position, target):
             return 1.0
         self.prepare()
         if self._preparing and self._preparing.is_alive():
@@ -104,25 +116,27 @@ class Replayed:
         )
 
     def restore(self, after: float, until: float, run_name: Callable[[str], str]) -> float | None:
+        if self._is_near(after, until):
+            return None
+        if self._has_own_readings:
+            return self._from_recording(until, run_name)
         analysis = self._reviewed and self._reviewed.analysis
-        if not analysis or self._is_near(after, until) or not (saved := analysis.checkpoint(after, until)):
+        if not analysis or not (saved := analysis.checkpoint(after, until)):
             return None
         t, run = saved
         assert isinstance(run.rules, AlertPreview)
         with Recording(analysis.results) as results:
             past = {alert.id: alert for alert in results.alerts() if alert.t < t}
-        own = self._users_limits()
-        bed = self._monitor.ward.clear(self._file.bed, _REASON)
-        self._take_up(bed, run, run_name)
-        bed.marks.extend(mark for mark in self._file.marks if mark.t < t)
-        self._monitor.alerts.adopt(bed.name, run.rules, [a for a in past.values() if a.ended is not None])
-        self._set_limits(own)
+        with self._cleared_bed() as bed:
+            last = [sequencer.last for sequencer in run.sequencers.values() if sequencer.last]
+            self._take_up(bed, t, run.pipeline, last, run.latest.values(), run_name)
+            bed.baseline_details = run.baseline_curves
+            self._monitor.alerts.adopt(bed.name, run.rules, [a for a in past.values() if a.ended is not None])
         return t
 
     def rewind(self) -> None:
-        own = self._users_limits()
-        self._monitor.ward.clear(self._file.bed, _REASON)
-        self._set_limits(own)
+        with self._cleared_bed():
+            pass
 
     def set_again(self, hand_set: HandSet) -> None:
         change, bed = hand_set.change, self._monitor.ward.beds.get(self._file.bed)
@@ -152,6 +166,8 @@ class Replayed:
         )
 
     def close(self) -> None:
+        if self._stand_in:
+            self._stand_in.close()
         if self._reviewed:
             self._reviewed.close()
 
@@ -164,19 +180,56 @@ class Replayed:
         seconds = target - position
         return seconds * self._rate <= NEAR_SAMPLES and (seconds <= NEAR_SECONDS or self._rate >= 100)
 
-    def _take_up(self, bed: Bed, run: Run, run_name: Callable[[str], str]) -> None:
-        last = [sequencer.last for sequencer in run.sequencers.values() if sequencer.last]
+    def _from_recording(self, t: float, run_name: Callable[[str], str]) -> float | None:
+        assert self._seen_live is not None
+        alerts = self._monitor.alerts
+        with ExitStack() as opened:
+            recording = opened.enter_context(Recording(self._file.path))
+            midway = take_up(recording, t, self._config, self.by_hand)
+            if not midway.last:  # damage has taken all that came before
+                return None
+            opened.pop_all()
+        baselines = {each.series: dict(each.baselines) for each in midway.rules.signals.states()}
+        with self._cleared_bed() as bed:
+            now = partial(alerts.baselines, bed.name)
+            curves = RecordedCurves(self._seen_live, t, baselines, now, bed.revise)
+            bed.stand_in = self._stand_in = RecordedStandIn(
+                recording, midway.pipeline, midway.streams, curves
+            )
+            latest = [stream.latest for stream in midway.streams if stream.latest]
+            self._take_up(bed, t, midway.pipeline, midway.last, latest, run_name)
+            alerts.adopt(bed.name, midway.rules, midway.past_alerts)
+        return t
+
+    @contextmanager
+    def _cleared_bed(self) -> Iterator[Bed]:
+        own = self._users_limits()
+        bed = self._monitor.ward.clear(self._file.bed, _REASON)
+        if self._stand_in:
+            self._stand_in.close()
+        yield bed
+        self._set_limits(own)
+
+    def _take_up(
+        self,
+        bed: Bed,
+        t: float,
+        pipeline: Pipeline,
+        last: list[Placed],
+        latest: Iterable[Reading],
+        run_name: Callable[[str], str],
+    ) -> None:
         renamed = [
             structs.replace(p, block=structs.replace(p.block, run=run_name(p.block.run))) for p in last
         ]
         bed.feeds = {placed.block.channel: Feed(time.monotonic(), placed) for placed in renamed}
-        bed.pipeline, bed.source, bed.resumed = run.pipeline, "replay", True
+        bed.pipeline, bed.source, bed.resumed = pipeline, "replay", True
         bed.t = max(placed.block.last_time for placed in last)
         bed.started, bed.clock = self._file.start, BedClock(bed.t, time.monotonic(), runs_on=False)
-        bed.baseline_details = run.baseline_curves
-        for reading in run.latest.values():
+        bed.marks.extend(mark for mark in self._file.marks if mark.t < t)
+        for reading in latest:
             bed.remember(reading)
-        bed.revision += 1
+        bed.revise()
 
     def _users_limits(self) -> list[LimitRequest]:
         """Those set during the replay, which outlast a seek; the recording's own come again in time."""

@@ -8,14 +8,13 @@ from functools import cache, partial
 from pathlib import Path
 
 from monitor.alerts.offline import AlertPreview
-from monitor.pipeline.links import Anchor
 from monitor.review.browsing.analysing import Analysis, Settings, is_recording
 from monitor.review.browsing.cache import stamps
 from monitor.review.browsing.reviewed import Reviewed
 from monitor.review.browsing.run import HandSet
 from monitor.service.bed import Bed
 from monitor.service.config import Config, parse_config
-from monitor.service.stay import read_notes
+from monitor.service.stay import recorded_anchors
 from streams.api.recordings import Listed, RecordingList
 from streams.files import ReadOptions
 from streams.store import Recording, list_stays
@@ -113,7 +112,7 @@ class Reviews:
         analysis.about.notes += config.notes
         named = [f"--config={self.files.config_path}"] if self.files.config_path else []
         return Reviewed(
-            path, [*self.files.flags_of(options), *named], lambda: config.channel, _anchors, analysis
+            path, [*self.files.flags_of(options), *named], lambda: config.channel, recorded_anchors, analysis
         )
 
     def close(self) -> None:
@@ -128,9 +127,5 @@ class Reviews:
             return found
 
 
-def _anchors(kept: dict[str, str]) -> dict[str, Anchor]:
-    return read_notes(kept).anchors
-
-
 def as_seen_live(path: Path) -> Reviewed:
-    return Reviewed(path, [], cache(lambda: stored_config(path).channel), _anchors)
+    return Reviewed(path, [], cache(lambda: stored_config(path).channel), recorded_anchors)

@@ -11,6 +11,7 @@ import msgspec
 from msgspec import Struct
 
 from monitor.service.handover import Expected
+from streams.store import Recording
 from streams.times import parse_duration
 
 NOTES_KEY = "service"  # under which a recording keeps a stay's notes
@@ -104,6 +105,16 @@ def read_notes(kept: Mapping[str, str]) -> Notes:
         return msgspec.json.decode(kept.get(NOTES_KEY, "{}"), type=Notes)
     except msgspec.DecodeError:
         return Notes()
+
+
+def recorded_anchors(recording: Recording, t: float) -> dict[str, tuple[int, float]]:
+    """Those noted last before a time or, for a channel that had none yet, last of all."""
+    notes = (recording.kept_note(NOTES_KEY, moment) for moment in (math.inf, t))
+    return {
+        channel: anchor
+        for note in filter(None, notes)
+        for channel, anchor in read_notes({NOTES_KEY: note.body}).anchors.items()
+    }
 
 
 def digest(patient: str) -> str:

@@ -93,14 +93,19 @@ class Chunk(NamedTuple):
         return np.repeat(self.starts, self.sizes) + within / self.outline.rate
 
     def placed(
-        self, bed: str, channel: str, low: float = -math.inf, high: float = math.inf
+        self, bed: str, channel: str, low: float = -math.inf, high: float = math.inf, joined: bool = False
     ) -> Iterator[Placed]:
-        """Each block as it was received, cut to the times from `low` to `high`."""
+        """Each block as it was received, cut to the times from `low` to `high`.
+
+        `joined`, all but the first and the last are one block, which has the time of the earliest.
+        """
         about, stops = self.outline, self.sizes.cumsum()
         ends = last_times(self.starts, self.sizes, self.times, about.rate)
         wanted = (self.starts <= high) & (ends >= low)
-        columns = (self.starts, ends, stops - self.sizes, stops)
-        for t, end, first, stop in zip(*(column[wanted].tolist() for column in columns), strict=True):
+        columns = [column[wanted] for column in (self.starts, ends, stops - self.sizes, stops)]
+        if joined and len(columns[0]) > 3:
+            columns = [*(column[[0, 1, -1]] for column in columns[:3]), columns[3][[0, -2, -1]]]
+        for t, end, first, stop in zip(*(column.tolist() for column in columns), strict=True):
             block = Block(
                 bed=bed,
                 channel=channel,

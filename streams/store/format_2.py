@@ -60,13 +60,13 @@ class Format2(Part):
     def commits(self) -> list[Commit]:
         return [commit for _, commit in self._decoded(self._pending_rows, pending.decode_commit, "pending")]
 
-    def kept(self, before: float) -> dict[str, str]:
-        found = {}
-        for (key,) in self.db.query("SELECT DISTINCT name FROM entries WHERE kind = 'kept'"):
-            rows = self._rows(Stream("kept", key), 0, (EVER[0], before), backwards=True)
-            if newest := next(self._decoded(rows, partial(unpack_notes, "kept")), None):
-                found[key] = [note.body for note in newest[1] if note.t <= before][-1]
-        return found
+    def kept_keys(self) -> list[str]:
+        return [key for (key,) in self.db.query("SELECT DISTINCT name FROM entries WHERE kind = 'kept'")]
+
+    def kept(self, key: str, before: float) -> Note[str] | None:
+        rows = self._rows(Stream("kept", key), 0, (EVER[0], before), backwards=True)
+        newest = next(self._decoded(rows, partial(unpack_notes, "kept")), None)
+        return newest and [note for note in newest[1] if note.t <= before][-1]
 
     def overviews(self, stream: Stream, width: float, span: Span) -> Iterator[Overview]:
         """A stored overview covers the rows of the level below that were written since the one before it."""

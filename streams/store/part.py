@@ -146,8 +146,11 @@ class Part(ABC):
             found += [Note(each.resumed, None, each) for each in self._with_pending[1]]
         return found
 
-    def kept(self, before: float) -> dict[str, str]:
-        return {}
+    def kept_keys(self) -> list[str]:
+        return []
+
+    def kept(self, key: str, before: float) -> Note[str] | None:
+        return None
 
     def overviews(self, stream: Stream, width: float, span: Span) -> Iterator[Overview]:
         """Pieces of that width or finer, which together cover the span."""

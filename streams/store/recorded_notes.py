@@ -73,7 +73,12 @@ class RecordedNotes:
 
     def kept(self, before: float = math.inf) -> dict[str, str]:
         """The newest text of each key given to `BedLog.keep`, of those at or before that time."""
-        return {key: text for part in self._each() for key, text in part.kept(before).items()}
+        keys = dict.fromkeys(key for part in self._each() for key in part.kept_keys())
+        return {key: note.body for key in keys if (note := self.kept_note(key, before))}
+
+    def kept_note(self, key: str, before: float = math.inf) -> Note[str] | None:
+        """The same for one key, with its time."""
+        return next(filter(None, (part.kept(key, before) for part in self._each(self._parts[::-1]))), None)
 
     def configurations(self) -> list[Configuration]:
         """One for each start of a monitor that wrote here."""

@@ -13,7 +13,7 @@ from msgspec import structs
 from streams.files.base import ChannelInfo
 from streams.messages import Block, Reading
 from streams.store import overview, stays
-from streams.store.chunks import Chunk, Outline
+from streams.store.chunks import CLOCK_STEP, Chunk, Outline
 from streams.store.notes import break_between
 from streams.store.overview import Overview
 from streams.store.part import EVER, Part, Span, Stream, span_of
@@ -95,6 +95,17 @@ class Recording(RecordedNotes):
         return min(times, default=self.created), max(times, default=self.created)
 
     @property
+    def clock_stepped_back(self) -> bool:
+        """If so, a time may name several places in it."""
+        reached: dict[str, float] = {}
+        for part in self._parts:
+            for name, total in part.contents.channels.items():
+                if total.newest.era or total.t_min < reached.get(name, -math.inf) - CLOCK_STEP:
+                    return True
+                reached[name] = total.t_max
+        return False
+
+    @property
     def notes(self) -> list[str]:
         """What is missing, and the damage met so far; after `check`, all of it."""
         notes = list(self._left_out)
@@ -156,11 +167,14 @@ class Recording(RecordedNotes):
                 found.append((last.block, last.position))
         return found
 
-    def tail(self, channel: str, seconds: float, before: float | None = None) -> Iterator[tuple[Block, int]]:
+    def tail(
+        self, channel: str, seconds: float, before: float | None = None, joined: bool = False
+    ) -> Iterator[tuple[Block, int]]:
         """The blocks that cover the channel's last `seconds`, with their positions, in arrival order.
 
         With `before`, the samples from that time on do not count. Samples are counted where positions
-        go on, so that a step of the clock changes nothing.
+        go on, so that a step of the clock changes nothing. `joined`, the blocks are long ones, which
+        lose the jitter of the sender's clock.
         """
         span = (-math.inf, math.inf if before is None else math.nextafter(before, -math.inf))
         age, later, oldest = 0.0, None, None
@@ -174,13 +188,18 @@ class Recording(RecordedNotes):
             return
         first_part, first_id, first = oldest
         about = first.outline
-        for placed in first.placed(self.bed, channel, *span):
-            count = placed.position + len(placed.block.values) - about.position
-            if (count / about.rate if about.rate else placed.block.last_time - about.t_min) >= age - seconds:
-                yield placed.block, placed.position
+        earliest = list(first.placed(self.bed, channel, *span, joined))
+        for placed in earliest:
+            block, offset = placed.block, placed.position - about.position
+            reach = (offset + len(block.values)) / about.rate if about.rate else block.last_time - about.t_min
+            if reach >= age - seconds or placed is earliest[-1]:
+                spare = int((age - seconds) * about.rate) - offset if joined and about.rate else 0
+                spare = min(max(spare, 0), len(block.values) - 1)
+                yield block.cut(spare) if spare else block, placed.position + spare
         for part in self._each(self._parts[self._parts.index(first_part) :]):
             for _, chunk in part.chunks(channel, span, after=first_id if part is first_part else 0):
-                yield from ((each.block, each.position) for each in chunk.placed(self.bed, channel, *span))
+                for placed in chunk.placed(self.bed, channel, *span, joined):
+                    yield placed.block, placed.position
 
     def gaps(self) -> list[Gap]:
         """Where the sender's `index` showed that samples were lost."""

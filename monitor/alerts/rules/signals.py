@@ -71,6 +71,10 @@ class SignalRules:
         """Those of the newest reading of each series and method."""
         return [stream.t for key, stream in self._streams.items() if key[0] == bed]
 
+    def streams(self, bed: str) -> dict[tuple[str, str], Stream]:
+        """By series and method."""
+        return {key[1:]: stream for key, stream in self._streams.items() if key[0] == bed}
+
     def baselines(self, bed: str, series: str) -> dict[str, float]:
         state = self._states.get((bed, series))
         return dict(state.baselines) if state else {}

@@ -15,11 +15,6 @@ _LONGEST_STEP = 15.0  # seconds
 _SAME_VALUE = 1e-4
 
 
-def warm_up_seconds(reading: Reading) -> float:
-    """Its window, with room for the filters' memory and a day chain's running median."""
-    return 1.08 * reading.window + 20
-
-
 def curves_behind(
     reading: Reading,
     pipeline: Pipeline,

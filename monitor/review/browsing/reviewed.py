@@ -15,13 +15,14 @@ from monitor.pipeline.links import Anchor
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.settings import ChannelRule
 from monitor.review.browsing.analysing import Analysis
-from monitor.review.browsing.curves import curves_behind, warm_up_seconds
+from monitor.review.browsing.curves import curves_behind
+from monitor.review.browsing.run_up import NarrowPipeline, number_beats, tail_of, warm_up_seconds
 from monitor.review.browsing.snapshot import Snapshot, Span
 from streams import marks_file
 from streams.api.recordings import BASELINE_MARK, ChannelOutline, Curves, Levels, Outline
 from streams.api.series import Detail
 from streams.errors import InputError
-from streams.joining import joined, joined_tail
+from streams.joining import joined
 from streams.messages import Block, Mark
 from streams.store import Recording, change_mark
 from streams.wire.sequence import Sequencer
@@ -40,7 +41,7 @@ class Reviewed:
         path: Path,
         flags: Sequence[str],
         rules: Callable[[], Sequence[ChannelRule]],
-        anchors: Callable[[dict[str, str]], dict[str, Anchor]],
+        anchors: Callable[[Recording, float], dict[str, Anchor]],
         analysis: Analysis | None = None,
     ) -> None:
         """`rules` gives the settings behind the readings, and `anchors` the numbering of the beats."""
@@ -194,11 +195,11 @@ class Reviewed:
             return curves_behind(
                 reading, pipeline, sequencer, filter(None, map(sequencer.place, blocks)), after
             )
-        tail = samples.tail(channel, cut - since, before=cut)
-        before = list(joined_tail((next(adapted([block])), position) for block, position in tail))
-        pipeline = Pipeline(self._rules())
-        if analysis is None:
-            pipeline.expect(reading.bed, self._anchors(samples.kept(before=cut)))
+        tail = tail_of(samples, channel, cut - since, cut)
+        before = [structs.replace(placed, block=next(adapted([placed.block]))) for placed in tail]
+        pipeline = NarrowPipeline(self._rules(), series, method)
+        if analysis is None and before and info.rate is None:
+            number_beats(pipeline, samples, before, self._anchors(samples, cut))
         return curves_behind(reading, pipeline, Sequencer(before[-1] if before else None), before, after)
 
     def _levels(self, now: Snapshot, marks: list[Mark], start: float, finished: bool) -> list[Levels]:
