@@ -10,10 +10,13 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from monitor.fractal.arrays import Floats
 
 LANES = 8
 
@@ -41,6 +44,13 @@ def padded(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
+def zeros(*shape: int) -> Floats:
+    """An array that begins on a cache line. NumPy's need not, and then every load and store straddles two."""
+    room = np.zeros(math.prod(shape) + LANES)
+    first = -room.ctypes.data // room.itemsize % LANES
+    return room[first : first + math.prod(shape)].reshape(shape)
+
+
 def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
     """Make a function that writes LLVM instructions callable from a kernel. An array arrives as a pointer."""
 
@@ -63,6 +73,7 @@ def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], A
             1: lambda context, a: typed(a),
             2: lambda context, a, b: typed(a, b),
             3: lambda context, a, b, c: typed(a, b, c),
+            4: lambda context, a, b, c, d: typed(a, b, c, d),
         }
         return intrinsic(by_count[len(arguments)])
 
@@ -74,7 +85,6 @@ def _all(value: float, kind: Any = _FLOATS) -> Any:
 
 
 def _pick(builder: Any, x: Any, places: Sequence[int]) -> Any:
-    """The lanes at `places`; a place of `LANES` gives 0."""
     return builder.shuffle_vector(x, ir.Constant(x.type, None), ir.Constant(_PLACES, list(places)))
 
 
@@ -92,10 +102,17 @@ def _first(builder: Any, count: Any) -> Any:
 
 
 def _polynomial(builder: Any, x: Any, coefficients: Sequence[float]) -> Any:
-    value = _all(coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        value = builder.fadd(builder.fmul(value, x, flags=_FUSE), _all(coefficient), flags=_FUSE)
-    return value
+    """By Estrin's scheme, whose steps wait less for each other; the first term comes last, for accuracy."""
+
+    def fused(low: Any, high: Any, power: Any) -> Any:
+        return builder.fadd(builder.fmul(high, power, flags=_FUSE), low, flags=_FUSE)
+
+    first, *terms = map(_all, coefficients)
+    power = x
+    while len(terms) > 1:
+        pairs = [fused(terms[i], terms[i + 1], power) for i in range(0, len(terms) - 1, 2)]
+        terms, power = pairs + terms[2 * len(pairs) :], builder.fmul(power, power)
+    return fused(first, terms[0], x)
 
 
 def _arithmetic(instruction: str, *operators: Any) -> None:
@@ -139,16 +156,50 @@ def store(builder: Any, array: Any, at: Any, x: Any) -> None:
     builder.store(x, _address(builder, array, at), align=8)
 
 
+@_operation(types.void, None, types.int64)
+def prefetch(builder: Any, array: Any, at: Any) -> None:
+    """Begin to fetch these eight from memory, as they will soon be needed."""
+    values = [_address(builder, array, at), *map(ir.IntType(32), (0, 2, 1))]  # to read, second level, data
+    kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+    builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), values)
+
+
 @_operation(_lanes, _lanes, types.int64)
 def keep_first(builder: Any, x: Any, count: Any) -> Any:
     """Set all but the first `count` lanes to 0."""
     return builder.select(_first(builder, count), x, _all(0.0))
 
 
+@_operation(types.float64, _lanes, types.int64)
+def get(builder: Any, x: Any, lane: Any) -> Any:
+    return builder.extract_element(x, lane)
+
+
+@_operation(_lanes, _lanes, types.int64, types.float64)
+def put(builder: Any, x: Any, lane: Any, number: Any) -> Any:
+    """Use it before a store: a load has to wait for a number that was stored by itself among the eight."""
+    return builder.insert_element(x, number, lane)
+
+
+@_operation(types.uint64, _lanes, _lanes, _lanes)
+def peaks(builder: Any, left: Any, middle: Any, right: Any) -> Any:
+    """A bit for each lane in which `middle` is above `left` and not below `right`."""
+    flags = builder.and_(builder.fcmp_ordered(">", middle, left), builder.fcmp_ordered(">=", middle, right))
+    return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
+
+
+@_operation(types.int64, types.uint64)
+def lowest_bit(builder: Any, bits: Any) -> Any:
+    return builder.cttz(bits, ir.IntType(1)(0))
+
+
 @_operation(_lanes, _lanes)
 def running_sum(builder: Any, x: Any) -> Any:
-    for shift in (1, 2, 4):
-        x = builder.fadd(x, _pick(builder, x, [i - shift if i >= shift else LANES for i in range(LANES)]))
+    """A lane that is not finite makes the others NaN."""
+    for half in (1, 2, 4):  # the upper half of each group takes the last of its lower half
+        lower = _pick(builder, x, [i & -2 * half | half - 1 for i in range(LANES)])
+        is_upper = ir.Constant(_FLOATS, [float(i & half > 0) for i in range(LANES)])
+        x = builder.fadd(builder.fmul(lower, is_upper, flags=_FUSE), x, flags=_FUSE)
     return x
 
 
@@ -162,6 +213,19 @@ def total(builder: Any, x: Any) -> Any:
     for shift in (4, 2, 1):
         x = builder.fadd(x, _pick(builder, x, [i ^ shift for i in range(LANES)]))
     return builder.extract_element(x, ir.IntType(32)(0))
+
+
+@_operation(_lanes, _lanes, _lanes, _lanes, _lanes)
+def totals(builder: Any, *four: Any) -> Any:
+    """The total of each, in the first four lanes, for about the cost of two."""
+
+    def add(x: Any, y: Any, places: Sequence[int], apart: int) -> Any:
+        halves = [ir.Constant(_PLACES, [place + shift for place in places]) for shift in (0, apart)]
+        return builder.fadd(*(builder.shuffle_vector(x, y, half) for half in halves))
+
+    ab, cd = (add(x, y, [0, 8, 2, 10, 4, 12, 6, 14], 1) for x, y in (four[:2], four[2:]))
+    both = add(ab, cd, [0, 1, 8, 9, 4, 5, 12, 13], 2)
+    return add(both, both, [0, 1, 2, 3] * 2, 4)
 
 
 @_operation(_lanes, _lanes)

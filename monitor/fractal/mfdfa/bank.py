@@ -6,6 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.fractal import lanes
 from monitor.fractal.arrays import Floats, Integers, number_between, whole_number
 from monitor.fractal.bank import Bank, Readings, check_size, ends_due
 from monitor.fractal.mfdfa import fitting
@@ -86,9 +87,9 @@ class MFDFABank(Bank):
         self._trackers = ResolutionBank(channels).memory
         self._steady_from = np.full(channels, start)
         self._logs = np.zeros((channels, logs))
-        self._stretches = np.zeros((channels, count, STRETCHES, width))
-        self._bodies, self._curves = np.zeros((channels, count, width)), np.zeros((channels, count, width))
-        self._tails = np.zeros((channels, tails, width))
+        self._stretches = lanes.zeros(channels, count, STRETCHES, width)
+        self._bodies, self._curves = lanes.zeros(2, channels, count, width)
+        self._tails = lanes.zeros(channels, tails, width)
         self._spreads = np.zeros((channels, fitting.SPREAD))
 
     def push(self, values: Floats, steps: Floats | None = None, *, curves: bool = False) -> MFDFAReadings:

@@ -128,8 +128,8 @@ def _fill_stretches(
                     stop = start + scale
                     while step_changes[change] <= start:
                         change += 1
-                    its_steps = steps[start : stop if step_changes[change] < stop else start + 1]
-                    variance = segment_variance(series[start:stop], its_steps, basis, order, profile)
+                    steady = step_changes[change] >= stop
+                    variance = segment_variance(series, steps, start, scale, steady, basis, order, profile)
                     logs[count] = 0.5 * math.log(variance)
                     start, count = stop, count + 1
                 add_segments(stretches[k, stretch], logs, 0, count, -1, moments, level_step)

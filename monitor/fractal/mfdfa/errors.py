@@ -23,15 +23,15 @@ from monitor.fractal.mfdfa.fitting import (
     slope_weights,
     write_indices,
 )
-from monitor.fractal.mfdfa.power_sums import HIGH_LEVEL, SUMS, USED, clear, join, write_curve
+from monitor.fractal.mfdfa.power_sums import HIGH_LEVEL, SUMS, USED, clear, copy, join, log_fq
 from monitor.fractal.mfdfa.settings import Q
 
 LEFT_OUT = 2  # neighbouring stretches at a time, so that one of the pairs holds the whole of a short event
 FEWEST_STRETCHES = 4  # with segments in them
 
-# Rows of the scratch table: for each trial the sets after it and its h(q); then single rows.
-_AFTER, _SLOPES, _BEFORE = SPARE, SPARE + STRETCHES + 1, SPARE + 2 * STRETCHES + 2
-_REST, _WHOLE, _INDICES = range(_BEFORE + 1, _BEFORE + 4)
+# Rows of the scratch table: for each trial the sets after it, its h(q) and what it keeps; then single rows.
+_AFTER, _SLOPES, _REST, _BEFORE = range(SPARE, SPARE + 4 * (STRETCHES + 1), STRETCHES + 1)
+_INDICES = _BEFORE + 1
 
 
 @kernel
@@ -43,7 +43,7 @@ def jackknife(
     `stretches` is scales by a ring of sets, from `oldest` on, of the segments that start in each stretch.
     """
     width, weights, moments = stretches.shape[2], scratch[WEIGHTS], fit.moments
-    before, rest, whole = scratch[_BEFORE][:width], scratch[_REST][:width], scratch[_WHOLE][:width]
+    before = scratch[_BEFORE][:width]
     occupied = 0
     for k in range(len(stretches)):
         its_occupied = 0
@@ -66,19 +66,21 @@ def jackknife(
         for i in range(count - 1, -1, -1):
             stretch = stretches[k, (oldest + i) % STRETCHES]
             join(scratch[_AFTER + i][:width], scratch[_AFTER + i + 1][:width], stretch, moments)
-        write_curve(scratch[_AFTER][:width], moments, whole)
         clear(before)
         # A long segment is left out with the stretch that holds its middle.
         lead = (fit.scales[k] * STRETCHES + fit.window) // (2 * fit.window)
         for trial in range(trials):
-            stop = trial + 1 - lead
+            stop, rest = trial + 1 - lead, scratch[_REST + trial][:width]
             if stop > LEFT_OUT:
                 join(before, before, stretches[k, (oldest + stop - LEFT_OUT - 1) % STRETCHES], moments)
             join(rest, before, scratch[_AFTER + min(max(stop, 0), count)][:width], moments)
-            write_curve(rest, moments, rest)
-            curve, slopes = rest if rest[USED] > 0 else whole, scratch[_SLOPES + trial]
-            for j in range(0, width - SUMS, LANES):
-                lanes.store(slopes, j, lanes.load(slopes, j) + weights[k] * lanes.load(curve, SUMS + j))
+            if rest[USED] == 0:
+                copy(rest, scratch[_AFTER])
+        # Apart from the joins, so that the processor can work on several logarithms at once.
+        for j in range(0, width - SUMS, LANES):
+            for trial in range(trials):
+                slopes, term = scratch[_SLOPES + trial], log_fq(scratch[_REST + trial], moments, j)
+                lanes.store(slopes, j, lanes.load(slopes, j) + weights[k] * term)
 
     indices = scratch[_INDICES]
     origin = sums = squares = lanes.repeat(0.0)

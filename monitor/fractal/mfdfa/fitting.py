@@ -76,7 +76,7 @@ def fit_settings(scales: Integers, window: int, moments: Moments, *, sliding: bo
 
 
 def fit_scratch(scales: int, moments: Moments) -> Floats:
-    return np.zeros((SPARE + 2 * STRETCHES + 6, max(SUMS + moments.table.shape[1], scales)))
+    return lanes.zeros(SPARE + 3 * STRETCHES + 5, max(SUMS + moments.table.shape[1], lanes.padded(scales)))
 
 
 @kernel

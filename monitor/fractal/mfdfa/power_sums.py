@@ -6,6 +6,7 @@ sets nearly always share them and are joined by plain addition, yet no unit or s
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -34,6 +35,12 @@ def copy(row: Floats, other: Floats) -> None:
 
 
 @inlined_kernel
+def prefetch(rows: Floats) -> None:
+    for j in range(0, rows.size, LANES):
+        lanes.prefetch(rows, j)
+
+
+@inlined_kernel
 def add_segments(
     row: Floats, logs: Floats, first: int, stop: int, mask: int, moments: Floats, level_step: float
 ) -> None:
@@ -57,16 +64,16 @@ def add_segments(
         low = min(low, np.rint(lowest / level_step) * level_step)
         high = max(high, np.rint(highest / level_step) * level_step)
         _join_at_levels(row, row, row, 0.0, low, high, moments)
-    row[USED] += used
-    row[LOG_SUM] += log_sum
-    row[LOW_LEVEL], row[HIGH_LEVEL] = low, high
+    added = lanes.put(lanes.put(lanes.repeat(0.0), USED, float(used)), LOG_SUM, log_sum)
+    _write_head(row, lanes.load(row, 0) + added, low, high)
     for j in range(0, len(row) - SUMS, LANES):
         negative, positive = lanes.load(moments[NEGATIVE], j), lanes.load(moments[POSITIVE], j)
         q, offset, sums = negative + positive, negative * low + positive * high, lanes.load(row, SUMS + j)
         for i in range(first, stop):
             log_f = logs[np.uint64(i & mask)]
-            if log_f > -math.inf:
-                sums += lanes.exp(q * log_f - offset)
+            # Without a branch, the exponential's constants stay in registers.
+            weight, log_f = (1.0, log_f) if log_f > -math.inf else (0.0, lowest)
+            sums += weight * lanes.exp(q * log_f - offset)
         lanes.store(row, SUMS + j, sums)
 
 
@@ -82,8 +89,12 @@ def join(row: Floats, one: Floats, other: Floats, moments: Floats) -> None:
     else:
         low, high = min(low, other[LOW_LEVEL]), max(high, other[HIGH_LEVEL])
         _join_at_levels(row, one, other, 1.0, low, high, moments)
-    lanes.store(row, 0, lanes.load(one, 0) + lanes.load(other, 0))
-    row[LOW_LEVEL], row[HIGH_LEVEL] = low, high
+    _write_head(row, lanes.load(one, 0) + lanes.load(other, 0), low, high)
+
+
+@inlined_kernel
+def _write_head(row: Floats, counts: Any, low: float, high: float) -> None:
+    lanes.store(row, 0, lanes.put(lanes.put(counts, LOW_LEVEL, low), HIGH_LEVEL, high))
 
 
 @kernel
@@ -102,10 +113,15 @@ def _join_at_levels(
 @inlined_kernel
 def write_curve(row: Floats, moments: Floats, curve: Floats) -> None:
     """Write the curve of a set, which may replace it. Of an empty set's curve, only the counts are valid."""
-    share, low, high = 1 / row[USED], row[LOW_LEVEL], row[HIGH_LEVEL]
-    mean_log = row[LOG_SUM] * share
     for j in range(0, len(row) - SUMS, LANES):
-        offset = lanes.load(moments[NEGATIVE], j) * low + lanes.load(moments[POSITIVE], j) * high
-        log_fq = (offset + lanes.log(lanes.load(row, SUMS + j) * share)) * lanes.load(moments[INVERSE], j)
-        lanes.store(curve, SUMS + j, log_fq + lanes.load(moments[IS_ZERO], j) * mean_log)
+        lanes.store(curve, SUMS + j, log_fq(row, moments, j))
     lanes.store(curve, 0, lanes.load(row, 0))
+
+
+@inlined_kernel
+def log_fq(row: Floats, moments: Floats, j: int) -> Any:
+    """Of a set, for the eight q from column `j` on."""
+    share, low, high = 1 / row[USED], row[LOW_LEVEL], row[HIGH_LEVEL]
+    offset = lanes.load(moments[NEGATIVE], j) * low + lanes.load(moments[POSITIVE], j) * high
+    powers = (offset + lanes.log(lanes.load(row, SUMS + j) * share)) * lanes.load(moments[INVERSE], j)
+    return powers + lanes.load(moments[IS_ZERO], j) * (row[LOG_SUM] * share)

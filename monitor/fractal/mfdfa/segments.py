@@ -6,6 +6,8 @@ digits.
 
 import math
 
+import numpy as np
+
 from monitor.fractal import lanes
 from monitor.fractal.arrays import Floats
 from monitor.fractal.compiled import inlined_kernel, kernel, summing_kernel
@@ -34,31 +36,46 @@ def fill_basis(basis: Floats, scale: int, order: int) -> None:
 
 
 @inlined_kernel
-def segment_variance(values: Floats, steps: Floats, basis: Floats, order: int, profile: Floats) -> float:
-    """F² of the segment `values`; NaN if it touches a missing sample, and 0 if it is flat.
+def segment_variance(
+    values: Floats,
+    steps: Floats,
+    start: int,
+    scale: int,
+    steady: bool,
+    basis: Floats,
+    order: int,
+    profile: Floats,
+) -> float:
+    """F² of the `scale` values from `start` on; NaN if one is missing, and 0 if they are flat.
 
-    `steps` is the resolution at each sample, or just one if they are all alike. `basis` comes from
-    `fill_basis`, and `profile` is scratch space, at least as long as the segment.
+    `steps` is the resolution at each sample, and `steady` says that it is the same throughout the segment.
+    `basis` comes from `fill_basis`, and `profile` is scratch space, at least as long as the segment.
     """
-    scale, share = len(values), 1 / len(values)  # a loop over segments divides only once
-    level = values[0] if scale < _SHORT else _mean(values)
-    squares, energy = _quick_squares(values, level, order)
+    share = 1 / scale  # a loop over segments divides only once
+    level = values[np.uint64(start)] if scale < _SHORT else _mean(values, start, scale)
+    if order > 2:  # a loop of its own, or every order would pay for the cubic
+        squares, energy = _quick_squares(values, start, scale, level, _QUICK_ORDER)
+    else:
+        squares, energy = _quick_squares(values, start, scale, level, min(order, 2))
     if not energy < math.inf:
         return math.nan
     if order > _QUICK_ORDER or squares < _QUICK_SHARE * energy:
-        squares = _exact_squares(values, level, basis, order, profile)
-    step_squared = steps[0] * steps[0] if len(steps) == 1 and steps[0] >= 0 else _mean_step_squared(steps)
+        squares = _exact_squares(values[start : start + scale], level, basis, order, profile)
+    step = steps[np.uint64(start)]
+    step_squared = step * step if steady and step >= 0 else _mean_step_squared(steps[start : start + scale])
     floor = flat_floor(scale, order, step_squared, level * level + energy * share)
     return squares * share if squares * share > floor else 0.0
 
 
 @inlined_kernel
-def _mean(values: Floats) -> float:
-    whole = len(values) - len(values) % LANES
-    sums = lanes.load_first(values, whole, len(values) - whole)
-    for i in range(0, whole, LANES):
-        sums += lanes.load(values, i)
-    return float(lanes.total(sums) * (1 / len(values)))
+def _mean(values: Floats, start: int, count: int) -> float:
+    rest = count % (2 * LANES)
+    even = lanes.load_first(values, start + count - rest, rest)
+    odd = lanes.load_first(values, start + count - rest + LANES, rest - LANES)
+    for i in range(start, start + count - rest, 2 * LANES):
+        even += lanes.load(values, i)
+        odd += lanes.load(values, i + LANES)
+    return float(lanes.total(even + odd) * (1 / count))
 
 
 @summing_kernel
@@ -72,18 +89,16 @@ def _mean_step_squared(steps: Floats) -> float:
 
 
 @inlined_kernel
-def _quick_squares(values: Floats, level: float, order: int) -> tuple[float, float]:
+def _quick_squares(values: Floats, start: int, scale: int, level: float, order: int) -> tuple[float, float]:
     """The profile's energy less that of its first polynomials, and the energy itself, in one pass."""
-    scale = len(values)
     time = lanes.running_sum(lanes.repeat(1.0)) - (scale + 1) / 2  # counted from the middle
     before = energies = moment0 = moment1 = moment2 = moment3 = lanes.repeat(0.0)
     for i in range(0, scale, LANES):
         if i + LANES <= scale:
-            rises = lanes.running_sum(lanes.load(values, i) - level)
-            height = before + rises
-            before += lanes.repeat_last(rises)
+            height = before + lanes.running_sum(lanes.load(values, start + i) - level)
+            before = lanes.repeat_last(height)
         else:
-            rises = lanes.running_sum(lanes.load_first(values, i, scale - i) - level)
+            rises = lanes.running_sum(lanes.load_first(values, start + i, scale - i) - level)
             height = lanes.keep_first(before + rises, scale - i)
         energies += height * height
         moment0 += height
@@ -95,12 +110,12 @@ def _quick_squares(values: Floats, level: float, order: int) -> tuple[float, flo
         time += float(LANES)
 
     # The Gram polynomials are 1, t, t² - (n² - 1)/12 and t³ - t(3n² - 7)/20; `norm` is the energy of each.
-    square = float(scale) * scale
-    energy, constant, linear = lanes.total(energies), lanes.total(moment0), lanes.total(moment1)
+    square, sums = float(scale) * scale, lanes.totals(energies, moment0, moment1, moment2)
+    energy, constant, linear = lanes.get(sums, 0), lanes.get(sums, 1), lanes.get(sums, 2)
     norm = scale * (square - 1) * (1 / 12)
     fitted = constant * (constant * (1 / scale)) + linear * (linear * (1 / norm))
     if order > 1:
-        quadratic = lanes.total(moment2) - constant * (square - 1) * (1 / 12)
+        quadratic = lanes.get(sums, 3) - constant * (square - 1) * (1 / 12)
         norm *= (square - 4) * (1 / 15)
         fitted += quadratic * (quadratic * (1 / norm))
     if order > 2:
@@ -126,7 +141,7 @@ def _exact_squares(values: Floats, level: float, basis: Floats, order: int, prof
             weight += profile[i] * polynomial[i]
         for i in range(scale):
             profile[i] -= weight * polynomial[i]
-    mean, squares = _mean(profile[:scale]), 0.0
+    mean, squares = _mean(profile, 0, scale), 0.0
     for i in range(scale):
         squares += (profile[i] - mean) * (profile[i] - mean)
     return squares

@@ -3,19 +3,21 @@
 Each segment's ln F is computed once and kept in a ring. The stream is cut into stretches, 16 to a window, and
 a window is its 15 whole stretches (the core), a tail before them and the newest samples after. When the core
 moves on, three things are renewed: the power sums of its stretches, which give the standard errors; the body,
-which is their union and then takes each new segment; and the sums of ever longer ends of the tail. A reading
-joins the body to what is left of the tail, so nothing is ever subtracted.
+which is their union; and the sums of ever longer ends of the tail. A new segment goes to the open stretch
+after the core or, if it began before that, to the body. A reading joins those two to what is left of the
+tail, so nothing is ever subtracted.
 """
 
 import math
 
 import numpy as np
 
+from monitor.fractal import lanes
 from monitor.fractal.arrays import Floats, Integers
 from monitor.fractal.compiled import kernel
 from monitor.fractal.mfdfa.errors import jackknife
 from monitor.fractal.mfdfa.fitting import SPARE, STRETCHES, Fit, fit_spectrum, write_sheet
-from monitor.fractal.mfdfa.power_sums import add_segments, clear, copy, join, write_curve
+from monitor.fractal.mfdfa.power_sums import add_segments, clear, copy, join, prefetch, write_curve
 from monitor.fractal.mfdfa.segments import segment_variance
 from monitor.fractal.mfdfa.settings import SEGMENTS_AT_LARGEST_SCALE
 from monitor.fractal.resolution import track
@@ -28,9 +30,10 @@ WINDOW, HOP, ORDER, ASKED, HURST_COLUMN, EVENT_COLUMN = range(6)
 START, POSITION, ORIGIN, NEXT_READING, NEWEST, TRIED = range(6, 12)
 # The plan has a column a scale. BASIS, RING and TAIL are where its part of those tables begins. The other
 # rows number segments from position 0: [MEASURE, MEASURED) are new; [FIRST, STOP) are in the window, and
-# [CORE_FIRST, CORE_STOP) in the core. The three OLD rows are from the reading before.
+# [CORE_FIRST, CORE_STOP) in the core; the open stretch begins with OPEN. The OLD rows are from the reading
+# before, and SUMMED is where the segments begin that neither the body nor the open stretch has yet.
 SCALE, STRIDE, BASIS, RING, MASK, TAIL, MEASURE, MEASURED = range(8)
-FIRST, STOP, CORE_FIRST, CORE_STOP, OLD_FIRST, OLD_STOP, OLD_CORE_STOP, PLAN_ROWS = range(8, 16)
+FIRST, STOP, CORE_FIRST, CORE_STOP, OLD_FIRST, OLD_STOP, OLD_CORE_STOP, OPEN, SUMMED, PLAN_ROWS = range(8, 18)
 
 
 @kernel
@@ -89,6 +92,8 @@ def advance(
             changed = _take(values[c][taken : taken + count], its_steps, trackers[c], buffers[c], held)
             if changed >= 0:
                 steady_from[c] = stream[POSITION] + changed
+            if due:
+                _prefetch_tails(plan, logs[c], tails[c])
             if due or full:
                 _measure(stream, plan, bases, profile, buffers[c], steady_from[c], logs[c])
             if full:  # keep what the longest segment may still need
@@ -103,7 +108,8 @@ def advance(
             if newest != last_newest or tried != last_tried:
                 jackknife(stretches[c], newest + 1, STRETCHES - 1, tried, fit, scratch, spreads[c])
             total = scratch[SPARE][: curves.shape[2]]
-            _renew_curves(stream, plan, moments, level_step, logs[c], bodies[c], tails[c], total, curves[c])
+            sums = stretches[c], bodies[c], tails[c]
+            _renew_curves(stream, plan, moments, level_step, logs[c], *sums, total, curves[c])
             fit_spectrum(curves[c], spreads[c], tried, filled, fit, scratch, summaries[c, reading])
             if sheets.shape[1]:
                 write_sheet(curves[c], tried, summaries[c, reading], fit, scratch, sheets[c, reading])
@@ -169,12 +175,14 @@ def _plan_reading(stream: Integers, plan: Integers, position: int) -> None:
         tried += arrived >= window or scale * SEGMENTS_AT_LARGEST_SCALE <= arrived
         plan[OLD_FIRST, k], plan[OLD_STOP, k] = plan[FIRST, k], plan[STOP, k]
         plan[FIRST, k], plan[STOP, k] = -(-(position - min(window, arrived)) // stride), plan[MEASURED, k]
+        plan[SUMMED, k] = plan[OLD_STOP, k]
         if newest != stream[NEWEST]:
             plan[OLD_CORE_STOP, k] = plan[CORE_STOP, k]
             plan[CORE_FIRST, k] = _first_segment(stream, newest - STRETCHES + 1, stride)
             ended = (-(-newest * window // STRETCHES) - scale) // stride + 1
             plan[CORE_STOP, k] = max(plan[CORE_FIRST, k], ended)
-            plan[OLD_FIRST, k], plan[OLD_STOP, k] = -1, plan[CORE_STOP, k]  # the body starts afresh
+            plan[OPEN, k] = _first_segment(stream, newest, stride)
+            plan[OLD_FIRST, k], plan[SUMMED, k] = -1, plan[CORE_STOP, k]  # the body starts afresh
     stream[NEWEST], stream[TRIED] = newest, tried
 
 
@@ -182,6 +190,15 @@ def _plan_reading(stream: Integers, plan: Integers, position: int) -> None:
 def _first_segment(stream: Integers, stretch: int, stride: int) -> int:
     """The first that starts in a stretch or after it."""
     return int(-(-max(-(-stretch * stream[WINDOW] // STRETCHES), stream[START]) // stride))
+
+
+@kernel
+def _prefetch_tails(plan: Integers, logs: Floats, tails: Floats) -> None:
+    """What a reading needs of the window's old end has left the processor's cache since it was written."""
+    for k in range(plan.shape[1]):
+        if plan[FIRST, k] != plan[OLD_FIRST, k]:
+            lanes.prefetch(logs, plan[RING, k] + (plan[FIRST, k] & plan[MASK, k]))
+            prefetch(tails[plan[TAIL, k] + (plan[CORE_FIRST, k] - plan[FIRST, k]) // TAIL_STEP])
 
 
 @kernel
@@ -200,10 +217,10 @@ def _measure(
         scale, stride, mask = plan[SCALE, k], plan[STRIDE, k], plan[MASK, k]
         basis, ring = bases[plan[BASIS, k] :], logs[plan[RING, k] :]
         for segment in range(plan[MEASURE, k], plan[MEASURED, k]):
-            start = segment * stride - origin
-            its_steps = steps[start : start + (1 if origin + start >= steady_from else scale)]
-            its_samples = samples[start : start + scale]
-            ring[np.uint64(segment & mask)] = segment_variance(its_samples, its_steps, basis, order, profile)
+            start = segment * stride
+            ring[np.uint64(segment & mask)] = segment_variance(
+                samples, steps, start - origin, scale, start >= steady_from, basis, order, profile
+            )
         for segment in range(plan[MEASURE, k], plan[MEASURED, k]):  # apart, as a call spills the registers
             ring[np.uint64(segment & mask)] = 0.5 * math.log(ring[np.uint64(segment & mask)])
 
@@ -225,13 +242,16 @@ def _move_core(
     for k in range(plan.shape[1]):
         ring, mask, stride, body = logs[plan[RING, k] :], plan[MASK, k], plan[STRIDE, k], bodies[k]
         unfinished = last_newest - 1 - plan[SCALE, k] * STRETCHES // stream[WINDOW] - 1
+        prefetch(stretches[min(k + 1, len(stretches) - 1)])
         clear(body)
+        clear(stretches[k, newest % STRETCHES])
         for stretch in range(newest - STRETCHES + 1, newest):
             row = stretches[k, stretch % STRETCHES]
-            if stretch >= last_newest:
+            if stretch > last_newest:
                 clear(row)
             if stretch >= unfinished:
-                first = max(_first_segment(stream, stretch, stride), plan[OLD_CORE_STOP, k])
+                held = plan[OLD_STOP if stretch == last_newest else OLD_CORE_STOP, k]
+                first = max(_first_segment(stream, stretch, stride), held)
                 stop = min(_first_segment(stream, stretch + 1, stride), plan[CORE_STOP, k])
                 add_segments(row, ring, first, stop, mask, moments, level_step)
             join(body, body, row, moments)
@@ -256,6 +276,7 @@ def _renew_curves(
     moments: Floats,
     level_step: float,
     logs: Floats,
+    stretches: Floats,
     bodies: Floats,
     tails: Floats,
     total: Floats,
@@ -267,15 +288,16 @@ def _renew_curves(
         if first == plan[OLD_FIRST, k] and stop == plan[OLD_STOP, k]:
             continue
         ring, mask = logs[plan[RING, k] :], plan[MASK, k]
+        opened, fresh, split = stretches[k, stream[NEWEST] % STRETCHES], plan[SUMMED, k], plan[OPEN, k]
+        add_segments(opened, ring, max(fresh, split), stop, mask, moments, level_step)
         if _outlasts_core(stream, plan[SCALE, k]):
             clear(total)
         else:
-            add_segments(bodies[k], ring, plan[OLD_STOP, k], stop, mask, moments, level_step)
+            add_segments(bodies[k], ring, fresh, min(split, stop), mask, moments, level_step)
+            join(total, bodies[k], opened, moments)
             summed = (plan[CORE_FIRST, k] - first) // TAIL_STEP
             stop = plan[CORE_FIRST, k] - summed * TAIL_STEP
             if summed:
-                join(total, bodies[k], tails[plan[TAIL, k] + summed], moments)
-            else:
-                copy(total, bodies[k])
+                join(total, total, tails[plan[TAIL, k] + summed], moments)
         add_segments(total, ring, first, stop, mask, moments, level_step)
         write_curve(total, moments, curves[k])

@@ -53,7 +53,7 @@ def test_segment_variance_and_its_floor_equal_their_definitions(order, scale):
     fill_basis(basis, scale, order)
     noise = fgn(scale, 0.5, scale)
     for x in (noise, noise + 1e3 * np.linspace(0, 1, scale) ** (order - 1)):
-        ours = segment_variance(x, np.zeros(1), basis, order, np.empty(scale))
+        ours = segment_variance(x, np.zeros(scale), 0, scale, True, basis, order, np.empty(scale))
         assert ours == pytest.approx(direct.variances(x, [0], scale, order)[0], rel=1e-9)
     assert white_variance(scale, order) == pytest.approx(direct.white_variance(scale, order))
 
