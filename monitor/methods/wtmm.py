@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from monitor.fractal.standing import FIRST_READING, Standing, standing
-from monitor.fractal.wtmm.batch import SHORTEST, WtmmResult, band_scales, wtmm
+from monitor.fractal.wtmm.batch import SHORTEST, WtmmResult, band_scales, wtmm, wtmm_rows
 from monitor.methods.method import (
     MAX_RECOMPUTED_WINDOW,
     METHODS,
@@ -125,7 +125,12 @@ class _Live(Windows):
             channel.latest = None
 
     def read(self, end: int, values: Floats, steps: Floats) -> Estimates:
-        found = [self._read_one(*parts) for parts in zip(self._channels, values, steps, strict=True)]
+        method = self._method
+        try:
+            results = wtmm_rows(values, method.scales, method.q, method.settings.integrate, steps)
+        except ValueError as error:
+            results = [str(error)] * len(values)
+        found = [self._read_one(*parts) for parts in zip(self._channels, values, results, strict=True)]
         standings = {(row, 0): verdict for row, (verdict, _) in enumerate(found) if verdict[0] != "ok"}
         return Estimates(
             ends=[end], numbers=np.array([[numbers] for _, numbers in found]), standings=standings
@@ -145,13 +150,13 @@ class _Live(Windows):
         if (width := indices["wtmm_width"]) and (relative := indices["wtmm_width_relative"]):
             self._channels[row].baseline = width / relative
 
-    def _read_one(self, channel: _Channel, window: Floats, steps: Floats) -> tuple[Standing, list[float]]:
+    def _read_one(
+        self, channel: _Channel, window: Floats, result: WtmmResult | str
+    ) -> tuple[Standing, list[float]]:
         filled = len(window) / self._method.window
-        try:
-            result = self._method.analyse(window, steps)
-        except ValueError as error:
+        if isinstance(result, str):
             channel.latest, coverage, nan = None, float(np.mean(window == window)), math.nan
-            verdict: Standing = "warming" if filled < coverage == 1 else "invalid", str(error)
+            verdict: Standing = "warming" if filled < coverage == 1 else "invalid", result
             return verdict, [nan, nan, nan, coverage, nan, nan, nan]
         coverage, flat = result.coverage, result.flat
         verdict = standing(computable=True, filled=filled, coverage=coverage, flat=flat, worst_flat=flat)

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.fractal.arrays import Floats, Integers, as_series
+from monitor.fractal.arrays import Floats, as_series
 from monitor.fractal.lanes import padded
 from monitor.fractal.resolution import checked_steps
 from monitor.fractal.result import Result
 from monitor.fractal.standing import ABOVE_ONE
-from monitor.fractal.wtmm.kernel import FEWEST_MAXIMA, REACH, fit, partition, wavelet
+from monitor.fractal.wtmm.kernel import FEWEST_MAXIMA, REACH, Plan, analyse_rows, scratch_for, wavelet
 from monitor.fractal.wtmm.usable import usable_samples
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class WtmmResult(Result):
     @property
     def above_one(self) -> bool:
         """Whether D(h) passes 1, which no true spectrum can. That of a narrow band nearly always does."""
-        return bool(self.d.max() > ABOVE_ONE)
+        return bool(max(self.d.tolist()) > ABOVE_ONE)
 
     _shown = ("holder", "width", "r2", "above_one")
 
@@ -96,24 +96,44 @@ def wtmm(
     0.5
     """
     series = as_series(x)
-    asked = None if scales is None else as_series(scales, "scales").tobytes()
-    ladder, fitted, taps, tap_ends = _plan(asked, len(series), bool(integrate))
-    orders = np.arange(-8, 9) / 2 if q is None else _checked_q(q)
-    usable, coverage, flat = usable_samples(
-        series, None if steps is None else checked_steps(steps, len(series))
-    )
+    its_steps = None if steps is None else checked_steps(steps, len(series))[None]
+    (result,) = wtmm_rows(series[None], scales, q, integrate, its_steps)
+    if isinstance(result, str):
+        raise ValueError(result)
+    return result
 
+
+def wtmm_rows(
+    rows: Floats, scales: ArrayLike | None, q: ArrayLike | None, integrate: bool, steps: Floats | None
+) -> list[WtmmResult | str]:
+    """`wtmm` of each row, or why that row cannot be analysed. ValueError is for what holds for them all."""
+    asked = None if scales is None else as_series(scales, "scales").tobytes()
+    ladder, fitted, *_ = plan = _plan(asked, rows.shape[1], bool(integrate))
+    orders = np.arange(-8, 9) / 2 if q is None else _checked_q(q)
     moments = np.zeros(padded(len(orders) + 1))  # then q = 0, for the Hölder exponent
     moments[: len(orders)] = orders
-    table = partition(usable, ladder, fitted, taps, tap_ends, moments)
-    kept = ladder[table[:, 0] >= FEWEST_MAXIMA]
-    if len(kept) < max(_FEWEST_SCALES, int(fitted.sum()) // 4):
-        if coverage == 1 and flat == 0:
-            raise ValueError("the signal is too smooth or too short for these scales")
-        raise ValueError("the signal is flat" if flat > 1 - coverage else "too many samples are missing")
-    curves = np.zeros((3, len(orders)))
-    holder, width, r2 = fit(table, ladder, moments, curves)
-    return WtmmResult(orders, curves[0], curves[1], curves[2], holder, width, r2, kept, coverage, flat)
+    usable, surveys = usable_samples(rows, steps)
+    tables = np.zeros((len(rows), len(ladder), 2 + 2 * len(moments)))
+    curves, fits = np.zeros((len(rows), 3, len(orders))), np.zeros((len(rows), 3))
+    analyse_rows(usable, plan, moments, scratch_for(rows.shape[1], ladder), tables, curves, fits)
+
+    results: list[WtmmResult | str] = []
+    fewest, enough = max(_FEWEST_SCALES, int(fitted.sum()) // 4), tables[:, :, 0] >= FEWEST_MAXIMA
+    for row, (survey, fit) in enumerate(zip(surveys, fits.tolist(), strict=True)):
+        if isinstance(survey, str):
+            results.append(survey)
+        elif len(kept := ladder[enough[row]]) < fewest:
+            results.append(_why_too_few_maxima(*survey))
+        else:
+            tau, h, d = curves[row, 0], curves[row, 1], curves[row, 2]
+            results.append(WtmmResult(orders, tau, h, d, fit[0], fit[1], fit[2], kept, *survey))
+    return results
+
+
+def _why_too_few_maxima(coverage: float, flat: float) -> str:
+    if coverage == 1 and flat == 0:
+        return "the signal is too smooth or too short for these scales"
+    return "the signal is flat" if flat > 1 - coverage else "too many samples are missing"
 
 
 def band_scales(rate: float, low_hz: float, high_hz: float) -> Floats:
@@ -129,8 +149,7 @@ def band_scales(rate: float, low_hz: float, high_hz: float) -> Floats:
 
 
 @functools.lru_cache(maxsize=16)
-def _plan(scales: bytes | None, length: int, integrate: bool) -> tuple[Floats, Floats, Floats, Integers]:
-    """The `_ladder`, its wavelets end to end, and where each of them ends."""
+def _plan(scales: bytes | None, length: int, integrate: bool) -> Plan:
     chosen = _default_scales(length) if scales is None else _checked_scales(np.frombuffer(scales), length)
     ladder, fitted = _ladder(chosen)
     wavelets = [wavelet(scale, integrate) for scale in ladder.tolist()]

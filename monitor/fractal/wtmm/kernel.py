@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from monitor.fractal import lanes
 from monitor.fractal.arrays import Floats, Integers
@@ -13,7 +12,11 @@ from monitor.fractal.lanes import LANES
 REACH = 4.5  # the wavelet's half-length, in scales
 FEWEST_MAXIMA = 4  # at a scale that is fitted
 _POINTS_PER_SCALE = 3.0  # the transform is smooth: so many points a scale, and a parabola, find its extrema
+_BITS = 64
 _MERGE_WITHIN = 3.0  # in scales; a line that ends farther from any other ran into an edge or a gap
+
+# The scales along which lines are followed, 1 for each that is fitted, their wavelets, and where those end.
+Plan = tuple[Floats, Floats, Floats, Integers]
 
 
 def wavelet(scale: float, integrate: bool) -> Floats:
@@ -59,24 +62,29 @@ def _transform(x: Floats, length: int, taps: Floats, stride: int, out: Floats) -
             b += weights * lanes.load(x, at + j + stride)
             c += weights * lanes.load(x, at + j + 2 * stride)
             d += weights * lanes.load(x, at + j + 3 * stride)
-        out[i], out[i + 1] = lanes.total(a), lanes.total(b)
-        out[i + 2], out[i + 3] = lanes.total(c), lanes.total(d)
+        lanes.store(out, i, lanes.totals(a, b, c, d))
     return count
 
 
 @kernel
-def _extrema(w: Floats, sign: float, first: float, stride: int, found: Floats) -> int:
+def _extrema(w: Floats, length: int, sign: float, first: float, stride: int, found: Floats) -> int:
     """Write rows of (position, height, supremum so far) for the local maxima of `sign * w`; count them."""
     count = 0
-    for i in range(len(w) - 2):  # without a branch, which could not be foreseen
-        found[np.uint64(count), 0] = i + 1
-        count += (sign * w[i + 1] > sign * w[i]) & (sign * w[i + 1] >= sign * w[i + 2])
-    for row in range(count):
-        i = int(found[row, 0])
-        left, middle, right = sign * w[i - 1], sign * w[i], sign * w[i + 1]
-        shift = 0.5 * (left - right) / ((left - middle) + (right - middle))
-        height = middle - 0.25 * (left - right) * shift
-        found[row, 0], found[row, 1], found[row, 2] = first + (i + shift) * stride, height, abs(height)
+    for start in range(1, length - 1, _BITS):  # many at once, since a branch for each could not be foreseen
+        bits = np.uint64(0)
+        for at in range(start, start + _BITS, LANES):
+            before, after = sign * lanes.load(w, at - 1), sign * lanes.load(w, at + 1)
+            bits |= lanes.peaks(before, sign * lanes.load(w, at), after) << np.uint64(at - start)
+        while bits:
+            i = start + lanes.lowest_bit(bits)
+            if i >= length - 1:
+                break
+            bits &= bits - np.uint64(1)
+            left, middle, right = sign * w[i - 1], sign * w[i], sign * w[i + 1]
+            shift = 0.5 * (left - right) / ((left - middle) + (right - middle))
+            height, row = middle - 0.25 * (left - right) * shift, found[np.uint64(count)]
+            row[0], row[1], row[2] = first + (i + shift) * stride, height, abs(height)
+            count += 1
     return count
 
 
@@ -122,18 +130,37 @@ def _write_sums(logs: Floats, q: Floats, row: Floats) -> None:
         lanes.store(row, len(q) + k, moment / total)
 
 
-@njit(cache=True, nogil=True)
-def partition(
-    series: Floats, ladder: Floats, fitted: Floats, taps: Floats, ends: Integers, q: Floats
-) -> Floats:
+def scratch_for(length: int, ladder: Floats) -> tuple[Floats, Floats]:
+    """Rows for the series, its transform and the logarithms; and the lines of peaks and of troughs."""
+    room = length + 2 * _BITS + int(4 * ladder[-1] / _POINTS_PER_SCALE)
+    return np.zeros((3, room)), np.empty((2, 2, length // 2 + 2, 3))
+
+
+@kernel
+def analyse_rows(
+    rows: Floats,
+    plan: Plan,
+    q: Floats,
+    scratch: tuple[Floats, Floats],
+    tables: Floats,
+    curves: Floats,
+    fits: Floats,
+) -> None:
+    """For each row its table of `_partition`, and the curves and figures of `_fit`. All start as zeros."""
+    for row in range(len(rows)):
+        _partition(rows[row], plan, q, scratch, tables[row])
+        fits[row, 0], fits[row, 1], fits[row, 2] = _fit(tables[row], plan[0], q, curves[row])
+
+
+@kernel
+def _partition(series: Floats, plan: Plan, q: Floats, scratch: tuple[Floats, Floats], table: Floats) -> None:
     """A row for each scale of `ladder` that is `fitted`: number of maxima, length searched, then ln Z by q,
     then d(ln Z)/dq by q. The ladder rises in small steps from the finest scale, and q fills whole lanes."""
-    length, table = len(series), np.zeros((len(ladder), 2 + 2 * len(q)))
-    x = np.zeros(length + 4 * LANES + int(4 * ladder[-1] / _POINTS_PER_SCALE))
+    (ladder, fitted, taps, ends), (room, lines) = plan, scratch
+    x, transform, logs, length = room[0], room[1], room[2], len(series)
     for i in range(length):
         x[i] = series[i]
-    transform, logs = np.empty(len(x)), np.empty(length)
-    lines, found = np.empty((2, 2, length // 2 + 2, 3)), np.zeros(2, np.int64)  # peaks and troughs
+    peaks = troughs = 0
     for row in range(len(ladder)):
         scale, its_taps = ladder[row], taps[ends[row - 1] if row else 0 : ends[row]]
         stride = max(1, int(scale / _POINTS_PER_SCALE))
@@ -141,24 +168,26 @@ def partition(
         # Lines follow the extrema of the signed transform, all of which go on to the finest scale. Maxima
         # of the modulus alone can be born at zero height, and those would rule negative q.
         for side in range(2):
-            coarse, fine = lines[side, row % 2], lines[side, 1 - row % 2][: found[side]]
-            found[side] = _extrema(w, 1.0 - 2 * side, len(its_taps) / 2, stride, coarse)
-            _inherit(coarse[: found[side]], fine, _MERGE_WITHIN * scale)
-            for i in range(found[side] if fitted[row] else 0):
+            coarse, fine = lines[side, row % 2], lines[side, 1 - row % 2][: troughs if side else peaks]
+            found = _extrema(transform, len(w), 1.0 - 2 * side, len(its_taps) / 2, stride, coarse)
+            peaks, troughs = (peaks, found) if side else (found, troughs)
+            _inherit(coarse[:found], fine, _MERGE_WITHIN * scale)
+            for i in range(found if fitted[row] else 0):
                 if coarse[i, 1] > 0:  # a peak below zero, or a trough above it, is no maximum of the modulus
-                    logs[count] = math.log(coarse[i, 2])
+                    logs[count] = coarse[i, 2]
                     count += 1
         if count:
+            for i in range(0, count, LANES):
+                lanes.store(logs, i, lanes.log(lanes.load(logs, i)))
             searched = 0
             for i in range(len(w) - 2):
                 searched += not math.isnan(w[i] + w[i + 2])
             table[row, 0], table[row, 1] = count, searched * stride
             _write_sums(logs[:count], q, table[row][2:])
-    return table
 
 
 @kernel
-def fit(table: Floats, ladder: Floats, q: Floats, curves: Floats) -> tuple[float, float, float]:
+def _fit(table: Floats, ladder: Floats, q: Floats, curves: Floats) -> tuple[float, float, float]:
     """Write τ, h and D into `curves`, which is zero. Returns h at the last q, the width, and r² of that h."""
     # A scale counts by its number of maxima: the few at large scales would otherwise set the noise.
     total = centre = level = 0.0

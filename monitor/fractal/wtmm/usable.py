@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from monitor.fractal.arrays import Floats
+from monitor.fractal.arrays import Floats, Integers
 from monitor.fractal.compiled import kernel
 
 _STRAIGHT_RUN = 12  # so many samples on one line were held or interpolated
@@ -12,22 +12,37 @@ _LARGEST = 1e300
 _ROUNDING = 16 * 2.0**-52
 
 
-def usable_samples(series: Floats, steps: Floats | None) -> tuple[Floats, float, float]:
-    """The series without its unit and with NaN where it is missing or held; its coverage; its flat share."""
-    x, values, real_bends = np.empty((3, len(series)))
-    present, bends, real = _survey(series, x, values, real_bends)
+def usable_samples(rows: Floats, steps: Floats | None) -> tuple[Floats, list[tuple[float, float] | str]]:
+    """The rows without their unit, and with NaN where they are missing or held.
+
+    Then for each its coverage and its flat share, or why it is of no use.
+    """
+    x, ranked = np.empty(rows.shape), np.full((len(rows), 2, rows.shape[1]), math.inf)
+    counts = np.zeros((len(rows), 4), np.int64)
+    _survey_rows(rows, x, ranked, counts)
+    ranked.sort()
+    usable = np.empty(rows.shape)
+    _rescale_rows(x, np.empty((len(rows), 0)) if steps is None else steps, ranked, counts, usable)
+    return usable, [_shares(rows.shape[1], *its_counts) for its_counts in counts.tolist()]
+
+
+def _shares(length: int, present: int, bends: int, real: int, flat: int) -> tuple[float, float] | str:
     if present < 2 * _STRAIGHT_RUN or bends == 0:
-        raise ValueError("too many samples are missing")
-    if real == 0:
-        raise ValueError("the signal is flat")
-    middle, usual_bend = _middle(values[:present]), _middle(real_bends[:real])
-    flat = _rescale(x, x[:0] if steps is None else steps, middle, usual_bend, values)
-    return values, present / len(x), flat / present
+        return "too many samples are missing"
+    return (present / length, flat / present) if real else "the signal is flat"
 
 
-def _middle(values: Floats) -> float:
-    values.partition(len(values) // 2)
-    return float(values[len(values) // 2])
+@kernel
+def _survey_rows(rows: Floats, x: Floats, found: Floats, counts: Integers) -> None:
+    for i in range(len(rows)):
+        counts[i, 0], counts[i, 1], counts[i, 2] = _survey(rows[i], x[i], found[i, 0], found[i, 1])
+
+
+@kernel
+def _rescale_rows(x: Floats, steps: Floats, ranked: Floats, counts: Integers, usable: Floats) -> None:
+    for i in range(len(x)):
+        middle, usual_bend = ranked[i, 0, counts[i, 0] // 2], ranked[i, 1, counts[i, 2] // 2]
+        counts[i, 3] = _rescale(x[i], steps[i], middle, usual_bend, usable[i])
 
 
 @kernel
@@ -38,14 +53,18 @@ def _bend(x: Floats, i: int) -> tuple[float, float]:
 
 @kernel
 def _survey(series: Floats, x: Floats, values: Floats, real_bends: Floats) -> tuple[int, int, int]:
-    """Copy the series with NaN for what is missing. Count the samples, their bends, and the real bends."""
+    """Copy the series with NaN for what is missing. Count the samples, their bends, and the real bends.
+
+    `values` and `real_bends` get infinity where there is none, which sorts last.
+    """
     present, bends, real = 0, 0, 0
     for i in range(len(series)):
-        x[i] = values[present] = series[i] if abs(series[i]) < _LARGEST else math.nan
-        present += x[i] == x[i]
+        known = abs(series[i]) < _LARGEST
+        x[i], values[i] = series[i] if known else math.nan, series[i] if known else math.inf
+        present += known
     for i in range(len(series) - 2):
         bend, rounding = _bend(x, i)
-        real_bends[real] = bend
+        real_bends[i] = bend if bend > rounding else math.inf
         bends += bend == bend
         real += bend > rounding
     return present, bends, real
