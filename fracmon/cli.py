@@ -20,6 +20,7 @@ _HELP_ORDER = (
     "demo run view review replay control analyze report compare info export "
     "bridge simulate send alerts init keys"
 )
+_OBJECTS_A_COLLECTION = 20_000  # at Python's 700, collecting takes a fifth of the start
 
 app = typer.Typer(
     help=f"Monitor the fractal structure of pressure and EEG signals. {NOTICE}",
@@ -55,6 +56,7 @@ for name in sorted(
 def main() -> None:
     # The matrices here are tiny; a pool of BLAS threads only spins.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     start_logging()
     end_on_signals()
     try:

@@ -51,7 +51,6 @@ def analyze(
     ] = None,
 ) -> None:
     """Run recordings through the monitor's pipeline at full speed, and write the readings as CSV."""
-    from monitor.alerts.offline import AlertPreview
     from monitor.review.analysis.one_file import Analysis
     from monitor.review.analysis.run import run_analysis
     from monitor.service.config import load_config
@@ -60,7 +59,11 @@ def analyze(
         raise InputError("--technical adds to the list of --alerts; give both")
     seconds = parse_duration(every) if every else 0.0
     settings = load_config(config)
-    preview = partial(AlertPreview, settings.rule, settings.default_rules, technical) if alerts else None
+    preview = None
+    if alerts:
+        from monitor.alerts.offline import AlertPreview
+
+        preview = partial(AlertPreview, settings.rule, settings.default_rules, technical)
     pipeline_log = logging.getLogger("monitor.pipeline.pipeline")
     pipeline_log.disabled = True  # the run reports the same faults itself
     try:

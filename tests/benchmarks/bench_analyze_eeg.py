@@ -1,5 +1,6 @@
 """`fracmon analyze` on 30 min of 19 EEG channels at 256 Hz, in turn with release 0.1. Wall time."""
 
+import os
 import statistics
 import subprocess
 import tempfile
@@ -44,6 +45,8 @@ def seconds(command, env, path, *flags):
 def main():
     with tempfile.TemporaryDirectory() as name:
         short, path = (write_eeg(Path(name, f"{minutes}.edf"), minutes) for minutes in (1, 30))
+        # Both keep their bytecode, as an installed package does.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         old, new = released_command(), (COMMAND, None)
         for version in (old, new):
             seconds(*version, short)  # compiles, on a first run

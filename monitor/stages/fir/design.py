@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.stages.fir.filtering import Fir
+from monitor.stages.fir.remez import remez
 from monitor.stages.samples import as_samples
 from streams.errors import InputError
 from streams.messages import Floats
@@ -129,21 +130,11 @@ def _shortest(
 
 
 def _equiripple(spec: _Spec, delay: int) -> Floats | None:
-    from scipy.signal import remez
-
     bands = sorted([(*band, 0.0) for band in spec.stop_bands] + [(spec.low, spec.high, 1.0)])
     # Normalising the gain, and nulling it at 0 Hz, lift the stop band a little.
     stop_weight = spec.pass_error / spec.stop_error * (1 + spec.pass_error)
-    try:
-        taps: Floats = remez(
-            2 * delay + 1,
-            [edge for band in bands for edge in band[:2]],
-            [gain for *_, gain in bands],
-            weight=[1.0 if gain else stop_weight for *_, gain in bands],
-            fs=1.0,
-        )
-    except ValueError:
-        return None
+    edges, gains = [edge for band in bands for edge in band[:2]], [gain for *_, gain in bands]
+    taps = remez(2 * delay + 1, edges, gains, [1.0 if gain else stop_weight for gain in gains])
     return taps if np.isfinite(taps).all() else None
 
 
