@@ -1,12 +1,13 @@
 """Lowering the rate: by an anti-aliasing filter, or by the means of blocks."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from monitor.fractal.compiled import kernel
 from monitor.stages.fir.design import windowed_sinc
-from monitor.stages.fir.filtering import filter_at, fold, join_recent
+from monitor.stages.fir.filtering import filter_at, fold
 from monitor.stages.samples import as_samples
+from monitor.stages.sums import dot, dot_about, join, padded
 from streams.errors import InputError
 from streams.messages import Floats
 
@@ -30,8 +31,9 @@ class Decimator:
             raise InputError(f"the decimation factor must be 1 to {MAX_FACTOR:,}, not {factor}")
         self._factor = int(factor)
         self.delay = _DELAY_IN_OUTPUTS * self._factor if factor > 1 else 0
-        self._wing, _ = fold(windowed_sinc(self.delay, (1 + PASS_FRACTION) / 4 / factor, 65))
-        self._recent = np.full((channels, 2 * self.delay), np.nan)
+        taps = windowed_sinc(self.delay, (1 + PASS_FRACTION) / 4 / factor, 65)
+        self._taps, (self._wing, _) = padded(taps), fold(taps)
+        self._recent = np.full((channels, len(self._taps) - 1), np.nan)
         self._skip = -int(start) % self._factor
 
     def push(self, values: ArrayLike) -> Floats:
@@ -40,7 +42,8 @@ class Decimator:
     def push_rows(self, values: Floats) -> Floats:
         channels, count = values.shape
         kept = np.empty((channels, len(range(self._skip, count, self._factor))))
-        _decimate(values, self._wing, self._recent, self._skip, self._factor, kept)
+        line = np.empty(self._recent.shape[1] + count)
+        _decimate(values, self._taps, self._wing, self._recent, self._skip, self._factor, line, kept)
         self._skip = (self._skip - count) % self._factor
         return kept
 
@@ -72,27 +75,28 @@ class BlockMean:
         return means
 
 
-@njit(cache=True, nogil=True)
-def _decimate(values: Floats, wing: Floats, recent: Floats, skip: int, factor: int, kept: Floats) -> None:
+@kernel
+def _decimate(
+    values: Floats,
+    taps: Floats,
+    wing: Floats,
+    recent: Floats,
+    skip: int,
+    factor: int,
+    line: Floats,
+    kept: Floats,
+) -> None:
     for row in range(len(values)):
-        line = join_recent(recent[row], values[row])
-        totals, middle = kept[row], line[len(wing) + skip :: factor].copy()
-        totals[:] = 0.0
-        # Across outputs, which do not wait for each other; each adds its terms in the order of `filter_at`.
-        for j in range(len(wing)):
-            weight, left, right = wing[j], line[len(wing) + skip - j - 1 :], line[len(wing) + skip + j + 1 :]
-            for k in range(len(totals)):
-                place = np.uint64(k * factor)
-                totals[k] += weight * (left[place] + right[place] - 2.0 * middle[k])
-        for k in range(len(totals)):
-            centre = len(wing) + skip + k * factor
-            totals[k] = filter_at(line, centre, wing, 1.0) if np.isnan(totals[k]) else middle[k] + totals[k]
-            for j in range(centre, centre + factor):
-                if np.isnan(line[j]):
-                    kept[row, k] = np.nan
+        join(recent[row], values[row], line)
+        for k in range(kept.shape[1]):
+            first = skip + k * factor
+            centre = first + len(taps) - 1 - len(wing)
+            kept[row, k] = line[centre] + dot_about(taps, line, first, line[centre])
+            if np.isnan(kept[row, k]) and not np.isnan(dot(line[centre : centre + factor], line[centre:])):
+                kept[row, k] = filter_at(line, centre, wing, 1.0)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _average(values: Floats, size: int, filled: int, partial: Floats, means: Floats) -> None:
     """`partial` carries the unfinished block: its first value, the sum of differences from it, its count."""
     first, total, present = partial[0], partial[1], partial[2]

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import numpy as np
 from msgspec import Meta
-from numba import njit
 
+from monitor.fractal.compiled import kernel
 from monitor.stages.settings import Section, Signal
 from monitor.stages.stage import STAGES, Notes, Stage
-from monitor.stages.sums import dot_about, join, padded
+from monitor.stages.sums import dot, filter_changes, join, room_for, taps_for_changes
 from streams.messages import Floats
 
 MAINS_HZ = (50.0, 60.0)
@@ -71,26 +71,32 @@ class MainsFilter:
     per_channel = ("_recent",)
 
     def __init__(self, channels: int, taps: Floats) -> None:
-        self._taps, self._delay = padded(taps), len(taps) // 2
-        self._recent = np.full((channels, len(self._taps) - 1), np.nan)
+        self._taps, self._weights = taps, taps_for_changes(taps)
+        self._recent = np.full((channels, len(taps) - 1), np.nan)
 
     def push(self, values: Floats, steps: Floats, notes: Notes) -> tuple[Floats, Floats]:
-        filtered = np.empty(values.shape)
-        _filter(values, self._taps, self._delay, self._recent, filtered)
+        filtered, line = np.empty(values.shape), np.empty(len(self._weights) + values.shape[1])
+        _filter(values, self._taps, self._weights, self._recent, line, room_for(len(line)), filtered)
         return filtered, steps
 
 
-@njit(cache=True, nogil=True)
-def _filter(values: Floats, taps: Floats, delay: int, recent: Floats, filtered: Floats) -> None:
-    width, count = len(taps), values.shape[1]
-    line, near = np.empty(width - 1 + count), np.empty(width)
-    for channel in range(len(values)):
-        join(recent[channel], values[channel], line)
-        for i in range(count):
-            middle, around = line[i + width - 1 - delay], line[i : i + width]
-            total = dot_about(taps, around, middle)
-            if total != total and middle == middle:
+@kernel
+def _filter(
+    values: Floats,
+    taps: Floats,
+    weights: Floats,
+    recent: Floats,
+    line: Floats,
+    room: Floats,
+    filtered: Floats,
+) -> None:
+    width, near = len(taps), room[0]
+    for row in range(len(values)):
+        join(recent[row], values[row], line)
+        filter_changes(line, weights, 1.0, room, filtered[row])
+        for i in range(values.shape[1]):
+            if np.isnan(filtered[row, i]) and not np.isnan(line[i + width // 2]):
+                middle, around = line[i + width // 2], line[i : i + width]
                 for j in range(width):
-                    near[j] = around[j] if around[j] == around[j] else middle
-                total = dot_about(taps, near, middle)
-            filtered[channel, i] = middle + total
+                    near[j] = 0.0 if np.isnan(around[j]) else around[j] - middle
+                filtered[row, i] = middle + dot(taps, near)

@@ -6,10 +6,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from monitor.fractal.compiled import kernel
 from monitor.stages.fir.design import MAX_TAPS
-from monitor.stages.samples import inner_kernel
 from monitor.stages.sums import dot_about, join, padded
 from streams.errors import InputError
 from streams.messages import Floats
@@ -96,11 +95,12 @@ class Resampler:
         count = max(self._design.outputs_before(self._position - delay) - self._next, 0)
         self._next += count
         made, made_steps = np.empty((len(values), count)), np.empty((len(values), count))
-        _resample(values, steps, self._recent, taps, self._gain, offset, down, made, made_steps)
+        room = np.empty((2, taps.shape[1] + values.shape[1]))
+        _resample(values, steps, self._recent, taps, self._gain, offset, down, room, made, made_steps)
         return made, made_steps
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _resample(
     values: Floats,
     steps: Floats,
@@ -109,6 +109,7 @@ def _resample(
     gain: float,
     offset: int,
     down: int,
+    room: Floats,
     made: Floats,
     made_steps: Floats,
 ) -> None:
@@ -116,21 +117,26 @@ def _resample(
     up, width = taps.shape
     delay, count = recent.shape[1] - width + 1, values.shape[1]
     before = width - 1 - delay
-    line, step_line, near = np.empty(width - 1 + count), np.empty(delay + count), np.empty(width)
+    line, near = room[0][: width - 1 + count], room[1][:width]
     for row in range(len(values)):
-        join(recent[row, : width - 1], values[row], line)
-        join(recent[row, width - 1 :], steps[row], step_line)
+        join(recent[row][: width - 1], values[row], line)
+        late, (first, phase) = recent[row][width - 1 :], divmod(offset, up)
         for k in range(made.shape[1]):
-            first, phase = divmod(offset + k * down, up)
-            middle, around = line[first + before], line[first : first + width]
-            total = dot_about(taps[phase], around, middle)
+            middle = line[first + before]
+            total = dot_about(taps[phase], line, first, middle)
             if total != total and middle == middle:
-                is_whole = _extend_over_gaps(around, before, (phase + down) // up, near)
-                total = dot_about(taps[phase], near, middle) if is_whole else np.nan
-            made[row, k], made_steps[row, k] = gain * middle + total, step_line[first]
+                is_whole = _extend_over_gaps(line[first : first + width], before, (phase + down) // up, near)
+                total = dot_about(taps[phase], near, 0, middle) if is_whole else np.nan
+            made[row, k] = gain * middle + total
+            made_steps[row, k] = late[first] if first < delay else steps[row, first - delay]
+            first, phase = first + down // up, phase + down % up
+            if phase >= up:
+                first, phase = first + 1, phase - up
+        for i in range(delay):
+            late[i] = late[i + count] if i + count < delay else steps[row, i + count - delay]
 
 
-@inner_kernel
+@kernel
 def _extend_over_gaps(around: Floats, middle: int, own: int, near: Floats) -> bool:
     """Copies the unbroken run about the middle sample, and its ends beyond. False if it ends within `own`."""
     first = last = middle

@@ -1,14 +1,13 @@
 """Causal linear-phase FIR filtering, with state across blocks."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
-from monitor.stages.samples import as_samples, inner_kernel
+from monitor.fractal.compiled import kernel
+from monitor.stages.samples import as_samples
+from monitor.stages.sums import filter_changes, join, room_for, taps_for_changes
 from streams.errors import InputError
 from streams.messages import Floats
-
-_CHUNK = 512  # outputs summed together, so that they stay in the first-level cache
 
 
 class Fir:
@@ -22,7 +21,7 @@ class Fir:
 
     def __init__(self, taps: ArrayLike, channels: int = 1) -> None:
         self._wing, self._gain = fold(taps)
-        self.delay = len(self._wing)
+        self._weights, self.delay = taps_for_changes(as_samples(taps)), len(self._wing)
         self._recent = np.full((channels, 2 * self.delay), np.nan)
 
     def push(self, values: ArrayLike) -> Floats:
@@ -31,16 +30,15 @@ class Fir:
 
     def push_rows(self, values: Floats) -> Floats:
         """The same for a row of each channel."""
-        filtered = np.empty(values.shape)
-        _filter_rows(values, self._wing, self._gain, self._recent, filtered)
+        filtered, line = np.empty(values.shape), np.empty(2 * self.delay + values.shape[1])
+        _filter(
+            values, self._wing, self._weights, self._gain, self._recent, line, room_for(len(line)), filtered
+        )
         return filtered
 
 
 def fold(taps: ArrayLike) -> tuple[Floats, float]:
-    """The taps to one side of the middle one, and the gain at 0 Hz.
-
-    The kernels sum differences from the middle sample, so that a constant passes without rounding error.
-    """
+    """The taps to one side of the middle one, and the gain at 0 Hz."""
     weights = as_samples(taps)
     if len(weights) % 2 == 0 or not np.allclose(weights, weights[::-1], rtol=1e-9, atol=1e-15):
         raise InputError("FIR taps must be symmetric and odd in number, for a delay of whole samples")
@@ -49,23 +47,7 @@ def fold(taps: ArrayLike) -> tuple[Floats, float]:
     return weights[len(weights) // 2 + 1 :].copy(), whole if abs(gain - whole) < 1e-12 else gain
 
 
-@njit(cache=True, nogil=True)
-def join_recent(recent: Floats, values: Floats) -> Floats:
-    """`recent` followed by `values`, with NaN for infinities. `recent` moves on to the end of it."""
-    kept, count = len(recent), len(values)
-    line = np.empty(kept + count)
-    for j in range(kept):
-        line[j] = recent[j]
-    fresh = line[kept:]
-    for i in range(count):
-        fresh[i] = values[i] if abs(values[i]) < np.inf else np.nan
-    last = line[count:]
-    for j in range(kept):
-        recent[j] = last[j]
-    return line
-
-
-@njit(cache=True, nogil=True)
+@kernel
 def filter_at(line: Floats, centre: int, wing: Floats, gain: float) -> float:
     """One output, with the samples beyond a gap replaced by the last one before it."""
     middle = line[centre]
@@ -82,28 +64,20 @@ def filter_at(line: Floats, centre: int, wing: Floats, gain: float) -> float:
     return gain * middle + total
 
 
-@njit(cache=True, nogil=True)
-def _filter_rows(values: Floats, wing: Floats, gain: float, recent: Floats, filtered: Floats) -> None:
+@kernel
+def _filter(
+    values: Floats,
+    wing: Floats,
+    weights: Floats,
+    gain: float,
+    recent: Floats,
+    line: Floats,
+    room: Floats,
+    filtered: Floats,
+) -> None:
     for row in range(len(values)):
-        _filter(values[row], wing, gain, recent[row], filtered[row])
-
-
-@inner_kernel
-def _filter(values: Floats, wing: Floats, gain: float, recent: Floats, filtered: Floats) -> None:
-    line = join_recent(recent, values)
-    delay = len(wing)
-    for first in range(0, len(values), _CHUNK):
-        totals = filtered[first : first + _CHUNK]
-        middle = line[first + delay :]
-        for i in range(len(totals)):
-            totals[i] = 0.0
-        # Vectorised across outputs: each still adds its terms in the order of `filter_at`, to the last bit.
-        for j in range(delay):
-            weight, left, right = wing[j], line[first + delay - j - 1 :], line[first + delay + j + 1 :]
-            for i in range(len(totals)):
-                totals[i] += weight * (left[i] + right[i] - 2.0 * middle[i])
-        for i in range(len(totals)):
-            if np.isnan(totals[i]):
-                totals[i] = filter_at(line, first + delay + i, wing, gain)
-            else:
-                totals[i] += gain * middle[i]
+        join(recent[row], values[row], line)
+        filter_changes(line, weights, gain, room, filtered[row])
+        for i in range(values.shape[1]):
+            if np.isnan(filtered[row, i]):
+                filtered[row, i] = filter_at(line, len(wing) + i, wing, gain)
