@@ -181,6 +181,22 @@ def put(builder: Any, x: Any, lane: Any, number: Any) -> Any:
     return builder.insert_element(x, number, lane)
 
 
+@_operation(_lanes, _lanes, _lanes, _lanes, _lanes)
+def where_below(builder: Any, x: Any, limit: Any, below: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", x, limit), below, otherwise)
+
+
+@_operation(_lanes, _lanes, _lanes)
+def from_second(builder: Any, x: Any, following: Any) -> Any:
+    """Of these sixteen numbers, the eight from the second on."""
+    return builder.shuffle_vector(x, following, ir.Constant(_PLACES, list(range(1, LANES + 1))))
+
+
+@_operation(_lanes, _lanes, _lanes)
+def from_eighth(builder: Any, x: Any, following: Any) -> Any:
+    return builder.shuffle_vector(x, following, ir.Constant(_PLACES, list(range(LANES - 1, 2 * LANES - 1))))
+
+
 @_operation(types.uint64, _lanes, _lanes, _lanes)
 def peaks(builder: Any, left: Any, middle: Any, right: Any) -> Any:
     """A bit for each lane in which `middle` is above `left` and not below `right`."""

@@ -3,10 +3,12 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
-from monitor.stages.samples import as_samples, inner_kernel
+from monitor.fractal import lanes
+from monitor.fractal.compiled import inlined_kernel, kernel
+from monitor.fractal.lanes import LANES
+from monitor.stages.samples import as_samples
 from monitor.stages.settings import Length, Positive, Section, Signal, setting
 from monitor.stages.stage import STAGES, Notes, Stage
 from streams.errors import InputError
@@ -37,8 +39,8 @@ class Hampel:
         width = 2 * self.delay + 1
         # Missing samples are held as +inf, which sorts last.
         self._recent = np.full((channels, width), np.inf)
-        self._ranked = np.full((channels, width + 2), np.inf)
-        self._ranked[:, 0] = -np.inf
+        self._ranked = lanes.zeros(channels, lanes.padded(width + 1) + LANES)
+        self._ranked[:, 0], self._ranked[:, 1:] = -np.inf, np.inf
 
     def push(self, values: ArrayLike, steps: ArrayLike | None = None) -> tuple[Floats, NDArray[np.bool_]]:
         """The cleaned samples, `delay` late (NaN before the first), and which of them were replaced.
@@ -56,7 +58,8 @@ class Hampel:
     def push_rows(self, values: Floats, steps: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """The same for a row of each channel."""
         cleaned, repaired = np.empty(values.shape), np.zeros(values.shape, np.bool_)
-        _clean_rows(values, steps, self._threshold, self._recent, self._ranked, cleaned, repaired)
+        line = np.empty(self._recent.shape[1] + values.shape[1])
+        _clean_rows(values, steps, self._threshold, self._recent, self._ranked, line, cleaned, repaired)
         return cleaned, repaired
 
 
@@ -90,34 +93,37 @@ class _Repairing:
         return cleaned, steps
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _clean_rows(
     values: Floats,
     steps: Floats,
     threshold: float,
     recent: Floats,
     ranked: Floats,
+    line: Floats,
     cleaned: Floats,
     repaired: NDArray[np.bool_],
 ) -> None:
     for row in range(len(values)):
-        _clean(values[row], steps[row], threshold, recent[row], ranked[row], cleaned[row], repaired[row])
+        _clean(
+            values[row], steps[row], threshold, recent[row], ranked[row], line, cleaned[row], repaired[row]
+        )
 
 
-@inner_kernel
+@kernel
 def _clean(
     values: Floats,
     steps: Floats,
     threshold: float,
     recent: Floats,
     ranked: Floats,
+    line: Floats,
     cleaned: Floats,
     repaired: NDArray[np.bool_],
 ) -> None:
     """`recent` is the last window in time order; `ranked` is the same sorted, between -inf and +inf."""
     width, count = len(recent), len(values)
     half = width // 2
-    line = np.empty(width + count)
     present = 0
     for j in range(width):
         line[j] = recent[j]
@@ -129,14 +135,7 @@ def _clean(
     for i in range(count):
         old, new, centre = line[i], line[i + width], line[i + half + 1]
         present += (new < np.inf) - (old < np.inf)
-        # Take `old` out and put `new` in without a branch, which noise would mispredict.
-        below = -np.inf
-        for j in range(width):
-            above = ranked[j + 1] if ranked[j + 1] < old else ranked[j + 2]
-            raised = below if below > new else new
-            ranked[j + 1] = raised if raised < above else above
-            below = above
-
+        _exchange(ranked, old, new)
         cleaned[i] = centre if centre < np.inf else np.nan
         if centre == np.inf or present <= half:
             continue
@@ -157,7 +156,21 @@ def _clean(
         recent[j] = line[count + j]
 
 
-@inner_kernel
+@inlined_kernel
+def _exchange(ranked: Floats, old: float, new: float) -> None:
+    """Take `old` out and put `new` in without a branch, which noise would mispredict."""
+    leaving, coming = lanes.repeat(old), lanes.repeat(new)
+    last, these = lanes.repeat(-np.inf), lanes.load(ranked, 0)
+    for j in range(0, len(ranked) - LANES, LANES):
+        following = lanes.load(ranked, j + LANES)
+        above = lanes.where_below(these, leaving, these, lanes.from_second(these, following))
+        below = lanes.from_eighth(last, above)
+        raised = lanes.where_below(coming, below, below, coming)
+        lanes.store(ranked, j, lanes.where_below(raised, above, raised, above))
+        last, these = above, following
+
+
+@kernel
 def _median_deviation(ranked: Floats, present: int, median: float) -> float:
     """The m samples nearest the median are neighbours in rank: find the tightest run of m."""
     lower = upper = np.inf

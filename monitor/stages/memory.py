@@ -56,12 +56,17 @@ class Delay:
     per_channel = ("_held",)
 
     def __init__(self, samples: int, channels: int) -> None:
-        self._held = np.zeros((channels, samples))
+        self._held, self._oldest = np.zeros((channels, samples)), 0
 
     def push(self, values: Floats) -> Floats:
-        line = np.concatenate((self._held, values), axis=1)
-        self._held = line[:, values.shape[1] :]
-        return np.ascontiguousarray(line[:, : values.shape[1]])
+        size, count, slot = self._held.shape[1], values.shape[1], self._oldest
+        if count <= size - slot:  # the usual case in a live monitor, where it must not cost the whole delay
+            late = self._held[:, slot : slot + count].copy()
+            self._held[:, slot : slot + count], self._oldest = values, slot + count
+            return late
+        line = np.concatenate((self._held[:, slot:], self._held[:, :slot], values), axis=1)
+        self._held, self._oldest = line[:, count:].copy(), 0
+        return np.ascontiguousarray(line[:, :count])
 
 
 class Held:
