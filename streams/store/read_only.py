@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from streams.errors import InputError
+from streams.store import wal
 from streams.store.naming import SUFFIX
 from streams.store.salvage import salvage
 from streams.store.schema import APPLICATION_ID, FORMAT_VERSION, PAGE_BYTES
@@ -83,6 +84,14 @@ class ReadOnlyDatabase:
         """Find the damage to SQLite's own structure that a query would pass over."""
         if not self.salvaged and self.query("PRAGMA integrity_check(1)") != [("ok",)]:
             self.salvage()
+
+    def check_log(self) -> None:
+        """Find the damage to the write-ahead log after which SQLite has passed over the later commits."""
+        try:
+            if not self.salvaged and wal.is_damaged(self._place):
+                self.salvage()
+        except OSError as error:
+            raise self._unreadable(error) from None
 
     def salvage(self) -> None:
         if self.salvaged:

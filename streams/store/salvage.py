@@ -11,6 +11,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from streams.store import wal
 from streams.store.schema import FORMAT_1, FORMAT_2, PAGE_BYTES
 
 Row = list[Any]
@@ -76,7 +77,7 @@ class _Pages:
         self._file = files.enter_context(path.open("rb"))
         self._count = -(-path.stat().st_size // PAGE_BYTES)
         self._logged: dict[int, tuple[BinaryIO, int]] = {}
-        if (log := Path(f"{path}-wal")).exists():
+        if (log := wal.log_of(path)).exists():
             self._read_log(files.enter_context(log.open("rb")))
 
     def rows(self) -> Iterator[tuple[int, Row]]:
@@ -101,13 +102,13 @@ class _Pages:
                     lowest = min(lowest, offset)
 
     def _read_log(self, log: BinaryIO) -> None:
-        salt, uncommitted = log.read(32)[16:24], {}
-        while len(frame := log.read(24 + PAGE_BYTES)) == 24 + PAGE_BYTES and frame[8:16] == salt:
-            number, count = struct.unpack_from(">II", frame)
-            uncommitted[number] = log, log.tell() - PAGE_BYTES
-            if count:
-                self._logged |= uncommitted
-                self._count, uncommitted = min(count, self._count + len(self._logged)), {}
+        """A damaged frame is used too: most of its rows are sound, and their checksums tell which."""
+        frames, count = wal.survey(log).frames, self._count
+        for start in range(wal.HEADER_BYTES, wal.HEADER_BYTES + frames * wal.FRAME_BYTES, wal.FRAME_BYTES):
+            log.seek(start)
+            number, count = struct.unpack(">II", log.read(8).ljust(8, b"\0"))
+            self._logged[number] = log, start + wal.FRAME_HEADER_BYTES
+        self._count = min(count, self._count + len(self._logged))
 
     def _page(self, number: int) -> bytes:
         file, offset = self._logged.get(number, (self._file, (number - 1) * PAGE_BYTES))

@@ -38,6 +38,7 @@ class Stay(NamedTuple):
 def open_part(path: Path) -> Part:
     db = ReadOnlyDatabase(path)
     try:
+        db.check_log()
         return Format1(db) if db.version == 1 else Format2(db)
     except BaseException:
         db.close()

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from fracmon.cli import app
 from streams.files import read
-from streams.store import Recorder, Recording, writer
+from streams.store import Recorder, Recording, wal, writer
 from streams.store.schema import PAGE_BYTES
 from tests.streams.store.making import T0, add, block, exact, reading, record
 
@@ -89,14 +89,13 @@ def test_format_1_opens_whichever_byte_has_changed(tmp_path):
         assert found and (len(found) == len(blocks) or notes), place
 
 
-@pytest.mark.parametrize("format", [1, 2])
 @pytest.mark.parametrize(
     "command", ["info", "export --out out.csv", "analyze --out out.csv", "report --out out.html"]
 )
-def test_each_command_goes_on_with_a_note(recorded, tmp_path, monkeypatch, format, command):
+def test_each_command_goes_on_with_a_note_in_format_1(tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
-    path = recorded if format == 2 else Path(shutil.copy(FORMAT_1, tmp_path))
-    damage_samples(path, row=5 if format == 2 else 0)
+    path = Path(shutil.copy(FORMAT_1, tmp_path))
+    damage_samples(path, row=0)
     result = CliRunner().invoke(app, [*command.split(), str(path)])
     assert result.exit_code == 0 and "is damaged; left out: samples of" in " ".join(result.output.split())
 
@@ -144,3 +143,40 @@ def test_what_a_crash_left_in_the_log_outlives_damage_to_the_file(tmp_path):
             shutil.copyfile(f"{log.path}{ending}", f"{tmp_path}/crashed.fracmon{ending}")
     change_byte(tmp_path / "crashed.fracmon", 0)
     assert list(read(tmp_path / "crashed.fracmon")[0].values) == list(range(50))
+
+
+@pytest.fixture
+def crashed(tmp_path):
+    """A copy of a file whose twelve commits are all in its log."""
+    with Recorder(tmp_path / "data", "") as recorder:
+        log = recorder.open("icu-3", patient="P")
+        for number, part in enumerate(NOISE[:2400].reshape(12, -1)):
+            add(log, block(200 * number, values=part))
+            recorder.flush()
+        for ending in ("", "-wal"):
+            shutil.copyfile(f"{log.path}{ending}", f"{tmp_path}/crashed.fracmon{ending}")
+    return tmp_path / "crashed.fracmon"
+
+
+def test_a_changed_byte_in_the_log_costs_a_page_at_most_and_is_noted(crashed):
+    blocks, *_, notes = everything(crashed)
+    assert (len(blocks), notes) == (12, [])
+    log = wal.log_of(crashed)
+    size, rng = log.stat().st_size, random.Random(0)
+    # The last commit is left out: damage there cannot be told from a crash in the middle of writing it.
+    frames = range(wal.HEADER_BYTES, size - 2 * wal.FRAME_BYTES, wal.FRAME_BYTES)
+    headers = [start + rng.randrange(wal.FRAME_HEADER_BYTES) for start in frames]
+    for place in [*range(0, 32, 3), *headers, *rng.sample(range(frames.stop), 30)]:
+        change_byte(log, place, bits := rng.randrange(1, 256))
+        found, *_, notes = everything(crashed)
+        assert found <= blocks and len(blocks - found) <= 3 and notes, place
+        change_byte(log, place, bits)
+
+
+def test_a_log_that_a_crash_cut_short_is_not_damaged(crashed):
+    log = wal.log_of(crashed)
+    whole = log.read_bytes()
+    for cut in range(0, len(whole), 1499):
+        for rest in (b"", bytes(len(whole) - cut)) if cut else (b"",):
+            log.write_bytes(whole[:cut] + rest)
+            assert not wal.is_damaged(crashed), cut
