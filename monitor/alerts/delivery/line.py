@@ -14,7 +14,10 @@ from monitor.alerts.settings import seconds
 FIRST_BACKOFF = 0.25
 LONGEST_RETRY_AFTER = 300.0
 OVERTAKE_AFTER = 15.0  # seconds for which a refused message holds up those of other alerts
+# No answer mostly means that the whole receiver is out, and then all should arrive in order.
+OVERTAKE_UNANSWERED_AFTER = 60.0
 _REFUSALS_A_ROUND = 5
+_PASSES_IF_UNANSWERED = 3  # before it is set aside; a receiver that comes and goes may cause one by chance
 
 
 async def attempt(sending: Awaitable[Outcome], timeout: float) -> Outcome:
@@ -23,7 +26,7 @@ async def attempt(sending: Awaitable[Outcome], timeout: float) -> Outcome:
         async with asyncio.timeout(timeout):
             return await sending
     except TimeoutError:
-        return Outcome("retry", f"no answer within {timeout:g} s")
+        return Outcome("retry", f"no answer within {timeout:g} s", unanswered=True)
     except Exception as error:
         # Only the type: the text of a library's error may quote a URL that holds a secret.
         return Outcome("error", f"could not send ({type(error).__name__})")
@@ -31,11 +34,11 @@ async def attempt(sending: Awaitable[Outcome], timeout: float) -> Outcome:
 
 @dataclass
 class _Refusals:
-    """Of one message, by the monotonic clock."""
+    """Of one message, by the monotonic clock. Leaving it unanswered counts as one."""
 
     first: float
     last: float
-    singled_out: bool = False  # refused again after the receiver had taken another
+    passes: int = 0  # times that it was refused again after the receiver had taken another
 
 
 class Line:
@@ -80,13 +83,16 @@ class Line:
             self._refusals.clear()
             return await self._send_heartbeat() or await self._send_indices()
         outcome = await self._deliver(head)
-        if outcome.verdict == "error" and time.monotonic() - self._refusals[head.key].first >= min(
-            OVERTAKE_AFTER, self._retry_for
-        ):
-            await self._overtake(head)
-        if outcome.verdict != "retry":
+        if outcome.verdict == "error" or outcome.unanswered:
+            patience = OVERTAKE_UNANSWERED_AFTER if outcome.unanswered else OVERTAKE_AFTER
+            if time.monotonic() - self._refusals[head.key].first >= min(patience, self._retry_for):
+                await self._overtake(head)
+        if outcome.verdict != "retry" or self._is_singled_out(head):
             await self._send_heartbeat()
         return outcome
+
+    def _is_singled_out(self, delivery: Delivery) -> bool:
+        return delivery.key in self._refusals and self._refusals[delivery.key].passes > 0
 
     async def _overtake(self, head: Delivery) -> None:
         """Send other alerts past a refused one.
@@ -106,6 +112,9 @@ class Line:
                 refused.add(delivery.alert.id)
             elif outcome.verdict in ("retry", "gone"):
                 return
+            elif not self._is_singled_out(head):  # perhaps the receiver has just come back
+                self.hurry.set()
+                return
 
     async def _deliver(self, delivery: Delivery) -> Outcome:
         while not self._outbox.is_stored():
@@ -114,12 +123,13 @@ class Line:
         if patient := delivery.alert.patient:
             outcome = outcome._replace(detail=_without(patient, outcome.detail))
         now = time.monotonic()
-        if outcome.verdict == "error":
+        if outcome.verdict == "error" or outcome.unanswered:
             refusals = self._refusals.setdefault(delivery.key, _Refusals(now, now))
-            refusals.singled_out |= self._last_taken > refusals.first
+            refusals.passes += self._last_taken > refusals.last
             refusals.last = now
             # While a receiver refuses everything the fault is its own, and nothing is set aside.
-            if refusals.singled_out and now - refusals.first >= self._retry_for:
+            enough = refusals.passes >= (_PASSES_IF_UNANSWERED if outcome.unanswered else 1)
+            if enough and now - refusals.first >= self._retry_for:
                 outcome = Outcome("rejected", outcome.detail)
         if outcome.verdict in ("delivered", "rejected"):
             self._refusals.pop(delivery.key, None)

@@ -46,6 +46,7 @@ class Outcome(NamedTuple):
     verdict: Literal["delivered", "retry", "error", "rejected", "gone"]
     detail: str
     retry_after: float = 0.0
+    unanswered: bool = False  # a `retry` after the receiver hung or hung up, as it may for one message only
 
 
 class Heartbeat(NamedTuple):

@@ -82,11 +82,13 @@ class Hl7Sender(Sender):
         try:
             outcome = await self._exchange(message, control_id)
         except _BadAnswerError as error:
-            return Outcome("retry", str(error))
+            return Outcome("retry", str(error), unanswered=True)
         except (OSError, EOFError) as error:
             if not reused:
                 cause = network_cause(error) if isinstance(error, OSError) else "it closed the connection"
-                return Outcome("retry", f"no acknowledgement: {cause}")
+                return Outcome(
+                    "retry", f"no acknowledgement: {cause}", unanswered=self._connection is not None
+                )
         finally:
             # After a time-out or a stray answer, nothing more on this connection can be trusted.
             if outcome is None or outcome.verdict != "delivered":
@@ -132,11 +134,11 @@ def _unframed(answer: bytes) -> str:
 
 def _judge(answer: Acknowledgement | None, control_id: str) -> Outcome:
     if answer is None:
-        return Outcome("retry", "the answer is not an HL7 acknowledgement")
+        return Outcome("retry", "the answer is not an HL7 acknowledgement", unanswered=True)
     detail = f"ACK {answer.code}: {answer.text}" if answer.text else f"ACK {answer.code}"
     accepted = answer.code.endswith("A")
     # A receiver that could not read the message cannot name it either.
     if answer.control_id != control_id and (accepted or answer.control_id):
-        return Outcome("retry", "the acknowledgement is for another message")
+        return Outcome("retry", "the acknowledgement is for another message", unanswered=True)
     # AR also stands for a system that is down (v2, 2.9.2.2). Only CR is about the kind of message alone.
     return Outcome("delivered" if accepted else "rejected" if answer.code == "CR" else "error", detail)

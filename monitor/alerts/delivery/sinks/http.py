@@ -126,11 +126,13 @@ class Poster:
         except aiohttp.ClientConnectorError as error:
             return Outcome("retry", f"cannot connect: {network_cause(error.os_error)}")
         except (aiohttp.ClientError, OSError) as error:
-            return Outcome("retry", f"no proper HTTP answer ({type(error).__name__})")
+            return Outcome("retry", f"no proper HTTP answer ({type(error).__name__})", unanswered=True)
 
     async def close(self) -> None:
-        if self._session is not None:
-            await self._session.close()
+        """The next post opens it again."""
+        session, self._session = self._session, None
+        if session is not None:
+            await session.close()
 
     def quote(self, words: str) -> str:
         return excerpt(self._secrets.sub("***", words))
