@@ -17,6 +17,7 @@ class Occupant(Struct, frozen=True):
 
     stay: str | None = None  # None before the first, and for what format 1 of the outbox stored
     patient: str | None = None
+    earlier: tuple[str, ...] = ()  # the bed's last stays before this one
 
 
 class Cause(NamedTuple):
@@ -69,7 +70,7 @@ class Ledger:
         if cause in self.active:
             self._move(cause, "updated", t, text=text, evidence=evidence, series=series, latched=False)
             return
-        event_id = self._next_id()
+        event_id, occupant = self._next_id(), self.occupant(cause.bed)
         self.active[cause] = alert = Alert(
             id=event_id,
             event_id=event_id,
@@ -86,7 +87,8 @@ class Ledger:
             text=text,
             evidence=evidence,
             by=self.actor,
-            **structs.asdict(self.occupant(cause.bed)),
+            stay=occupant.stay,
+            patient=occupant.patient,
         )
         self.transitions.append(alert)
 

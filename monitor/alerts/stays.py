@@ -17,6 +17,7 @@ from streams.messages import Alert
 from streams.store import Recording
 
 _SAME_MOMENT = 1e-4  # seconds
+_EARLIER_STAYS = 16
 # Format 1 stored no settings, and these kinds' presets have changed since.
 _CHANGED_SINCE_FORMAT_1 = ("eeg", "abp", "icp", "flow")
 
@@ -47,11 +48,15 @@ class Stays:
 
     def name(self, bed: str, occupant: Occupant) -> list[Change]:
         """Put the stay on all that is held of the bed, which must be that stay's already."""
-        self._ledger.occupants[bed] = occupant
+        old = self._ledger.occupant(bed)
+        earlier = tuple(stay for stay in (*old.earlier, old.stay) if stay and stay != occupant.stay)
+        self._ledger.occupants[bed] = occupant = structs.replace(occupant, earlier=earlier[-_EARLIER_STAYS:])
         changes: list[Change] = [("stays", bed, occupant)]
         for cause, alert in self._ledger.active.items():
             if cause.bed == bed:
-                self._ledger.active[cause] = structs.replace(alert, **structs.asdict(occupant))
+                self._ledger.active[cause] = structs.replace(
+                    alert, stay=occupant.stay, patient=occupant.patient
+                )
                 changes += self._journal.note(self._ledger.active[cause])
         for state in self._signals.states(bed):
             state.stay = occupant.stay

@@ -1,16 +1,18 @@
 """Going on after a stop or a crash, with each bed's current stay."""
 
 import logging
+import secrets
 import time
 from contextlib import ExitStack
 
 from monitor.alerts.centre import AlertCentre
+from monitor.alerts.ledger import Occupant
 from monitor.service.clock import BedClock
 from monitor.service.feed import Feed
 from monitor.service.pace import DAY
 from monitor.service.refill import Refills
 from monitor.service.stay import Stay
-from monitor.service.ward import Ward
+from monitor.service.ward import STAY_LOST, Ward
 from streams.errors import InputError
 from streams.store import Recorder, Recording, naming
 from streams.wire.sequence import Placed
@@ -30,6 +32,9 @@ def resume_stays(recorder: Recorder, ward: Ward, alerts: AlertCentre, refills: R
                     opened.pop_all()
         except (InputError, OSError) as error:
             log.warning("cannot go on from %s: %s", found.path.name, error)
+    # With no stay to go on with, nothing else would end them, here or at their receivers.
+    for bed in {alert.bed for alert in alerts.active()} - {"", *ward.beds}:
+        alerts.enter_stay(bed, secrets.token_hex(8), None, reason=STAY_LOST)
     refills.start()
 
 
@@ -39,7 +44,10 @@ def _resume(recording: Recording, heard: float, ward: Ward, alerts: AlertCentre,
     stay.resume(recording.kept(), heard)
     last = [Placed(block, position) for block, position in recording.last_blocks()]
     bed = ward.resume(recording.bed, stay)
-    alerts.resume_stay(bed.name, stay.id, stay.patient, recording)
+    # A stay that a sender began on a full disk has no recording, and only the outbox knows of it.
+    superseded = stay.id in alerts.stays().get(bed.name, Occupant()).earlier
+    if not superseded:
+        alerts.resume_stay(bed.name, stay.id, stay.patient, recording)
     bed.marks.extend(recording.marks())
     if last:
         now = time.monotonic()
@@ -52,6 +60,9 @@ def _resume(recording: Recording, heard: float, ward: Ward, alerts: AlertCentre,
         stay.notes.slow = all(feed.is_slow for feed in bed.feeds.values())
     if stay.has_lapsed():
         ward.discharge(bed)
+        return False
+    if superseded:
+        ward.supersede(bed)
         return False
     log.info("Continuing the recording of bed %r in %s", bed.name, recording.path.name)
     bed.pipeline.expect(bed.name, stay.notes.anchors)

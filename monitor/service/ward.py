@@ -19,7 +19,7 @@ from streams.limits import MAX_BEDS, MAX_CHANNELS
 from streams.messages import Alert, Block, Mark
 from streams.store import Recorder
 
-NEW_PATIENT, LONG_SILENCE = "new patient", "long silence"
+NEW_PATIENT, LONG_SILENCE, STAY_LOST = "new patient", "long silence", "stay not recorded"
 _FLUSH_SECONDS = 2.0
 
 log = logging.getLogger(__name__)
@@ -122,7 +122,10 @@ class Ward:
             with self._lock:
                 if bed := self.beds.get(name):
                     bed.update_notes()
-                    self._current(name).keep_notes()
+                    if _is_empty(bed) and bed.stay.has_lapsed():
+                        self._remove(bed)
+                    else:
+                        self._current(name).keep_notes()
 
     def clear(self, name: str, reason: str, keep_limits: bool = False) -> Bed:
         """Start the bed's windows, baselines and alerts from nothing, as for a replay that is rewound."""
@@ -145,6 +148,18 @@ class Ward:
         """End a stay that lapsed while the monitor was off, and take its bed off the ward."""
         with self._lock:
             self._remove(self._after_silence(bed, by_the_clock=False))
+
+    def supersede(self, old: Bed) -> None:
+        """End a resumed stay that another had followed, whose recording never reached the disk.
+
+        The next names no patient, since a spool may first send the last samples of this one again.
+        """
+        log.warning("The last stay of bed %r was never recorded: a new one begins", old.name)
+        with self._lock:
+            bed = self._successor(old.name, None, by_the_clock=False)
+            bed.handover = Handover(bed.stay.notes.expected, restarted=True)
+            self._open_log(bed)
+            self._enter(bed, STAY_LOST)
 
     def _current(self, name: str) -> Bed:
         bed = self.beds.get(name)
@@ -192,7 +207,7 @@ class Ward:
     def _make_room(self, name: str) -> None:
         if len(self.beds) < MAX_BEDS:
             return
-        empty = [bed for bed in self.beds.values() if not (bed.feeds or bed.marks or bed.stay.patient)]
+        empty = [bed for bed in self.beds.values() if _is_empty(bed)]
         if not empty:
             raise InputError(f"no room for bed {name!r}: the limit is {MAX_BEDS}; new patient frees one")
         self._remove(empty[0])
@@ -266,3 +281,7 @@ class Ward:
             self._engine.submit(bed, message)
         if refused:
             raise InputError(f"no room for channel {refused[0]!r}: the limit is {MAX_CHANNELS}")
+
+
+def _is_empty(bed: Bed) -> bool:
+    return not (bed.feeds or bed.marks or bed.stay.patient)

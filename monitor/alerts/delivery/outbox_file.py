@@ -12,6 +12,7 @@ import msgspec
 
 from monitor.alerts.delivery import outbox_format as disk
 from monitor.alerts.delivery.outbox_format import TABLES, Place
+from monitor.alerts.delivery.reserve import Reserve
 from streams.threads import Supervised
 
 log = logging.getLogger(__name__)
@@ -45,6 +46,7 @@ class OutboxFile:
         self._stamp: disk.Stamp | None = None  # of the file as this process last left it
         self._thread = Supervised("outbox", self._run)
         if self._path is not None:
+            self._reserve = Reserve(self._path.parent)
             self._load(self._path, row_types)
         if self._path is not None:
             self._thread.start()
@@ -116,13 +118,13 @@ class OutboxFile:
 
     def _load(self, path: Path, row_types: dict[str, type]) -> None:
         try:
-            if not path.exists():
-                return
             try:
-                rows = disk.read(path)
+                stored = disk.read(path) if path.exists() else {}
+                rows = {place: body for place, body in (stored | self._reserve.rows).items() if body}
                 self.loaded = disk.decode(rows, row_types)
-                self._rows, self._maybe_stored, self.began_empty = rows, set(rows), False
-                self._stamp = disk.stamp(path)
+                self._rows, self._maybe_stored, self._unwritten = rows, set(stored), dict(self._reserve.rows)
+                self._stamp = disk.stamp(path) or None
+                self.began_empty = self._stamp is None and not rows
             except (sqlite3.Error, msgspec.DecodeError, UnicodeError) as error:
                 if not disk.is_damage(error):
                     raise
@@ -141,6 +143,7 @@ class OutboxFile:
         assert path is not None
         closing_down = False
         while not closing_down:
+            self._reserve.prepare()
             with self._changed:
                 pause = LOOK_EVERY if self._error is None else RETRY_AFTER
                 self._changed.wait_for(lambda: self._closing or self._asked > self._tried, pause)
@@ -151,9 +154,13 @@ class OutboxFile:
                 self._writing_since = time.monotonic()
             failure: str | None = "an internal error"
             try:
+                # The reserve overrules the file at the next start, so it must never be the older.
+                self._reserve.keep(batch if self._reserve.rows else {})
                 self._store(path, batch, new)
+                self._reserve.keep({})
                 failure = None
             except (OSError, sqlite3.Error) as error:
+                self._reserve.keep(batch)
                 failure = _cause(error)
             finally:
                 self._account(batch, new, ticket, failure)
@@ -218,7 +225,7 @@ class OutboxFile:
         self, batch: dict[Place, bytes | None], new: set[Place], ticket: int, failure: str | None
     ) -> None:
         if failure is not None and self._error is None:
-            log.error("alerts cannot be stored, and are kept in memory: %s", failure)
+            log.error("the outbox cannot be written, and alerts go on without it: %s", failure)
         with self._changed:
             if failure is None:
                 self._written = ticket

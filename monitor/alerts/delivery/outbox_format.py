@@ -1,16 +1,19 @@
 """The outbox's SQLite file, which later versions must still read: see docs/reference/integration.md."""
 
 import os
+import shutil
 import sqlite3
+import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from streams.errors import InputError
+from streams.store import wal
 
 FORMAT_VERSION = 2
 APPLICATION_ID = 0x66724F42  # "frOB"
@@ -22,7 +25,20 @@ Stamp = tuple[int, ...]
 
 
 def read(path: Path) -> dict[Place, bytes]:
+    if wal.is_damaged(path):
+        raise sqlite3.DatabaseError("its log is malformed")
+    try:
+        return _read(path, "NORMAL")
+    except sqlite3.OperationalError as error:
+        if not getattr(error, "sqlite_errorname", "").startswith("SQLITE_IOERR_SHM"):
+            raise
+    # The disk has no room for the log's index, which a sole reader can keep in memory.
+    return _read(path, "EXCLUSIVE")
+
+
+def _read(path: Path, locking: str) -> dict[Place, bytes]:
     with closing(sqlite3.connect(path, timeout=2)) as connection:
+        connection.execute(f"PRAGMA locking_mode = {locking}")
         version = connection.execute("PRAGMA user_version").fetchone()[0]
         if version > FORMAT_VERSION:
             raise InputError(
@@ -44,11 +60,23 @@ def decode(rows: dict[Place, bytes], row_types: dict[str, type]) -> dict[str, di
 def salvage(path: Path, table: str, row_types: dict[str, type]) -> dict[str, Any]:
     """The rows of one table that can still be read from a damaged file."""
     found: dict[str, Any] = {}
-    with suppress(sqlite3.Error, UnicodeError), closing(sqlite3.connect(path, timeout=2)) as connection:
+    with suppress(sqlite3.Error, UnicodeError), _with_whole_log(path) as connection:
         for key, body in _rows(connection, table):
             with suppress(msgspec.DecodeError, UnicodeError):
                 found[key] = msgspec.json.decode(body, type=row_types[table])
     return found
+
+
+@contextmanager
+def _with_whole_log(path: Path) -> Iterator[sqlite3.Connection]:
+    """The file or, where SQLite would stop at damage in its log, a copy in which it does not."""
+    with ExitStack() as opened:
+        if wal.is_damaged(path):
+            log = opened.enter_context(wal.log_of(path).open("rb"))
+            path = Path(shutil.copy(path, opened.enter_context(tempfile.TemporaryDirectory())))
+            with wal.log_of(path).open("wb") as copy:
+                copy.writelines(wal.mended(log))
+        yield opened.enter_context(closing(sqlite3.connect(path, timeout=2)))
 
 
 def holds(path: Path, places: set[Place]) -> bool:
