@@ -12,13 +12,17 @@ from pathlib import Path
 
 from tests.running import FREE_PORTS, PATIENCE, Client
 
+# Less than any database needs. It is not zero, since a full disk still lets the reserve be overwritten.
+_SIZE_LIMIT = 12 << 10
+
 
 class Forked(Client):
-    """Its log goes to a pipe that is left unread once the monitor has started, or else to `log`."""
+    """Its log goes to a pipe that is left unread once the monitor has started, or else to `log`.
 
-    def __init__(self, *arguments, env=None, token=None, log=None):
-        context = multiprocessing.get_context("forkserver")
-        context.set_forkserver_preload(["tests.preloaded"])
+    `prepare` is called in the new process, before the command.
+    """
+
+    def __init__(self, *arguments, env=None, token=None, log=None, prepare=None):
         with tempfile.TemporaryDirectory() as folder:
             if log:
                 log.write_bytes(b"")
@@ -27,8 +31,7 @@ class Forked(Client):
             self._log = os.open(log, os.O_RDONLY | os.O_NONBLOCK)
             self._said = ""
             words = ["run", *FREE_PORTS, *map(str, arguments), "--headless"]
-            self.process = context.Process(target=_run, args=(words, {**os.environ, **(env or {})}, log))
-            self.process.start()
+            self.process = _start(words, env or {}, log, prepare)
             while not (found := re.search(r"API at (\S+)/api", self.log())):
                 if select.select([self.process.sentinel], [], [], 0.005)[0]:
                     self.process.join()
@@ -55,15 +58,16 @@ class Forked(Client):
         self.close_log()
 
     def fill_disk(self, full=True):
-        """No file of this process can be written, as far as a size limit can bring that about."""
+        """By a size limit, under which no recording or outbox can be written. See also `SmallDisk`."""
         most = resource.getrlimit(resource.RLIMIT_FSIZE)[1]
-        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (0 if full else most, most))
+        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (_SIZE_LIMIT if full else most, most))
 
     @contextmanager
     def disk_full(self):
         self.fill_disk()
         yield
-        self.fill_disk(False)
+        if self.process.is_alive():
+            self.fill_disk(False)
 
     def bed(self, name):
         return next((bed for bed in self.get("status")["beds"] if bed["bed"] == name), None)
@@ -85,7 +89,24 @@ class Forked(Client):
         self.kill()
 
 
-def _run(words, environment, log):
+def run_command(*arguments):
+    """Any other command, forked in the same way; gives its exit code and all that it wrote."""
+    with tempfile.NamedTemporaryFile("r") as log:
+        process = _start([*map(str, arguments)], {}, log.name, None)
+        process.join(PATIENCE)
+        process.kill()
+        return process.exitcode, log.read()
+
+
+def _start(words, environment, log, prepare):
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["tests.preloaded"])
+    process = context.Process(target=_run, args=(words, {**os.environ, **environment}, log, prepare))
+    process.start()
+    return process
+
+
+def _run(words, environment, log, prepare):
     from fracmon.cli import main
     from fracmon.output import drain
 
@@ -95,6 +116,8 @@ def _run(words, environment, log):
     os.environ.clear()
     os.environ.update(environment)
     sys.argv = ["fracmon", *words]
+    if prepare:
+        prepare()
     try:
         main()
     finally:

@@ -9,34 +9,39 @@ from pathlib import Path
 
 from tests.benchmarks.measuring import show
 from tests.fracmon.admissions import Trial
+from tests.small_disk import small_disk
 
 
 def main(rounds=200, seed=0):
-    with tempfile.TemporaryDirectory() as folder:
-        trial = Trial(Path(folder), seed)
+    with tempfile.TemporaryDirectory() as folder, small_disk(Path(folder, "data"), 64 + rounds // 2) as disk:
+        trial = Trial(Path(folder), seed, disk)
         found = trial.run(rounds)
+    verdicts = []
+
+    def judge(what, figure, target, met):
+        show(what, figure, target, met)
+        verdicts.append(met)
+
     show(f"Faults in {rounds} rounds", "; ".join(f"{name} {count}" for name, count in trial.faults.items()))
     show('Answers to "New patient"', "; ".join(f"{name}: {count}" for name, count in trial.answers.items()))
+    show("Transitions delivered while there was no room, just before a kill", trial.at_risk)
     for kind in ("sample", "baseline", "alert"):
         cases = found["wrong"].get(kind, [])
-        show(f"{kind.capitalize()}s under the wrong stay", len(cases), 0, not cases)
+        judge(f"{kind.capitalize()}s under the wrong stay", len(cases), 0, not cases)
     stays = found["bystander's stays"]
-    show("Stays of a bed whose patient never changed", stays, 1, stays == 1)
+    judge("Stays of a bed whose patient never changed", stays, 1, stays == 1)
     for what in ("undelivered", "never ended"):
-        show(f"Alerts {what}", f"{len(found[what])} of {found['alerts']}", 0, not found[what])
-    show(
-        "Apart from those: raised on a full disk, and forgotten by a kill before it had room",
-        found["forgotten"],
-    )
-    show("Longest loss of signal", f"{found['longest loss']:.2f} s", "1 s", found["longest loss"] <= 1)
+        judge(f"Alerts {what}", f"{len(found[what])} of {found['alerts']}", 0, not found[what])
+    judge("Longest loss of signal", f"{found['longest loss']:.2f} s", "1 s", found["longest loss"] <= 1)
     exact = found["counted"] == found["missing"] and not found["twice"]
-    show(
+    judge(
         "Missing samples that are counted as lost", f"{found['counted']} of {found['missing']}", "all", exact
     )
-    show("Rounds after which `/healthz` failed", trial.unhealthy, 0, not trial.unhealthy)
+    judge("Rounds after which `/healthz` failed", trial.unhealthy, 0, not trial.unhealthy)
     for cases in (*found["wrong"].values(), found["undelivered"], found["never ended"]):
         for case in cases[:5]:
             print(case, file=sys.stderr)
+    sys.exit(not all(verdicts))
 
 
 if __name__ == "__main__":

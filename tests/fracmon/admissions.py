@@ -36,6 +36,13 @@ name = "occupied"
 index = "mean"
 above = 500
 for = 0
+[[rule]]
+name = "restless"  # so that every fault meets transitions on their way
+bed = "bystander"
+index = "mean"
+above = 1000
+hysteresis = 0
+for = 0
 [[sink]]
 name = "ward"
 type = "webhook"
@@ -79,14 +86,16 @@ class Device(threading.Thread):
 
 
 class Trial:
-    def __init__(self, folder, seed):
-        self.folder = folder
+    """With a `SmallDisk`, half of the full disks are that, and the others a size limit."""
+
+    def __init__(self, folder, seed, disk=None):
+        self.folder, self.disk = folder, disk
         self.chance = random.Random(seed)
         self.faults = Counter()
         self.answers = Counter()
         self.wrong = defaultdict(list)  # what kind of thing was under the wrong stay -> each case
         self.shown = {}  # each alert that the API has shown, by its id
-        self.unwritable = []  # what was delivered between a full disk and a kill, and could not be stored
+        self.at_risk = 0  # transitions delivered between a full disk and a kill
         self.unhealthy = 0
         self.patient = 1
 
@@ -103,7 +112,9 @@ class Trial:
                 self.device.stopping.set()
                 self.device.join()
                 until(lambda: all(self._has_reached(bed, self.device.index) for bed in BEDS), 30)
+                self.active = self.monitor.get("alerts")["alerts"]
                 until(lambda: not self.monitor.get("status")["sinks"][0]["pending"], 30)
+                self.active += self.monitor.get("alerts")["alerts"]
             finally:
                 self.device.publisher.interrupt()
                 self.device.stopping.set()
@@ -114,13 +125,16 @@ class Trial:
 
     def _start(self):
         places = ["--data", self.folder / "data", "--bind", f"ipc://{self.folder}/in"]
-        self.monitor = Forked(self.folder / "monitor.toml", *places, env=_ENVIRONMENT)
+        prepare = self.disk and self.disk.enter
+        self.monitor = Forked(self.folder / "monitor.toml", *places, env=_ENVIRONMENT, prepare=prepare)
 
     def _has_reached(self, bed, index):
         channel = self.monitor.channels(bed).get("X")
         return channel and channel["t"] > self.device.origin + (index - 2) / RATE
 
     def _round(self, fault):
+        if "disk" in fault and not (self.disk and self.chance.random() < 0.5):
+            fault = fault.replace("full disk", "size limit")
         self.faults[fault] += 1
         self.patient += 1
         # Half of the faults come within milliseconds of the request, and the rest a little before or after.
@@ -147,18 +161,17 @@ class Trial:
         if fault == "receiver outage":
             self.receiver.answer = 503
             threading.Timer(5 * length, setattr, [self.receiver, "answer", 200]).start()
-        if "disk" in fault:
-            self.monitor.fill_disk()
-            time.sleep(length)
+        if "disk" in fault or "limit" in fault:
+            with self.disk.full() if "disk" in fault else self.monitor.disk_full():
+                time.sleep(length)
+                if "kill" in fault:
+                    self.monitor.kill()
+                    self.at_risk += len(self.receiver.received) - struck
         if "kill" in fault:
             self.monitor.kill()
-            if "disk" in fault:
-                self.unwritable += self.receiver.received[struck:]
             time.sleep(length)
             self._start()
             self._look()
-        elif "disk" in fault:
-            self.monitor.fill_disk(False)
 
     def _press(self):
         try:
@@ -186,19 +199,22 @@ class Trial:
         time.sleep(0.02)
         return ready == 2
 
-    def _was_unwritable(self, alert):
-        return any(one.json["data"]["event_id"] == alert["id"] for one in self.unwritable)
-
     def _audit(self):
         held, counted, owners = defaultdict(list), 0, {}
+        if self.disk:
+            self.disk.copy_out()
         for stay in list_stays(self.folder / "data"):
-            owners[stay.id] = patient = "P1" if stay.bed == BYSTANDER else stay.patient
+            patient = "P1" if stay.bed == BYSTANDER else stay.patient
             with Recording(stay.path) as recording:
                 for one in recording.blocks():
                     held[stay.bed] += range(one.index, one.index + len(one.values), SIZE)
                     values = one.values[np.isfinite(one.values)]
+                    if len(values) and stay.bed == STATED:
+                        # After a stay that was never recorded comes one with no id, for one patient.
+                        patient = patient or whose(values[0])
                     if len(values) and {whose(values.min()), whose(values.max())} != {patient}:
                         self.wrong["sample"].append((stay.bed, patient, one.index, whose(values[0])))
+                owners[stay.id] = patient
                 counted += sum(gap.lost for gap in recording.gaps())
                 self.wrong["alert"] += [a for a in recording.alerts() if a.bed and a.stay != stay.id]
                 self.shown |= {
@@ -215,15 +231,14 @@ class Trial:
                     self.wrong["alert"].append(alert)
         last_word = {alert["id"]: alert for alert in delivered}
         steps = np.concatenate([np.diff([-SIZE, *sorted(held[bed]), self.device.index]) for bed in BEDS])
-        left = [a for a in last_word.values() if a["bed"] in (PRESSED, STATED) and not a["ended"]]
-        never_ended = [alert for alert in left if alert["patient"] != f"P{self.patient}"]
+        active = {alert["id"] for alert in self.active}
+        never_ended = [alert for id, alert in last_word.items() if not alert["ended"] and id not in active]
         undelivered = [alert for id, alert in self.shown.items() if id not in last_word]
         return {
             "wrong": {kind: cases for kind, cases in self.wrong.items() if cases},
             "alerts": len(self.shown),
             "undelivered": undelivered,
-            "never ended": [alert for alert in never_ended if not self._was_unwritable(alert)],
-            "forgotten": sum(map(self._was_unwritable, never_ended)),
+            "never ended": never_ended,
             "longest loss": (steps.max() - SIZE) / RATE,
             "missing": int((steps[steps > 0] - SIZE).sum()),
             "counted": counted,

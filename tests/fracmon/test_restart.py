@@ -5,6 +5,7 @@ import sqlite3
 import tarfile
 import time
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +17,11 @@ from streams.messages import Mark
 from streams.store import Recording, list_stays
 from streams.wire.publisher import Publisher
 from tests.blocks import T0, assert_same_readings, block, pieces
-from tests.forking import Forked
+from tests.forking import Forked, run_command
 from tests.fracmon.admissions import FAULTS, Trial
+from tests.mishaps import hold_refill
 from tests.monitor.alerts.delivery.receivers import HttpReceiver
-from tests.running import running_monitor, until
+from tests.running import until
 
 RULE = '[[rule]]\nname = "always"\nindex = "higuchi"\nabove = 0\nfor = 0\n'
 NOISE = np.round(10 * np.random.default_rng(12).standard_normal(8000))
@@ -179,6 +181,10 @@ def test_one_changed_byte_costs_a_row_and_the_stay_goes_on_in_a_new_file(tmp_pat
         until(lambda: monitor.alerts("file-vanished"))
         assert monitor.bed("b")["stay"] == before["stay"]
     assert samples(tmp_path) == [NOISE[2100:].tolist()]
+    for command, out in (("info", ""), ("export", "e.csv"), ("analyze", "a.csv"), ("report", "r.html")):
+        code, said = run_command(command, path, *(["--out", tmp_path / out] if out else []))
+        assert code == 0 and "is damaged; left out: samples of" in " ".join(said.split()), said
+        assert not out or (tmp_path / out).stat().st_mode & 0o777 == 0o600
 
 
 def test_beat_series_go_on_after_a_restart_as_in_an_unbroken_run(tmp_path):
@@ -202,18 +208,57 @@ def test_beat_series_go_on_after_a_restart_as_in_an_unbroken_run(tmp_path):
     assert_same_readings(stored, [reading for reading in unbroken if reading.t > T0 + 2900])
 
 
-def test_a_live_bed_does_not_wait_for_another_s_long_past(tmp_path):
+def test_a_live_bed_does_not_wait_for_another_s_long_past_and_that_one_s_wait_is_announced(tmp_path):
     day = block(80 + np.resize(NOISE, 26 * 3600) / 3, bed="long", channel="HR", kind="numeric", rate=1.0)
-    with running_monitor(tmp_path, "[[channel]]\nmfdfa = false\nseries.day = false") as earlier:
-        with Publisher(earlier.endpoint) as publisher:
-            publisher.send_block(day)
-            publisher.send_block(block(NOISE[:4000]))
-        earlier.settle(len(day.values) + 4000)
-    with start(tmp_path) as monitor:
+    with start(tmp_path, "[[channel]]\nmfdfa = false\nseries.day = false") as earlier:
+        send(earlier, day.cut(0, 93_000), 93_000)
+        send(earlier, block(NOISE[:4000]))
+    # The refill is held, so that the outcome does not depend on this computer's speed.
+    with start(tmp_path, prepare=partial(hold_refill, "long", tmp_path / "release")) as monitor:
         send(monitor, block(NOISE[4000:], 4000))
-        status = monitor.get("status")
         assert {reading["state"] for reading in monitor.get("readings", bed="b")["readings"]} == {"ok"}
-    assert "long" in status["activity"]
+        assert "long" in monitor.get("status")["activity"]
+        with Publisher(monitor.endpoint) as publisher:
+            publisher.send_block(day.cut(93_000))
+        assert "HR" in until(lambda: monitor.alerts("refilling", "long"))[0]["text"]
+        (tmp_path / "release").touch()
+        until(lambda: monitor.bed("long")["t"] == day.last_time)
+
+
+def test_an_empty_bed_leaves_the_ward_after_a_long_silence(tmp_path):
+    with start(tmp_path, '[stays]\nnew_after = "1 s"') as monitor:
+        send(monitor, block([1, 2]))
+        until(lambda: monitor.bed("b") is None)
+        monitor.post("new-patient", bed="b", patient="P2")
+        send(monitor, block([3], 2))
+    assert samples(tmp_path) == [[1, 2], [3]]
+
+
+def test_damage_to_the_logs_of_a_killed_monitor_is_announced_and_costs_no_later_commit(tmp_path):
+    with HttpReceiver(opened=False) as receiver:
+        config = f'{RULE}[[sink]]\ntype = "webhook"\nurl = "{receiver.url}"'
+        with start(tmp_path, config) as monitor:
+            send(monitor, block(NOISE[:4000]))
+            (first,) = until(lambda: monitor.alerts("always"))
+            stay = monitor.post("new-patient", bed="b")["stay"]
+            for index in (4000, 5000, 6000):
+                send(monitor, block(NOISE[index : index + 1000], index))
+                monitor.post("same-patient", bed="b")  # answered once all is stored
+            recording = monitor.bed("b")["recording"]
+            monitor.kill()
+        for name in (recording, "alerts.outbox"):
+            with (tmp_path / "data" / f"{name}-wal").open("r+b") as log:
+                log.seek(48)  # the first frame's checksum
+                log.write(b"damage")
+        receiver.open()
+        with start(tmp_path, config) as monitor:
+            send(monitor, block(NOISE[7000:], 7000))
+            until(lambda: monitor.alerts("file-vanished") and monitor.alerts("outbox-failed"))
+            assert (monitor.bed("b")["stay"], monitor.channels("b")["X"]["lost"]) == (stay, 0)
+            until(lambda: not monitor.get("status")["sinks"][0]["pending"])
+    sent = [one.json["data"] for one in receiver.received]
+    assert [alert["phase"] for alert in sent if alert["id"] == first["id"]] == ["started", "ended"]
+    assert samples(tmp_path) == [NOISE[:4000].tolist(), NOISE[4000:].tolist()]
 
 
 def test_faults_around_new_patient_put_nothing_under_the_wrong_stay(tmp_path):

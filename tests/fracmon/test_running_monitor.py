@@ -207,6 +207,22 @@ def test_a_deleted_recording_and_outbox_raise_alerts_and_are_begun_again(monitor
     assert monitor.bed("watched-deleted")["stay"] == bed["stay"]
 
 
+def test_masked_samples_are_missing(monitor):
+    masked = np.ma.masked_equal([80, -9999, 82], -9999)
+    with Publisher(monitor.endpoint) as publisher:
+        publisher.send("masked", "X", masked, rate=1)
+        publisher.send("masked", ["Y", "Z"], [masked, masked], rate=1)
+        publisher.send("masked", ["V", "W"], np.ma.stack([masked, masked]), rate=1)
+
+    def recorded():
+        with Recording(monitor.data / monitor.bed("masked")["recording"]) as recording:
+            return [one.values for one in recording.blocks()]
+
+    until(lambda: [stay for stay in list_stays(monitor.data) if stay.bed == "masked"])
+    until(lambda: len(recorded()) == 5)
+    np.testing.assert_equal(recorded(), [[80, np.nan, 82]] * 5)
+
+
 def test_a_spool_that_comes_after_new_patient_goes_to_the_patient_it_was_taken_from(monitor):
     with Publisher(monitor.endpoint) as publisher:
         publisher.wait(60)

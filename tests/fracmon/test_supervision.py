@@ -5,71 +5,90 @@ import os
 import re
 import subprocess
 import sys
-import threading
 from contextlib import suppress
+from functools import partial
 
+import numpy as np
 import psutil
 import pytest
 
 from gui.client.parent_monitor import RESTART_VARIABLE
-from streams import threads
+from streams.store import list_stays
 from streams.wire.publisher import Publisher
 from tests.blocks import block
 from tests.forking import Forked
+from tests.mishaps import CALLS, break_threads
 from tests.monitor.alerts.delivery.receivers import HttpReceiver
-from tests.running import COMMAND, FREE_PORTS, Client, running_monitor, until
+from tests.running import COMMAND, FREE_PORTS, Client, until
+
+CONFIG = """
+[[channel]]
+mfdfa = false
+dimensions = {{ window = 256, hop = 50 }}
+[[rule]]
+name = "always"
+index = "higuchi"
+above = 0
+for = 0
+[[sink]]
+type = "webhook"
+url = "{url}"
+"""
 
 
-def fail_once(monkeypatch, owner, name):
-    def failing(*_, **__):
-        monkeypatch.setattr(owner, name, real)
-        raise MemoryError("MRN-123")
-
-    real = getattr(owner, name)
-    monkeypatch.setattr(owner, name, failing)
-
-
-@pytest.mark.parametrize(
-    ("thread", "place"),
-    [
-        ("intake", lambda monitor: (monitor._subscriber, "receive")),
-        ("engine", lambda monitor: (monitor.engine, "_analyse")),
-        ("recorder", lambda monitor: (monitor._recorder, "_commit_all")),
-        ("review", lambda monitor: (monitor.ward, "review_stays")),
-    ],
-)
-def test_a_thread_that_fails_is_reported_and_works_on(tmp_path, monkeypatch, thread, place):
-    with running_monitor(tmp_path) as monitor, Publisher(monitor.endpoint) as publisher:
-        fail_once(monkeypatch, *place(monitor.monitor))
-        publisher.send_block(block([1]))
-        alerts = until(lambda: [a for a in monitor.get("alerts")["alerts"] if a["rule"] == "thread-died"])
-        assert monitor.request("/healthz")[0] == 503
-        publisher.send_block(block([2, 3], 1))
-        monitor.settle(2)
-        monitor.monitor.flush()
-        monkeypatch.setattr(threads, "_REPORT_SECONDS", 0)
-        assert monitor.get("/healthz") == {"status": "ok"}
-    assert (thread in alerts[0]["text"], "MRN" in json.dumps(alerts)) == (True, False)
+@pytest.fixture(scope="module")
+def breakable(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("threads")
+    with HttpReceiver() as receiver:
+        (config := folder / "monitor.toml").write_text(CONFIG.format(url=receiver.url))
+        with Forked(config, "--data", folder / "data", prepare=partial(break_threads, folder)) as monitor:
+            monitor.folder, monitor.receiver = folder, receiver
+            yield monitor
 
 
-def test_every_thread_that_the_monitor_starts_is_supervised(tmp_path):
-    before = set(threading.enumerate())
-    with (
-        HttpReceiver(opened=False) as receiver,
-        running_monitor(tmp_path, f'[[sink]]\ntype = "webhook"\nurl = "{receiver.url}"'),
-    ):
-        started = set(threading.enumerate()) - before
-    assert len(started) >= 6
-    assert [thread.name for thread in started if not isinstance(thread, threads.Supervised)] == []
+def send(monitor, bed):
+    with Publisher(monitor.endpoint) as publisher:
+        publisher.send(bed, "X", np.random.default_rng(0).standard_normal(400), rate=100)
 
 
-def test_a_thread_that_hangs_is_reported(monkeypatch):
-    monkeypatch.setattr(threads, "STUCK_SECONDS", 0.01)
-    with running_monitor(None) as monitor:
-        release = threading.Event()
-        monitor.monitor.engine.run(release.wait)
-        until(lambda: "engine" in [fault["channel"] for fault in monitor.get("status")["faults"]])
-        release.set()
+def failed(monitor):
+    return {f["channel"]: f["detail"] for f in monitor.get("status")["faults"] if f["rule"] == "thread-died"}
+
+
+def check_that_all_works(monitor, bed):
+    until(lambda: monitor.request("/healthz")[0] == 200)
+    send(monitor, bed)
+    until(lambda: bed in [one.json["data"]["bed"] for one in monitor.receiver.received])
+    until(lambda: [stay for stay in list_stays(monitor.folder / "data") if stay.bed == bed and stay.end])
+
+
+@pytest.mark.parametrize("thread", CALLS)
+def test_a_thread_that_fails_is_reported_and_works_on(breakable, thread):
+    (breakable.folder / thread).write_text("fail")
+    send(breakable, f"before {thread}")
+    until(lambda: "MemoryError" in failed(breakable).get(thread, ""))
+    assert breakable.request("/healthz")[0] == 503
+    check_that_all_works(breakable, f"after {thread}")
+
+
+def test_a_thread_that_hangs_raises_an_alert(breakable):
+    (order := breakable.folder / "engine").write_text("hang")
+    send(breakable, "hanging")
+    until(lambda: "not answered" in failed(breakable).get("engine", ""))
+    until(lambda: [a for a in breakable.alerts("thread-died") if not a["ended"]])
+    assert breakable.request("/healthz")[0] == 503
+    order.unlink()
+    check_that_all_works(breakable, "after hanging")
+    sent = [one.json["data"] for one in breakable.receiver.received]
+    assert "thread-died" in [alert["rule"] for alert in sent] and "MRN" not in json.dumps(sent)
+
+
+def test_every_thread_that_the_monitor_starts_is_supervised(breakable):
+    started = dict(line.rsplit(" ", 1) for line in (breakable.folder / "started").read_text().splitlines())
+    assert started.keys() > {*CALLS, "http", "log"}
+    # One only waits for the signal to stop. The other is the terminal view's, a client like any other.
+    others = [name.split()[0] for name, supervised in started.items() if supervised != "True"]
+    assert others == ["interrupts", "monitor"]
 
 
 def test_a_log_that_nobody_reads_holds_nothing_up(tmp_path):

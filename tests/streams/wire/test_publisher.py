@@ -110,17 +110,6 @@ def test_a_connected_stream_comes_back_after_an_oversized_frame(context):
             assert codec.decode(until(heard_again, timeout=30)[0])[0].values.tolist() == [7]
 
 
-def test_masked_samples_are_missing(context):
-    masked = np.ma.masked_equal([80, -9999, 82], -9999)
-    with Publisher(ANY, bind=True) as publisher:
-        subscriber = Subscriber(context, None, {publisher.endpoint: None})
-        publisher.send("b", "X", masked, rate=1)
-        publisher.send("b", ["Y", "Z"], [masked, masked], rate=1)
-        publisher.send("b", ["Y", "Z"], np.ma.stack([masked, masked]), rate=1)
-    with closing(subscriber):
-        np.testing.assert_equal([one.values for one in take(subscriber, 5)], [[80, np.nan, 82]] * 5)
-
-
 @pytest.mark.parametrize(
     ("topic", "heard"), [("samples/", b"samples/b/"), ("samples/b/C4/", b"samples/b/C4/")]
 )

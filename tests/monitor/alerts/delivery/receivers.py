@@ -7,6 +7,8 @@ import threading
 from http.server import BaseHTTPRequestHandler
 from typing import NamedTuple
 
+import hl7
+
 HANG = "hang"
 
 
@@ -22,7 +24,10 @@ class Received(NamedTuple):
 
 
 class Receiver(socketserver.ThreadingTCPServer):
-    """Answers with the entries of `script` in turn, and after those with `answer`."""
+    """Answers with the entries of `script` in turn, and after those with `answer`.
+
+    A message that holds a key of `by_content` gets that key's answer.
+    """
 
     daemon_threads = True
 
@@ -30,7 +35,7 @@ class Receiver(socketserver.ThreadingTCPServer):
         super().__init__(("127.0.0.1", 0), handler, bind_and_activate=False)
         self.server_bind()
         self.port = self.server_address[1]
-        self.answer, self.script, self.received = answer, [], []
+        self.answer, self.script, self.by_content, self.received = answer, [], {}, []
         self.closing = threading.Event()
         self._thread = threading.Thread(target=self.serve_forever, args=(0.01,))
         if opened:
@@ -42,6 +47,7 @@ class Receiver(socketserver.ThreadingTCPServer):
 
     def take(self, path, headers, body):
         answer = self.script.pop(0) if self.script else self.answer
+        answer = next((own for part, own in self.by_content.items() if part in body), answer)
         self.received.append(Received(path, headers, body, answer))
         if answer == HANG:
             self.closing.wait()
@@ -100,6 +106,12 @@ class HttpReceiver(Receiver):
 
 def ack(code, control_id, text=""):
     return f"\x0bMSH|^~\\&|||||20260101||ACK^R40^ACK|1|P|2.6\rMSA|{code}|{control_id}|{text}\r\x1c\r".encode()
+
+
+def observations(received):
+    """An HL7 message's values, by the name in their code."""
+    message = hl7.parse(received.body.strip(b"\x0b\x1c\r").decode())
+    return {str(row[3][0][1]): str(row[5]) for row in message.segments("OBX")}
 
 
 class _Mllp(socketserver.BaseRequestHandler):

@@ -1,13 +1,17 @@
 import time
 
 import pytest
+from fhir.resources.R4B.bundle import Bundle
 from msgspec import structs
+from standardwebhooks import Webhook
 
-from monitor.alerts.config import WebhookSink
+from monitor.alerts.config import FhirSink, Hl7Sink, WebhookSink
+from monitor.alerts.delivery import line
+from streams.api.status import Fault
 from streams.errors import InputError
 from tests.monitor.alerts.delivery.outage import outage
-from tests.monitor.alerts.delivery.receivers import HANG, HttpReceiver
-from tests.monitor.alerts.making import HIGH, toggle
+from tests.monitor.alerts.delivery.receivers import HANG, HttpReceiver, observations
+from tests.monitor.alerts.making import HIGH, status, toggle
 from tests.running import until
 
 
@@ -109,3 +113,53 @@ def test_a_sink_can_take_only_the_higher_priorities(open_centre, http):
 def test_nothing_is_lost_when_the_real_monitor_is_killed_during_an_outage(tmp_path):
     for sink, (arrived, in_order, _) in outage(tmp_path, [11], [None]).items():
         assert (sink, arrived, in_order) == (sink, 12, True)
+
+
+def test_only_sinks_that_ask_get_a_heartbeat(open_centre, http, mllp, secret):
+    with HttpReceiver() as fhir, HttpReceiver() as other:
+        sinks = [
+            WebhookSink(url=http.url, secret_env="HOOK_SECRET", heartbeat="1 h"),
+            FhirSink(url=fhir.url, heartbeat="1 h"),
+            Hl7Sink(port=mllp.port, heartbeat="1 h"),
+            WebhookSink(url=other.url),
+        ]
+        centre = open_centre(sinks=[structs.replace(sink, min_priority="high") for sink in sinks])
+        for wall in range(3):
+            centre.review(status(wall, faults=[Fault(rule="thread-died", detail="why")]), [])
+        until(lambda: http.received and fhir.received and mllp.received)
+        centre.close()
+    (beat,) = http.received
+    sent = Webhook(secret).verify(beat.body, beat.headers)
+    assert (sent["type"], sent["data"]["healthy"], sent["data"]["every"]) == (
+        "monitor.heartbeat",
+        False,
+        3600,
+    )
+    assert observations(mllp.received[0]) == {"healthy": "0", "active_alerts": "1", "every": "3600"}
+    assert Bundle.model_validate(fhir.received[0].json).entry[0].resource.valueBoolean is False
+    assert not other.received
+
+
+@pytest.mark.parametrize(("answer", "wait"), [(500, "OVERTAKE_AFTER"), (HANG, "OVERTAKE_UNANSWERED_AFTER")])
+def test_other_alerts_pass_a_message_that_is_still_being_tried(open_centre, http, monkeypatch, answer, wait):
+    monkeypatch.setattr(line, wait, 0.05)
+    http.by_content[b"odd"] = answer
+    centre = open_centre(sinks=[hook(http, timeout="0.3 s")])
+    toggle(centre, 2, bed="odd")
+    toggle(centre, 4)
+    until(lambda: centre.sinks()[0].delivered == 4)
+    assert ([one.state for one in centre.deliveries(centre.history("odd"))], centre.rejected()) == (
+        ["retrying"],
+        [],
+    )
+
+
+@pytest.mark.parametrize("answer", [500, lambda out: None], ids=["refuses", "hangs up"])
+def test_a_receiver_that_takes_nothing_for_longer_than_retry_for_loses_nothing(open_centre, http, answer):
+    http.answer = answer
+    centre = open_centre(sinks=[hook(http, retry_for="10 ms")])
+    toggle(centre, 4)
+    until(lambda: len(http.received) > 20)
+    http.answer = 200
+    until(lambda: not centre.sinks()[0].pending)
+    assert (centre.sinks()[0].delivered, centre.rejected()) == (4, [])
