@@ -151,11 +151,13 @@ class Window(QMainWindow):
             self._column.activate()
             self.scene.cursor = None
         self.menus.setVisible(not self.isFullScreen())
+        # The page first: it takes up what has come, and a key must work as soon as that is on the screen.
+        self.page.refresh()
         self.commands.refresh()
         self.header.refresh(
             self.operations.tones.pause_left(time.monotonic()), self.operations.speaker.works()
         )
-        for part in (self.banner, self.prompt, self.replay_bar, self.footer, self.page):
+        for part in (self.banner, self.prompt, self.replay_bar, self.footer):
             part.refresh()
         bed = self.scene.bed if self.scene.at_bed else None
         source = f" [{bed.status.source.upper()}]" if bed and bed.status.source != "live" else ""

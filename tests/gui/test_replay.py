@@ -18,8 +18,8 @@ def test_a_file_under_review_is_played_and_steered(sender, open_window, tmp_path
     QTest.keyClick(user.dialog().findChild(ChannelList).list, Qt.Key.Key_Space)
     user.agree()
     user.until(lambda: (outline := user.scene.review.outline) and len(outline.channels) == 1)
-    # The key does nothing until the page has been drawn with the new outline.
-    user.until(lambda: user.window.operations.opener.own or user.press("Space"))
+    user.press("Space")
+    assert user.window.operations.opener.own
 
     user.until(lambda: user.values("right"))
     played, bar = Client(user.scene.monitor.address.url), user.window.replay_bar
