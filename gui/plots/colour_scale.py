@@ -49,5 +49,15 @@ class ColourScale:
             write(painter, box, text, theme.font(0.82), theme.muted)
 
 
+def cell_values(means: Floats, lows: Floats, highs: Floats) -> Floats:
+    """A cell has one colour: its mean's, unless it holds an extreme far beyond those of the others."""
+    values = means
+    for extremes, side in ((lows, -1), (highs, 1)):
+        if len(known := side * extremes[np.isfinite(extremes)]):
+            lower, upper = np.percentile(known, [25, 75])
+            values = np.where(side * extremes > upper + 3 * (upper - lower), extremes, values)
+    return values
+
+
 def key_width(theme: Theme) -> int:
     return theme.px(4.2)

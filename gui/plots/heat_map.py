@@ -4,18 +4,34 @@ import math
 
 import numpy as np
 import pyqtgraph as pg
+from numpy.typing import NDArray
 from PyQt6.QtCore import QEvent, QRectF
 from PyQt6.QtGui import QMouseEvent, QPainter
 
 from gui.client.trends import Line
 from gui.plots.base import add, pen
-from gui.plots.colour_scale import ColourScale, key_width
+from gui.plots.colour_scale import ColourScale, cell_values, key_width
 from gui.plots.time_axis import Interval, TimeCanvas, draw_mark_labels, draw_time_labels
 from gui.theme import Theme, blend
 from gui.widgets import RIGHT, Signal, write
+from streams.messages import Floats
 
 COLUMNS = 300
 _DOUBTFUL_OPACITY = 120
+
+
+def cells_of(line: Line, edges: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """The value between each two edges, and whether it is trusted. No excursion falls between cells."""
+    values, trusted = line.at(edges[1:])
+    cells = edges.searchsorted(line.t) - 1
+    sound = np.flatnonzero(line.trusted & np.isfinite(line.values) & (cells >= 0) & (cells < len(values)))
+    if len(sound):
+        cells = cells[sound]
+        own, firsts = np.unique(cells, return_index=True)
+        means = np.add.reduceat(line.values[sound], firsts) / np.bincount(cells)[own]
+        lows, highs = np.fmin.reduceat(line.low[sound], firsts), np.fmax.reduceat(line.high[sound], firsts)
+        values[own], trusted[own] = cell_values(means, lows, highs), True
+    return values, trusted
 
 
 class HeatMap(TimeCanvas):
@@ -41,12 +57,12 @@ class HeatMap(TimeCanvas):
             return
         self._drawn, self.channels, self.selected = state, list(lines), selected
         self.set_interval(interval)
-        times = np.linspace(interval.start, interval.end, COLUMNS + 1)[1:]
+        edges = np.linspace(interval.start, interval.end, COLUMNS + 1)
         self.values = np.full((len(lines), COLUMNS), np.nan)
         trusted = np.zeros(self.values.shape, dtype=bool)
         for row, line in enumerate(lines.values()):
             if line is not None:
-                self.values[row], trusted[row] = line.at(times)
+                self.values[row], trusted[row] = cells_of(line, edges)
         self.colours.fit(self.values[trusted] if trusted.any() else self.values)
         picture = self.colours.colours(self.values)
         picture[~trusted & np.isfinite(self.values), 3] = _DOUBTFUL_OPACITY
@@ -83,6 +99,11 @@ class HeatMap(TimeCanvas):
         draw_time_labels(painter, theme, self.interval, strip)
         if np.isfinite(self.values).any():
             self.colours.draw_key(painter, theme, area)
+
+    def value_at(self, channel: str, t: float) -> float:
+        """That which gives the cell its colour."""
+        column = math.floor((t - self.interval.start) / self.interval.span * COLUMNS)
+        return float(self.values[self.channels.index(channel), min(max(column, 0), COLUMNS - 1)])
 
     def channel_at(self, y: float) -> str:
         area = self.area()

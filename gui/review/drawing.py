@@ -10,7 +10,7 @@ from PyQt6.QtGui import QBrush, QColor, QImage, QPainter
 from gui.browsing.lanes import Columns, Lane
 from gui.browsing.state import MAP_COLUMNS, Trends
 from gui.plots.base import lone, pen, round_ticks
-from gui.plots.colour_scale import ColourScale
+from gui.plots.colour_scale import ColourScale, cell_values
 from gui.plots.ranges import RANGE_SHARE, Frame, draw_band
 from gui.plots.time_axis import Interval
 from gui.plots.trend import BASELINE_STYLE, LIMIT_STYLE, limit_levels
@@ -112,23 +112,14 @@ def map_values(lane: Lane, trends: Trends, interval: Interval) -> tuple[Floats, 
         columns = trends.columns.get((series, lane.index))
         if columns is None or len(columns.t) < 2:
             continue
-        values = columns.high - columns.low if lane.index == SAMPLES else _telling(columns)
+        low, high = columns.low, columns.high
+        values = high - low if lane.index == SAMPLES else cell_values(columns.mean, low, high)
         nearest = np.searchsorted((columns.t[1:] + columns.t[:-1]) / 2, times)
         inside = np.abs(columns.t[nearest] - times) <= 1.5 * np.median(np.diff(columns.t))
         doubtful = (columns.doubtful_low + columns.doubtful_high) / 2
         sound[row] = np.where(inside, values[nearest], np.nan)
         every[row] = np.where(inside & np.isnan(sound[row]), doubtful[nearest], sound[row])
     return every, sound
-
-
-def _telling(columns: Columns) -> Floats:
-    """A cell has one colour: its mean's, unless it holds an extreme far beyond those of the others."""
-    values = columns.mean
-    for extremes, side in ((columns.low, -1), (columns.high, 1)):
-        if len(known := side * extremes[np.isfinite(extremes)]):
-            lower, upper = np.percentile(known, [25, 75])
-            values = np.where(side * extremes > upper + 3 * (upper - lower), extremes, values)
-    return values
 
 
 def draw_map(painter: QPainter, theme: Theme, frame: Frame, lane: Lane, trends: Trends, picked: str) -> None:

@@ -159,8 +159,8 @@ class ChannelMap(Card):
             name: values_of(bed, info, [index], alerts)[0] if info else None for name, info in series.items()
         }
         self.grid.show_values(values, selected)
-        if interval.cursor is not None and (line := lines.get(self.map.hovered)):
-            value = words.number(float(line.at(np.array([interval.cursor]))[0][0]), index)
+        if interval.cursor is not None and lines.get(self.map.hovered):
+            value = words.number(self.map.value_at(self.map.hovered, interval.cursor), index)
             self.readout.say(f"{self.map.hovered} at {format_clock(interval.cursor)}: {value}")
         elif any(value and value.standing.state in ("warming", "degraded") for value in values.values()):
             self.readout.say("Values in brackets are warming or degraded. Click a channel to see it below")
