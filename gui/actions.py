@@ -211,13 +211,7 @@ class Actions:
                 menu.addSeparator()
             else:
                 name, text, keys, short, run, possible = command
-                allowed = partial(self._may_review, name, possible)
-                self._add(menu, f"review {name}", text, keys, run, allowed, short=short)
-
-    def _may_review(self, name: str, possible: Test) -> object:
-        """Looking back on a bed, a mark or a baseline changes its monitor."""
-        changes_bed = self._scene.page == "review" and name in ("mark", "baseline")
-        return possible() and (self._scene.may_change or not changes_bed)
+                self._add(menu, f"review {name}", text, keys, run, possible, short=short)
 
     def _replay(self) -> None:
         playback = self._do.playback

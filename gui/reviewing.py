@@ -49,6 +49,13 @@ class ReviewOperations:
         review = self._scene.review
         return review if review and review.outline else None
 
+    def may_change(self) -> bool:
+        """Not if the recording is a monitor's, and the token lets us only look."""
+        review, monitors = self.review, self._scene.monitors
+        return review is not None and not any(
+            m.read_only for m in monitors if m.connection is review.connection
+        )
+
     def step_event(self, step: int) -> None:
         if (review := self.review) and (t := review.event_beyond(step)) is not None:
             review.go_to(t)
@@ -114,7 +121,7 @@ class ReviewOperations:
             self._ask_mark(review, None, *((start, end - start) if t is None else (t, 0.0)))
 
     def edit_mark(self, mark: Mark) -> None:
-        if review := self.review:
+        if (review := self.review) and self.may_change():
             self._ask_mark(review, mark, mark.t, mark.duration)
 
     def remove_mark(self, mark: Mark) -> None:
@@ -186,13 +193,17 @@ class ReviewOperations:
         self._opener.analyse_again()
 
     def can_play(self) -> bool:
-        return self.is_here() or bool(self.review and self._scene.page == "review" and self._scene.replay)
+        return self.may_change() if self._is_replayed() else self.is_here()
+
+    def _is_replayed(self) -> bool:
+        """Whether playing means a seek in the replay that is looked back on."""
+        return self._scene.page == "review" and self._scene.replay is not None
 
     def play(self, t: float | None = None) -> None:
         if not (review := self.review) or review.outline is None:
             return
         t = next(each for each in (t, review.moment, review.view[0]) if each is not None)
-        if self._scene.page == "review" and self._scene.replay:
+        if self._is_replayed():
             self._playback.seek(t, paused=False)
             self._scene.page = "bedside"
         else:

@@ -30,8 +30,13 @@ class TimelineBar(QWidget):
         self._pointed: float | None = None
         self._dragging = False
         self.setMouseTracking(True)
-        self.setCursor(Qt.CursorShape.PointingHandCursor)
+        self.allow_seeking(True)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+
+    def allow_seeking(self, allowed: bool) -> None:
+        """Either way, pointing at it names the marks and alerts."""
+        self._seekable = allowed
+        self.setCursor(Qt.CursorShape.PointingHandCursor if allowed else Qt.CursorShape.ArrowCursor)
 
     def show_replay(self, replay: ReplayStatus, timeline: Timeline) -> None:
         if replay != self._replay or timeline is not self.timeline:
@@ -80,7 +85,7 @@ class TimelineBar(QWidget):
             head = self._pointed if self._dragging and self._pointed is not None else head
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.setPen(pen(theme.panel, 2))
-            painter.setBrush(QColor(theme.text))
+            painter.setBrush(QColor(theme.text if self._seekable else theme.muted))
             painter.drawEllipse(QPointF(x(head), track.center().y()), theme.em * 0.55, theme.em * 0.55)
 
     def events_near(self, t: float) -> list[str]:
@@ -95,7 +100,7 @@ class TimelineBar(QWidget):
         return [*map(words.event_line, marks[:5]), *map(words.event_line, alerts[:5])]
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
-        self._dragging = event is not None and event.button() == Qt.MouseButton.LeftButton
+        self._dragging = self._seekable and event is not None and event.button() == Qt.MouseButton.LeftButton
         self.mouseMoveEvent(event)
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
@@ -140,6 +145,9 @@ class ReplayBar(Card):
         if monitor is None or replay is None:
             return
         self.setEnabled(not monitor.lost)
+        for control in (self.play, self.speed):
+            control.setEnabled(not monitor.read_only)
+        self.timeline.allow_seeking(not monitor.read_only)
         self.play.setText("Again" if replay.finished else "Play" if replay.paused else "Pause")
         self.speed.setText(f"{speed_name(replay.speed)} ▾")
         state = "Ended" if replay.finished else "Paused" if replay.paused else ""

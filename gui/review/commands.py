@@ -27,6 +27,7 @@ def review_commands(do: ReviewOperations) -> list[Command | None]:
         review.show_span(start - 0.05 * (end - start), 1.1 * (end - start))
 
     always, chosen = on(lambda _: True), on(lambda review: review.periods)
+    markable = on(lambda review: review.periods and do.may_change())
     zoomed = on(lambda review: review.view != review.whole)
     before, after = (on(lambda review, step=step: review.event_beyond(step) is not None) for step in (-1, 1))  # type: ignore[misc]
     return [
@@ -48,10 +49,12 @@ def review_commands(do: ReviewOperations) -> list[Command | None]:
         None,
         Command("period", "Type a period's times…", "D", "Times…", do.ask_period, always),
         Command("fit", "Zoom to the period", "Z", "Zoom to it", on(fit), chosen),
-        Command("baseline", "Make the period the baseline…", "B", "Make baseline", do.make_baseline, chosen),
+        Command(
+            "baseline", "Make the period the baseline…", "B", "Make baseline", do.make_baseline, markable
+        ),
         Command("clear", "Clear the periods", "Esc", "Clear", on(Review.clear_periods), chosen),
         None,
-        Command("mark", "Mark an event…", "M", "Mark", do.mark, always),
+        Command("mark", "Mark an event…", "M", "Mark", do.mark, do.may_change),
         Command("play", "Play from here", "Space", "Play", do.play, do.can_play),
         Command("export", "Export the signals…", "Ctrl+E", "", lambda: do.export("signals"), always),
         Command("report", "Make a report…", "Ctrl+R", "Report", do.report, always),

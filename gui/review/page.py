@@ -220,10 +220,12 @@ class ReviewPage(Page):
     def _offer(self, t: float, place: QPoint) -> None:
         menu, do = QMenu(self), self._do
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        add_item(menu, f"Mark an event at {format_clock(t)}…", partial(do.mark, t))
+        changing = [add_item(menu, f"Mark an event at {format_clock(t)}…", partial(do.mark, t))]
         add_item(menu, f"Play from {format_clock(t)}", partial(do.play, t)).setEnabled(do.can_play())
         for mark in marks_near(self.review, t, self.chart.seconds_in(6))[:3]:
             menu.addSeparator()
-            add_item(menu, f"Edit “{mark.text[:40]}”…", partial(do.edit_mark, mark))
-            add_item(menu, f"Remove “{mark.text[:40]}”…", partial(do.remove_mark, mark))
+            changing.append(add_item(menu, f"Edit “{mark.text[:40]}”…", partial(do.edit_mark, mark)))
+            changing.append(add_item(menu, f"Remove “{mark.text[:40]}”…", partial(do.remove_mark, mark)))
+        for item in changing:
+            item.setEnabled(do.may_change())
         menu.popup(place)

@@ -5,14 +5,20 @@ import signal
 import time
 
 import pytest
+from PyQt6.QtCore import QPoint
 from PyQt6.QtWidgets import QApplication, QLabel, QLineEdit
 
 from gui.client.parent_monitor import ParentMonitor, Restart
 from gui.connecting import sending_address
+from gui.review.page import ReviewPage
+from gui.review.recordings import RecordingsPage
 from gui.views.alerts import AlertsPage
 from gui.views.bedside import Bedside
 from gui.views.welcome import Welcome
 from monitor.service import feed
+from simulators.player import Player
+from simulators.scenarios import build
+from streams.api.review import Timeline
 from streams.times import format_clock
 from tests.gui.driving import T0
 from tests.running import ANY, COMMAND, FREE_PORTS, monitor_process, until
@@ -109,7 +115,40 @@ def test_a_read_only_token_greys_what_it_cannot_do(start_monitor, open_window, m
         user.press("3")
         page = user.on(AlertsPage)
         assert {page.edit.isEnabled(), page.acknowledge.isEnabled()} == {able}
+        # The same recording, as the bed's and from the list.
+        for opening in (lambda: user.press("4"), lambda: open_listed(user)):  # noqa: B023
+            opening()
+            review = user.on(ReviewPage).review
+            user.until(lambda: review.outline)  # noqa: B023
+            review.add_period(review.whole)
+            assert {commands[f"review {name}"].isEnabled() for name in ("mark", "baseline")} == {able}
+            assert commands["review export"].isEnabled()
+            user.page.chart.asked.emit(review.whole[0], QPoint(9, 9))
+            menu = QApplication.activePopupWidget()
+            assert menu.actions()[0].isEnabled() == able
+            menu.close()
         user.window.close()
+
+
+def open_listed(user):
+    user.press("Ctrl+L")
+    table = user.on(RecordingsPage).table
+    user.until(lambda: table.rows)
+    user.click(table.viewport(), table.visualRect(table.model().index(0, 0)).center())
+
+
+def test_a_read_only_token_cannot_steer_a_replay(start_monitor, open_window, monkeypatch):
+    monkeypatch.setenv("FRACMON_TOKEN", "a-token-that-may-do-anything")
+    monkeypatch.setenv("FRACMON_READ_TOKEN", looking := "a-token-that-may-only-look")
+    sender = start_monitor()
+    sender.noise(1)
+    monitor = sender.monitor.monitor
+    monitor.player, monitor.timeline = Player(build("cuff-day"), sender.publisher, name="x"), Timeline([], [])
+    user = open_window(sender.monitor.url, token=looking)
+    bar, sought = user.window.replay_bar, []
+    bar.timeline.sought.connect(sought.append)
+    user.click(bar.timeline)
+    assert not (sought or bar.play.isEnabled() or bar.speed.isEnabled())
 
 
 def test_with_nothing_sending_it_says_how_to_connect_each_bridge(sender, open_window):
