@@ -4,11 +4,9 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 from msgspec import structs
 
-from monitor.methods.method import find_index
 from monitor.pipeline.channel import Channel
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.readings import Readings
@@ -165,9 +163,8 @@ def _lacks_baseline(computed: Reading, recorded: Reading) -> bool:
     )
 
 
-@cache
 def _follows_baseline(index: str) -> bool:
-    return find_index(index).noise_relative_to == index
+    return index.endswith("_relative")
 
 
 def _reach(reading: Reading) -> float:

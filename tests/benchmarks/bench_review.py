@@ -1,72 +1,35 @@
-"""How soon review shows a day of four channels, and ten days; and what a replay's seek costs.
+"""How soon review shows a day of four channels, ten days, and the day as an EDF; and what a seek costs.
 
 The times are on the wall clock, in the window itself, from the user's action until the answer is drawn.
-    python -m tests.benchmarks.bench_review [HOURS]
+    python -m tests.benchmarks.bench_review [--files FOLDER] [--hours N] [--only day|long|edf]
+Making the files takes about ten minutes and 4 GB. With --files they are kept, and only the EDF's analysis
+is repeated, when the software has changed.
 """
 
+import argparse
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
-import numpy as np
-from msgspec import structs
-
 from gui.app import make_application
 from gui.review.page import ReviewPage
 from gui.window import Window
-from monitor.pipeline.pipeline import Pipeline
-from simulators.scenarios import build
-from streams.store import Recorder
 from tests.benchmarks.measuring import show
+from tests.benchmarks.review_files import files
 from tests.running import COMMAND, monitor_process, until
 
-T0, HOUR = 1_766_188_800.0, 3600
-SHARES = (0.93, 0.11, 0.52, 0.31, 0.77, 0.99)  # of the recording, at which it is looked at
-
-
-def one_hour():
-    """The demo's ABP, ICP, EEG and monitor value in their second hour, with their readings, by the minute."""
-    scenario, pipeline = (
-        build("demo", bed="bed-1", start=T0 - HOUR, duration=2 * HOUR, block_seconds=60),
-        Pipeline(),
-    )
-    minutes = [([], []) for _ in range(60)]
-    for block in scenario.blocks():
-        if block.t >= T0 + HOUR:
-            break
-        readings = pipeline.push(block)
-        if block.t >= T0:
-            blocks, made = minutes[int(block.t - T0) // 60]
-            blocks.append(block)
-            made += readings
-    return minutes, pipeline.series()
-
-
-def write_stay(folder, hours, minutes, series):
-    """That hour over and over, through the monitor's own recorder."""
-    with Recorder(folder, "") as recorder:
-        log = recorder.open("bed-1")
-        log.describe(T0, series)
-        for shift in range(0, hours * HOUR, HOUR):
-            for blocks, readings in minutes:
-                for b in blocks:
-                    log.add_block(structs.replace(b, t=b.t + shift, index=b.index + round(shift * b.rate)))
-                log.add_readings([structs.replace(reading, t=reading.t + shift) for reading in readings])
-                if recorder.backlog > 16 << 20:
-                    recorder.flush(60)
-        log.finish()
-        assert recorder.flush(60) and recorder.status().dropped == 0
-        until(lambda: not any(folder.glob("*-wal")))  # packed and closed, as after "New patient"
-    return log.path
+SHARES = (0.934, 0.117, 0.523, 0.318, 0.771, 0.996)  # of the recording, at which it is looked at
+SERIES = ("EEG", "ABP.dbp", "ICP.mean", "ABP_DIA")
+WHOLE_DAY_SERIES = ("ABP_DIA.day", "ICP.mean.day")
+LOOKING_SECONDS = 2.0  # at the trends, before the first click; meanwhile the kernels load
 
 
 def seconds_until(application, window, condition):
     began = time.perf_counter()
     while not condition():
-        assert time.perf_counter() - began < 120
+        assert time.perf_counter() - began < 200
         application.processEvents()
         time.sleep(0.002)
     window.repaint()
@@ -87,76 +50,89 @@ def review(application, folder, path, what, allowance):
         return found and len(found.columns) >= 8 and not window.page.review.trends.waiting
 
     opening, state = wait(has_trends), window.scene.review
-    idle = time.perf_counter() + 3  # a user looks at the trends first, and meanwhile the kernels load
-    wait(lambda: time.perf_counter() > idle)
+    looked = time.perf_counter() + LOOKING_SECONDS
+    wait(lambda: time.perf_counter() > looked)
     moments, spectra, (start, end) = [], {}, state.whole
-    for share in SHARES:
-        for series in ("EEG", "ABP.dbp", "ICP.mean", "ABP_DIA"):
-            t, before = start + share * (end - start) + len(moments), state.curves.answer
-            state.look_at(series, "hurst")
-            state.go_to(t)
-            moments.append(wait(lambda t=t: (shown := window.page.moment.traces.moment) and shown.t == t))
-            drawn = wait(lambda before=before: state.curves.answer not in (before, None))
-            spectra[series] = max(spectra.get(series, 0), moments[-1] + drawn)
+    for share, series in [(share, series) for share in SHARES for series in SERIES + WHOLE_DAY_SERIES]:
+        t, before = start + share * (end - start) + len(moments), state.curves.answer
+        state.look_at(series, "hurst")
+        state.go_to(t)
+        moments.append(wait(lambda t=t: (shown := window.page.moment.traces.moment) and shown.t == t))
+        drawn = wait(lambda before=before: state.curves.answer not in (before, None))
+        assert state.curves.answer.detail.mfdfa
+        spectra[series] = max(spectra.get(series, 0), moments[-1] + drawn)
     window.close()
+    slowest = max(SERIES, key=spectra.get)
     for name, figure, target in (
         ("whole trends, from opening (which starts a process)", opening, 2),
         (f"waveforms and values, the slowest of {len(moments)} moments", max(moments), 0.2),
-        (
-            f"spectrum, the slowest of {len(moments)} ({max(spectra, key=spectra.get)})",
-            max(spectra.values()),
-            1,
+        (f"spectrum, the slowest of {len(SHARES) * len(SERIES)} ({slowest})", spectra[slowest], 1),
+        *(
+            (f"spectrum of {name}, the slowest of {len(SHARES)}", spectra[name], 1)
+            for name in WHOLE_DAY_SERIES
         ),
     ):
         show(f"{what}: {name}", f"{figure:.2f} s", f"{target * allowance:g} s", figure <= target * allowance)
 
 
-def seek(folder, path, what):
+def seek(folder, path, what, allowance):
+    """In a new process, whose first seek is asked for as soon as it answers."""
     ports = ["--publish", "tcp://127.0.0.1:0", "--http", "127.0.0.1:0"]
     with monitor_process(folder / "log", "replay", path, "--paused", "--hold", *ports) as replay:
         status, taken = replay.get("replay"), []
-        for share in (0.001, *SHARES, *np.linspace(0.95, 0.05, 10)):
+        start, length = status["start"], status["end"] - status["start"]
+        far = [start + share * length for share in (*SHARES, *(1 - share for share in SHARES))]
+        for t in (*far, *(far[-1] + ahead for ahead in (30, 300, 900, 1500))):
             began = time.perf_counter()
-            replay.post("replay", seek=status["start"] + share * (status["end"] - status["start"]))
+            replay.post("replay", seek=t)
             until(lambda: replay.get("replay")["seeking"] is None)
-            taken.append((share, time.perf_counter() - began))
-    early, late = (max(s for share, s in taken[1:] if (share > 0.5) == half) for half in (False, True))
-    figure = f"{early:.2f} s in the first half, {late:.2f} s in the second"
-    show(f"{what}: the slowest of {len(taken) - 1} replay seeks", figure, "2 s", max(early, late) <= 2)
+            taken.append(time.perf_counter() - began)
+            (reading,) = (
+                r for r in replay.get("readings", series="ABP.dbp")["readings"] if "hurst" in r["indices"]
+            )
+            assert -60 < reading["t"] - min(t, status["end"]) <= 0
+    for name, figure in (
+        ("a replay's first seek", taken[0]),
+        (f"the slowest of {len(taken) - 1} more", max(taken[1:])),
+    ):
+        show(f"{what}: {name}", f"{figure:.2f} s", f"{2 * allowance} s", figure <= 2 * allowance)
 
 
-def main(hours=24):
+def analyse(folder, foreign, what):
+    before = os.times()
+    subprocess.run([*COMMAND, "review", foreign, "--headless"], check=True, stdout=subprocess.DEVNULL)
+    spent = sum(os.times()[2:4]) - sum(before[2:4])
+    entry = max((folder / "cache").rglob("about.json"), key=lambda file: file.parent.stat().st_mtime).parent
+    size = sum(file.stat().st_size for file in entry.iterdir())
+    show(
+        f"{what}: analysing it, unless the cache has it",
+        f"{spent:.0f} s of processor time, {size / 1e6:,.0f} MB",
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--files", type=Path)
+    parser.add_argument("--hours", type=int, default=24)
+    parser.add_argument("--only", choices=("day", "long", "edf"), action="append")
+    asked = parser.parse_args()
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     with tempfile.TemporaryDirectory() as name:
-        folder, hour = Path(name), one_hour()
+        folder, hours = (asked.files or Path(name)).absolute(), asked.hours
         os.environ["XDG_CACHE_HOME"] = str(folder / "cache")
-        day, foreign = write_stay(folder / "day", hours, *hour), folder / "day.edf"
-        subprocess.run([*COMMAND, "export", day, "--out", foreign], check=True, capture_output=True)
-        before = os.times()
-        with subprocess.Popen(
-            [*COMMAND, "review", foreign, "--headless"], stdout=subprocess.DEVNULL
-        ) as analysis:
-            stay = write_stay(folder / "stay", 10 * hours, *hour)
-        assert analysis.returncode == 0
-        spent = sum(os.times()[2:4]) - sum(before[2:4])
-        size = sum(file.stat().st_size for file in (folder / "cache").rglob("*") if file.is_file())
+        day, long, foreign = files(folder, hours)
         application = make_application()
-        review(application, folder, day, f"Recording of {hours} h", 1)
-        review(application, folder, stay, f"Recording of {10 * hours} h", 2)
-        show(
-            f"EDF of {hours} h: analysis into the cache",
-            f"{spent:.0f} s of processor time, {size / 1e6:,.0f} MB",
-        )
-        review(application, folder, foreign, f"EDF of {hours} h, once analysed", 1)
-        seek(folder, foreign, f"EDF of {hours} h, once analysed")
-        # A recording holds no saved states, so its first replay makes them, as the EDF's analysis did.
-        show(
-            f"Recording of {hours} h: its first replay's seek to the end",
-            "waits as long as that analysis",
-            "2 s",
-            spent <= 2,
-        )
+        for key, path, what, allowance in (
+            ("day", day, f"Recording of {hours} h", 1),
+            ("long", long, f"Recording of {10 * hours} h", 2),
+            ("edf", foreign, f"EDF of {hours} h", 1),
+        ):
+            if key in (asked.only or [key]):
+                if path is foreign:
+                    analyse(folder, path, what)
+                review(application, Path(name), path, what, allowance)
+                seek(Path(name), path, what, allowance)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()

@@ -282,7 +282,8 @@ def _span(query: Range, extent: Span) -> Span:
 
 def _offsets(span: Span, extent: Span) -> list[str]:
     """As commands take them: seconds from the start, rounded so that they stay inside."""
-    return [f"{min(max(t - extent[0], 0), max(extent[1] - extent[0] - 1e-6, 0)):.6f}" for t in span]
+    inside = (min(max(t - extent[0], 0), max(extent[1] - extent[0] - 1e-6, 0)) for t in span)
+    return [f"{offset:.6f}".rstrip("0").rstrip(".") for offset in inside]
 
 
 def _source(call: Call, id: str, reviewed: Reviewed) -> list[str]:

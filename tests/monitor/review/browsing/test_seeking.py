@@ -1,10 +1,8 @@
-"""A replay's seek from a checkpoint, and the look back on a live bed, against an unbroken run."""
+"""A replay's seek, and the look back on a live bed, against an unbroken run."""
 
 import io
-import threading
+import re
 import zipfile
-from contextlib import contextmanager
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,18 +11,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec import structs
 
-from fracmon.file_options import as_flags
-from monitor.pipeline.pipeline import Pipeline
 from monitor.review.browsing.run import HandSet, batches
+from monitor.service import midway
+from monitor.service import monitor as monitoring
 from monitor.service import replayed as replaying
-from monitor.service.config import parse_config
-from monitor.service.reviews import Files, Reviews
-from simulators.player import Cue, Player
 from simulators.scenarios import build
 from streams.api.alerts import LimitRequest
 from streams.files import ReadOptions, open_file
 from streams.messages import Block
+from streams.times import format_clock
 from streams.wire.publisher import Publisher
+from tests.monitor.review.browsing.seeking import Unbroken, record, replay
 from tests.running import running_monitor, until
 
 T0 = 1_766_200_000.0
@@ -52,77 +49,74 @@ def session(tmp_path_factory):
         yield monitor, scenario.start, monitor.monitor.ward.beds["b"].log.path
 
 
-@contextmanager
-def replay(path):
-    reviews = Reviews(None, Files(as_flags))
-    with running_monitor(None, reviews=reviews) as client, open_file(path) as file:
-        replayed = replaying.Replayed(client.monitor, reviews, file, ReadOptions(), parse_config(""), True)
-        client.service.reviewing.replayed, client.monitor.timeline = replayed, replayed.timeline
-        publisher = Publisher(client.endpoint)
-        cues = [Cue(each.t, partial(replayed.set_again, each)) for each in replayed.by_hand]
-        hooks = {"backlog": client.monitor.backlog, "rewind": replayed.rewind, "shortcuts": replayed}
-        player = client.monitor.player = Player(file, publisher, name="", paused=True, cues=cues, **hooks)
-        thread = threading.Thread(target=player.run, args=(True,))
-        thread.start()
-
-        def seek(t):
-            """Gives the samples that it took."""
-            before = player.samples_sent
-            client.post("replay", seek=t)
-            until(lambda: client.get("replay")["seeking"] is None)
-            return player.samples_sent - before
-
-        client.seek = seek
-        try:
-            yield client
-        finally:
-            player.stop()
-            thread.join()
-            publisher.close(0)
+OFFSETS = (1700.3, 100.0, 950.0, 500.0, 1790.0)
 
 
-def unbroken(path, t):
-    pipeline, latest = Pipeline(), {}
-    with open_file(path) as file:
-        for block in file.blocks():
-            if count := int(np.searchsorted(block.sample_times(), t + 1e-5)):
-                latest |= {(r.series, r.method): r for r in pipeline.push(block.cut(0, count))}
-    return latest
+@pytest.fixture(scope="module")
+def unbroken(session):
+    _, start, path = session
+    return Unbroken(path, [start + offset for offset in OFFSETS])
 
 
-def test_a_seek_sends_little_and_gives_an_unbroken_run_s_readings_alerts_and_marks(session, monkeypatch):
+@pytest.mark.parametrize("own_readings", [True, False], ids=["from its readings", "from an analysis"])
+def test_a_seek_sends_little_and_gives_an_unbroken_run_s_readings_alerts_and_marks(
+    session, unbroken, own_readings, monkeypatch, tmp_path
+):
     monkeypatch.setattr(replaying, "NEAR_SAMPLES", 20_000)
+    if not own_readings:
+        monkeypatch.setattr(replaying, "has_own_readings", lambda *_: False)
     _, start, path = session
     with replay(path) as client:
-        for offset in (1700.3, 100.0, 950.0, 500.0, 1790.0):
+        for offset in OFFSETS:
             assert client.seek(start + offset) < 40_000  # of 226,800
-            shown = {(r["series"], r["method"]): r for r in client.get("readings")["readings"]}
-            expected = unbroken(path, start + offset)
-            assert len(expected) > 8 or offset < 500
-            for key, reading in expected.items():
-                assert (shown[key]["t"], shown[key]["state"]) == (
-                    pytest.approx(reading.t, abs=1e-5),
-                    reading.state,
+            assert len(unbroken.latest[start + offset]) > 8 or offset < 500
+            assert not list(unbroken.reading_differences(client, start + offset, 1e-9))
+            for listed in ("alerts", "alerts/history"):
+                assert ("limit-higuchi" in [a["rule"] for a in client.get(listed)["alerts"]]) == (
+                    offset > 900
                 )
-                assert shown[key]["indices"] == pytest.approx(reading.indices, abs=1e-9)
-            rules = [alert["rule"] for alert in client.get("alerts")["alerts"]]
-            assert ("limit-higuchi" in rules) == (offset > 900)
-            assert ("limit-higuchi" in [a["rule"] for a in client.get("alerts/history")["alerts"]]) == (
-                offset > 900
-            )
             if offset == 950:
-                client.post("marks", bed="b", text="Seen in the replay")
+                client.post("marks", bed="b", text=f"Seen in the replay {own_readings}")
                 client.post("limits", bed="b", series="ABP_DIA", index="hurst", above=9)
         (trend,) = client.get("history", bed="b", series="ABP.dbp", index="higuchi")["trends"]
         assert (
             trend["t"][0] < start + 300 and np.diff(trend["t"]).max() < 20 and trend["t"][-1] <= start + 1790
         )
-        assert [mark["text"] for mark in client.get("marks", bed="b")["marks"]] == ["Seen in the replay"]
+        assert f"Seen in the replay {own_readings}" in [
+            m["text"] for m in client.get("marks", bed="b")["marks"]
+        ]
         (own,) = (info for info in client.get("series")["series"] if info["series"] == "ABP_DIA")
         assert 9 in [limit["above"] for limit in own["limits"]]
         assert all(
             channel["lost"] + channel["duplicates"] == 0 for channel in client.get("status")["channels"]
         )
+    assert (tmp_path / "cache").exists() != own_readings
+
+
+def test_after_a_seek_with_windows_too_long_to_fill_it_plays_on_as_an_unbroken_run(tmp_path, monkeypatch):
+    """The demo's EEG, which slows every 8 minutes and so raises the default alerts, and its monitor value."""
+    monkeypatch.setattr(midway, "MOST_SAMPLES", 5000)  # 20 s
+    monkeypatch.setattr(monitoring, "SAVE_SECONDS", 120)
+    scenario = build("demo", start=T0, duration=800, block_seconds=20)
+    blocks = (block for block in scenario.blocks() if block.channel in ("EEG", "ABP_DIA"))
+    path = record(tmp_path, blocks, T0, scenario.end, step=20)
+    # In the middle of a hold, and of an alert.
+    spans = [(T0 + 2610.1, T0 + 2700), (T0 + 2690, T0 + 2890)]
+    expected = Unbroken(path, [t for span in spans for t in span], step=20)
+    assert len(expected.alerts[T0 + 2610.1]) < len(expected.alerts[T0 + 2690])
+    assert expected.alerts[T0 + 2690] != expected.alerts[T0 + 2890]
+    with replay(path, step=20) as client:
+        for t, later in spans:
+            monkeypatch.setattr(replaying, "NEAR_SAMPLES", 0)
+            assert client.seek(t) <= 2
+            assert not list(expected.differences(client, t, 1e-9))
+            curve = expected.curves[t]["ABP_DIA"]["mfdfa"]["h"]
+            found = until(lambda: client.get("detail", bed="b", series="ABP_DIA")["mfdfa"])
+            assert found["h"] == pytest.approx(curve, abs=1e-9)
+            monkeypatch.setattr(replaying, "NEAR_SAMPLES", 1e9)
+            client.seek(later)
+            assert not list(expected.differences(client, later, 1e-9))
+            assert not list(expected.trend_differences(client, t, later, 1e-9))
 
 
 def test_a_limit_set_by_hand_is_set_again_as_the_replay_passes_it(session):
@@ -193,3 +187,21 @@ def test_a_period_s_signals_are_exported_with_its_marks(session):
         times = np.loadtxt(archive.open("signals.csv"), delimiter=",", skiprows=1)[:, 0] - start
         assert b"Exported" in archive.read("signals.marks.csv")
     assert (times[0], times[-1]) == pytest.approx((60, 80), abs=1.01)
+
+
+def test_a_period_s_beats_are_exported_and_it_is_reported_on(session):
+    monitor, start, path = session
+    span = {"from": start + 600, "to": start + 660}
+    status, _, body = monitor.request("review/export", id="bed:b", what="beats", **span)
+    assert status == 200, body
+    t, systolic, *_, intervals = np.loadtxt(io.BytesIO(body), delimiter=",", skiprows=1).T
+    assert (t[0], t[-1], intervals.sum()) == pytest.approx((*span.values(), 60), abs=1.5)
+    with open_file(path, ReadOptions(channels=["ABP"])) as file:
+        values = np.concatenate([block.values for block in file.blocks()])[600 * 125 : 660 * 125]
+    assert systolic.max() == pytest.approx(values.max(), abs=2)
+
+    status, _, page = monitor.request("review/report", id="bed:b", **span)
+    assert status == 200, page
+    words = " ".join(re.sub("<[^>]*>", " ", page.decode()).split())
+    assert f"Studied: 600..660 (1 min, from {format_clock(start + 600, date=True)}" in words
+    assert "ABP 7,500" in words
