@@ -203,5 +203,5 @@ def test_a_period_s_beats_are_exported_and_it_is_reported_on(session):
     status, _, page = monitor.request("review/report", id="bed:b", **span)
     assert status == 200, page
     words = " ".join(re.sub("<[^>]*>", " ", page.decode()).split())
-    assert f"Studied: 600..660 (1 min, from {format_clock(start + 600, date=True)}" in words
+    assert f"Studied: 600..660 (60 s, from {format_clock(start + 600, date=True)}" in words
     assert "ABP 7,500" in words
