@@ -20,7 +20,8 @@ _HELP_ORDER = (
     "demo run view review replay control analyze report compare info export "
     "bridge simulate send alerts init keys"
 )
-_OBJECTS_A_COLLECTION = 20_000  # at Python's 700, collecting takes a fifth of the start
+# At Python's 700, collecting takes a fifth of the start, and looks at each passing reading several times.
+_OBJECTS_A_COLLECTION = 20_000
 
 app = typer.Typer(
     help=f"Monitor the fractal structure of pressure and EEG signals. {NOTICE}",

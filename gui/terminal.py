@@ -32,6 +32,7 @@ from streams.times import format_clock
 from streams.vocabulary import NOTICE, PRIORITIES
 
 _PLAIN_EVERY_SECONDS = 5.0
+_PLAIN_LINES_AT_ONCE = 100  # more than so many come less often, or they would flood a log
 _LAST_LOOK_SECONDS = 0.25
 _PRIORITY_STYLES = {"high": "bold white on red", "medium": "black on yellow", "low": "black on cyan"}
 
@@ -86,9 +87,10 @@ def _show_table(monitors: list[Monitor], stop: threading.Event, console: Console
 
 
 def _print_lines(monitors: list[Monitor], stop: threading.Event) -> None:
-    def report() -> None:
-        encoding = Console().encoding
-        print("\n".join(_lines(monitors)).encode(encoding, "replace").decode(encoding), flush=True)
+    def report() -> int:
+        encoding, lines = Console().encoding, list(_lines(monitors))
+        print("\n".join(lines).encode(encoding, "replace").decode(encoding), flush=True)
+        return len(lines)
 
     print(NOTICE, flush=True)
     due = time.monotonic() + _PLAIN_EVERY_SECONDS / 2
@@ -96,8 +98,7 @@ def _print_lines(monitors: list[Monitor], stop: threading.Event) -> None:
         while not stop.wait(0.1):
             _poll(monitors)
             if time.monotonic() >= due:
-                due = time.monotonic() + _PLAIN_EVERY_SECONDS
-                report()
+                due = time.monotonic() + _PLAIN_EVERY_SECONDS * max(1, report() / _PLAIN_LINES_AT_ONCE)
     finally:
         _catch_up(monitors)
         report()

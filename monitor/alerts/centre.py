@@ -97,9 +97,16 @@ class AlertCentre:
         self._file.close(timeout=0.4)
 
     def observe(self, reading: Reading, kind: Kind) -> None:
+        self.observe_all([reading], kind)
+
+    def observe_all(self, readings: list[Reading], kind: Kind) -> None:
         with self._lock:
-            self._signals.observe(reading, kind)
-            if self._ledger.transitions or self._signals.unsaved:
+            signals, ledger = self._signals, self._ledger
+            for reading in readings:
+                signals.observe(reading, kind)
+                if ledger.transitions:
+                    self._settle()
+            if signals.unsaved:
                 self._settle()
 
     def review(self, status: Status, latest: list[Reading]) -> None:

@@ -37,6 +37,7 @@ class Readings(Struct, kw_only=True):
         return len(self.series) * len(self.t)
 
     def __iter__(self) -> Iterator[Reading]:
+        """In order of time, so that a rule on several series never sees one run ahead."""
         method, standings = self.method, self.standings
         bed, source, name, points, fingerprint = (
             self.bed,
@@ -47,11 +48,11 @@ class Readings(Struct, kw_only=True):
         )
         indices, with_errors, quality = method.indices, method.with_errors, (*method.quality, "repaired")
         scales = None if self.scales is None else self.scales.tolist()
-        times = list(enumerate(zip(self.t, self.seconds, self.ready_in, strict=True)))
-        for row, (series, by_time) in enumerate(zip(self.series, _with_nulls(self.numbers), strict=True)):
-            for place, (t, seconds, ready_in) in times:
+        numbers, times = _with_nulls(self.numbers), zip(self.t, self.seconds, self.ready_in, strict=True)
+        for place, (t, seconds, ready_in) in enumerate(times):
+            for row, series in enumerate(self.series):
                 state, reason = standings.get((row, place), OK) if standings else OK
-                numbers = iter(by_time[place])  # each zip below takes its own share
+                its_numbers = iter(numbers[row][place])  # each zip below takes its own share
                 fitted = scales[row][place] if scales else None
                 yield Reading(
                     bed=bed,
@@ -60,9 +61,9 @@ class Readings(Struct, kw_only=True):
                     t=t,
                     state=state,
                     reason=reason,
-                    indices=dict(zip(indices, numbers)),  # noqa: B905
-                    errors=dict(zip(with_errors, numbers)),  # noqa: B905
-                    quality=dict(zip(quality, numbers)),  # noqa: B905
+                    indices=dict(zip(indices, its_numbers)),  # noqa: B905
+                    errors=dict(zip(with_errors, its_numbers)),  # noqa: B905
+                    quality=dict(zip(quality, its_numbers)),  # noqa: B905
                     window=seconds,
                     points=points,
                     scales=(fitted[0], fitted[1]) if fitted and fitted[0] else None,

@@ -42,11 +42,12 @@ class Broadcast:
             self.close()
             raise
 
-    def readings(self, readings: Iterable[Reading]) -> None:
-        """Only those that someone has subscribed to are encoded."""
+    def readings(self, bed: str, readings: Iterable[Reading]) -> None:
+        """Of one bed. Only those that someone has subscribed to are encoded."""
         with self._lock:
             self._read_subscriptions()
-            if self._socket is None or not self._prefixes:
+            own = topic("readings", bed)
+            if self._socket is None or not any(own[: len(one)] == one[: len(own)] for one in self._prefixes):
                 return
             for reading in readings:
                 name = topic("readings", reading.bed, reading.series)

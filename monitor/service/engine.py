@@ -30,6 +30,7 @@ class Engine:
         self._alerts = alerts
         self._blocks = Worker("engine", warm_up_tasks() if warm_up else None)
         self._jobs = Jobs(self._blocks)
+        self.give_way = self._blocks.give_way
         self._awaiting_refill = 0  # bytes
         self.refilling: str | None = None
         self.analysed = 0  # samples
@@ -80,13 +81,13 @@ class Engine:
         self._jobs.add(job, send, live=True)
 
     def send_on(self, bed: Bed, readings: list[Reading], kind: Kind) -> None:
-        self._broadcast.readings(readings)
+        self._broadcast.readings(bed.name, readings)
         for reading in readings:
             bed.remember(reading)
         # The rules first: after a crash, a reading that was not recorded is made and judged again.
         with bed.lock:
-            for reading in () if bed.retired else readings:
-                self._alerts.observe(reading, kind)
+            if not bed.retired:
+                self._alerts.observe_all(readings, kind)
         if bed.log:
             bed.log.add_readings(readings)
 

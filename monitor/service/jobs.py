@@ -10,7 +10,6 @@ from monitor.service.worker import Worker
 
 MAX_WAITING = 4096  # readings of one method
 _USERS_LAG_SECONDS = 10.0
-_GIVE_WAY_POLLS, _GIVE_WAY_SECONDS = 10, 0.005
 
 Send = Callable[[Readings], None]
 
@@ -45,9 +44,6 @@ class Jobs:
         if job.method.from_user and time.monotonic() - added > _USERS_LAG_SECONDS:
             send(job.abandon(f"{job.method.name} is too slow for the samples"))
             return
-        # While jobs are few, each lets a burst of live blocks finish first.
-        for _ in range(_GIVE_WAY_POLLS if live and worker.weight < MAX_WAITING // 2 else 0):
-            if not self._blocks.weight:
-                break
-            time.sleep(_GIVE_WAY_SECONDS)
+        if live and worker.weight < MAX_WAITING // 2:
+            self._blocks.give_way()
         send(job.run())

@@ -1,6 +1,5 @@
 """The running monitor: its sockets, threads and status, put together."""
 
-import gc
 import logging
 import sys
 import threading
@@ -40,8 +39,6 @@ _REVIEW_SECONDS = 1.0
 _REFUSAL_SECONDS = 15.0  # for which a refused key is reported
 # Each compiled kernel lets go of the interpreter's lock, and by default may wait 5 ms to get it back.
 _SWITCH_SECONDS = 0.001
-# Blocks and readings last under a second, and by default the collector would look at each several times.
-_OBJECTS_A_COLLECTION = 20_000
 
 log = logging.getLogger(__name__)
 
@@ -99,6 +96,8 @@ class Monitor:
             bind=subscriber.endpoint, connect=list(addresses.connect), publish=self._broadcast.endpoint
         )
         self.engine = Engine(self._broadcast, self.alerts, warm_up)
+        if self._recorder:
+            self._recorder.give_way = self.engine.give_way
         self.ward = Ward(config.channel, config.stays, self._recorder, self.engine, self.alerts)
         self._intake = Intake(subscriber, self.ward, self.engine, self._recorder)
         self.bands = Bands()
@@ -109,7 +108,6 @@ class Monitor:
 
     def start(self) -> None:
         sys.setswitchinterval(_SWITCH_SECONDS)
-        gc.set_threshold(_OBJECTS_A_COLLECTION)
         if self._recorder:
             resume_stays(self._recorder, self.ward, self.alerts, Refills(self.engine))
         self.alerts.start()
@@ -228,6 +226,7 @@ class Monitor:
                 self.ward.review_stays,
                 self._review_beds,
             ):
+                self.engine.give_way()
                 try:
                     step()
                 except Exception as error:

@@ -9,6 +9,8 @@ from streams.threads import Supervised
 
 Task = Callable[[], None]
 
+_GIVE_WAY_POLLS, _GIVE_WAY_SECONDS = 12, 0.005
+
 
 class Worker:
     def __init__(self, name: str, idle_tasks: Iterator[Task] | None = None) -> None:
@@ -44,6 +46,16 @@ class Worker:
         with self._changed:
             self._changed.notify_all()
             return self._changed.wait_for(lambda: self.weight < weight or self._stopping, timeout)
+
+    def give_way(self) -> None:
+        """For work that can wait: let a burst of tasks finish first, though not for long.
+
+        Two busy threads would hand over the interpreter at every kernel, which slows both by a third.
+        """
+        for _ in range(_GIVE_WAY_POLLS):
+            if not self.weight:
+                return
+            time.sleep(_GIVE_WAY_SECONDS)
 
     def lag(self) -> float:
         with self._changed:

@@ -22,7 +22,7 @@ class Subscription(Request):
 class Update(Struct, kw_only=True, omit_defaults=True):
     """One WebSocket message: what changed since the last. The first after a subscription is a snapshot."""
 
-    status: Status | None = None  # twice a second, so also the heartbeat
+    status: Status | None = None  # twice a second (once, beyond 256 channels), so also the heartbeat
     alerts: list[Alert] | None = None  # all the active ones, whenever `status` is given
     readings: list[Reading] = []  # the newest of each series and method that changed
     traces: list[Trace] = []

@@ -225,4 +225,9 @@ _deflated = lru_cache(maxsize=16)(zlib.compress)
 
 
 def _columns(forms: Iterable[bytes]) -> list[Column]:
+    return _columns_of(tuple(forms))
+
+
+@lru_cache(maxsize=64)
+def _columns_of(forms: tuple[bytes, ...]) -> list[Column]:
     return [_READY_IN, *dict.fromkeys(column for form in forms for column in _form(form).columns)]

@@ -7,7 +7,7 @@ import secrets
 import sqlite3
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Self
 
@@ -61,6 +61,7 @@ class Recorder:
         self._replaced = -math.inf, ""
         self._unreadable: set[StayName] = set()
         self._progress_at = time.monotonic()
+        self.give_way: Callable[[], None] = lambda: None  # waits a moment while more urgent work goes on
         for name, paths in files.items():
             if name.number >= self._numbers[name.key] - _EARLIER_STAYS:
                 self._find_stay(name, paths[-1])
@@ -271,6 +272,7 @@ class Recorder:
         while not self._closing:
             self._budget.wake.clear()
             self._thread.busy_since = began = time.monotonic()
+            self.give_way()
             self._commit_all()
             self._pack_all(max(began + COMMIT_SECONDS, time.monotonic() + _LEAST_PACKING))
             self._folder.delete_expired(self._settings, self._spared)
@@ -314,7 +316,7 @@ class Recorder:
     def _pack_all(self, deadline: float, closing: bool = False) -> None:
         for writing in self._writers:
             try:
-                writing.pack(deadline, closing)
+                writing.pack(deadline, closing, self.give_way)
                 writing.pack_fault = None
             except Exception as error:
                 writing.pack_fault = _fault(writing, error)

@@ -71,7 +71,7 @@ class StayWriter:
                 raise
         return self._commit(budget, may_sync, closing)
 
-    def pack(self, deadline: float, closing: bool) -> None:
+    def pack(self, deadline: float, closing: bool, give_way: Callable[[], None]) -> None:
         """Until `deadline` on the monotonic clock."""
         if self.is_done and self.file is not None:
             self.retiring.append(self.file)
@@ -85,9 +85,9 @@ class StayWriter:
                 self.retiring.pop(0).close()
             else:
                 self.retiring.pop(0).close(tidy=True)
-            return self.pack(deadline, closing)
+            return self.pack(deadline, closing, give_way)
         try:
-            if self.file is not None and self._batch is None and self.file.pack(deadline, closing):
+            if self.file is not None and self._batch is None and self.file.pack(deadline, closing, give_way):
                 if closing:
                     self.file.close(tidy=True)
                     self.file = None

@@ -8,7 +8,7 @@ import math
 import os
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -129,12 +129,19 @@ class FileWriter:
     def _pack_bytes(self) -> int:
         return max(PACK_BYTES, _PACK_BYTES_A_CHANNEL * len(self._clocks))
 
-    def pack(self, deadline: float, closing: bool = False) -> bool:
-        """Do the packing that is due, until `deadline` on the monotonic clock. Tells whether it is done."""
+    def pack(
+        self, deadline: float, closing: bool = False, give_way: Callable[[], None] | None = None
+    ) -> bool:
+        """Do the packing that is due, until `deadline` on the monotonic clock. Tells whether it is done.
+
+        `give_way` is called before each step, unless much is waiting.
+        """
         try:
             while self._steps is not None or self._packing_due(closing):
                 if time.monotonic() >= deadline:
                     return False
+                if give_way and not closing and self._unpacked < 1.5 * self._pack_bytes:
+                    give_way()
                 self._steps = self._steps or self._packing(closing)
                 if next(self._steps, "done"):
                     self._steps = None

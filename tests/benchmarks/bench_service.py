@@ -12,7 +12,7 @@ from tests.benchmarks.measuring import show
 from tests.blocks import block
 from tests.running import subscribed, until
 
-SECONDS = 30
+SECONDS = 60  # a bed is packed every 50 s at this load
 
 
 def measure(channels, config, beds=1):

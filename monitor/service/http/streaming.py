@@ -16,7 +16,7 @@ from streams.messages import Reading
 MAX_CLIENTS = 64
 CLIENTS = web.AppKey("clients", set[asyncio.Task[object]])
 _READINGS_A_SECOND = 2000  # to one client, so that watching a large ward does not hold up its analysis
-_STATUS_SECONDS = 0.5
+_STATUS_SECONDS, _MANY_CHANNELS = 0.5, 256  # with more, half as often
 _STALL_SECONDS = 30.0
 _KEEP_ALIVE_SECONDS = 5.0
 _EVENTS_AT_ONCE = 200
@@ -44,8 +44,9 @@ class _View:
         if epochs != self._epochs:
             self._epochs, self._readings, self._status_due, self._readings_due = epochs, {}, 0.0, 0.0
         if time.monotonic() >= self._status_due:
-            self._status_due = time.monotonic() + _STATUS_SECONDS
             update.status, update.alerts = self._call.status(), monitor.alerts.active()
+            many = len(update.status.channels) > _MANY_CHANNELS
+            self._status_due = time.monotonic() + _STATUS_SECONDS * (2 if many else 1)
             self._waiting_due = True
         latest = []
         if time.monotonic() >= self._readings_due:
