@@ -5,12 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from monitor.alerts.config import Rule
 from monitor.alerts.rules.noise import noise_sd
+from monitor.pipeline.pipeline import Pipeline
+from monitor.pipeline.readings import Readings
+from monitor.pipeline.rules import read_rules
 from monitor.service.config import parse_config
 from simulators.scenarios import build
-from streams.files import open_file
+from streams.files import ReadOptions, open_file
 from streams.noise import fgn
 from tests.benchmarks.alert_cases import INDUCTIONS, SEIZURE_AT, blocks_of, readings_by_time
 from tests.monitor.alerts.rules.through_pipeline import (
@@ -80,6 +84,26 @@ def test_a_seizure_raises_an_alert_and_the_time_before_it_none(field):
         (one, "eeg") for one in readings_by_time(blocks_of(field / "eeg/seizure.edf", kind="eeg"))
     )
     assert alerts[0].rule == "default-eeg" and SEIZURE_AT < alerts[0].t < SEIZURE_AT + 90
+
+
+def test_an_alert_on_several_channels_does_not_depend_on_the_length_of_their_blocks(field):
+    with open_file(field / "eeg/seizure.edf", ReadOptions(kind="eeg")) as file:
+        pieces = list(file.blocks())
+    wholes = [
+        structs.replace(own[0], values=np.concatenate([piece.values for piece in own]))
+        for name in dict.fromkeys(piece.channel for piece in pieces)
+        for own in [[piece for piece in pieces if piece.channel == name]]
+    ]
+
+    def told(size):
+        pipeline, starts = Pipeline(read_rules(LEAN)), range(0, len(wholes[0].values), size)
+        results = (r for at in starts for r in pipeline.push_together([w.cut(at, at + size) for w in wholes]))
+        readings = ((one, "eeg") for found in results if isinstance(found, Readings) for one in found)
+        return [
+            (alert.rule, alert.phase, alert.t, alert.evidence.channels) for alert in transitions(readings)
+        ]
+
+    assert told(4096) == told(500) != []
 
 
 def test_the_manual_gives_the_former_defaults_which_answer_sooner():
