@@ -17,7 +17,7 @@ from typing import Any
 import msgspec
 
 from fracmon.interrupts import exit_now
-from fracmon.live_options import DEFAULT_HTTP, DEFAULT_PUBLISH
+from fracmon.live_options import COMMAND, DEFAULT_HTTP, DEFAULT_PUBLISH
 from fracmon.output import in_background, say
 from gui.client.parent_monitor import RESTART_VARIABLE, Restart
 from gui.display import window_problem
@@ -33,8 +33,6 @@ from streams.threads import Supervised
 from streams.vocabulary import NOTICE
 from streams.wire.publisher import Publisher
 
-# -P keeps a folder named like one of our packages, in the user's working directory, out of the way.
-COMMAND = (sys.executable, "-P", "-m", "fracmon")
 _ANY_PORT = "127.0.0.1:0"
 _TICK_SECONDS = 0.05
 _OUTPUT_RETRY_SECONDS = 5.0

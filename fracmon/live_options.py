@@ -1,10 +1,13 @@
 """The flags that `run`, `demo` and `replay` share."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+# -P keeps a folder named like one of our packages, in the user's working directory, out of the way.
+COMMAND = (sys.executable, "-P", "-m", "fracmon")
 DEFAULT_PUBLISH = "tcp://127.0.0.1:5556"
 DEFAULT_HTTP = "127.0.0.1:8470"
 

@@ -1,4 +1,4 @@
-"""Review without a window of its own: as text, or as a server for a window or another client."""
+"""Review without a window of its own: as text, or as a server."""
 
 import sys
 import threading
@@ -6,25 +6,22 @@ import time
 from contextlib import closing, suppress
 from pathlib import Path
 
-import platformdirs
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from fracmon.file_options import as_flags
-from fracmon.live import Session, documents
+from fracmon.live import documents
+from fracmon.review_process import data_folder, files_by
 from gui import words
 from monitor.service.access import Addresses
-from monitor.service.config import load_config, parse_config
-from monitor.service.engine import warm_up_tasks
-from monitor.service.reviews import Files, Reviews
+from monitor.service.config import parse_config
+from monitor.service.reviews import Reviews
 from monitor.service.service import Service
 from streams.api.recordings import Outline, RecordingList
 from streams.errors import InputError
 from streams.files.options import ReadOptions
 from streams.times import format_clock, format_duration
 
-_WARM_UP_AFTER = 0.8  # seconds
 _ORIGINS = {"live": "as seen live", "analysed": "analysed from the file", "reanalysed": "analysed again"}
 
 
@@ -36,13 +33,11 @@ def without_window(
     data: Path | None,
     http: str | None,
     duration: float | None,
-    child: bool,
 ) -> None:
-    files = Files(as_flags, load_config(config) if config else None, config, any_path=child)
-    with closing(Reviews(data or platformdirs.user_data_path("fracmon", appauthor=False), files)) as reviews:
+    with closing(Reviews(data_folder(data), files_by(config))) as reviews:
         id = reviews.open(path.absolute(), options, again) if path else None
-        if child or http:
-            _serve(reviews, id, http, duration, child)
+        if http:
+            _serve(reviews, id, http, duration)
         elif id and (reviewed := reviews.find(id)):
             with Console(stderr=True).status("Opening") as status:
                 while reviewed.analysis and (progress := reviewed.analysis.progress):
@@ -53,21 +48,11 @@ def without_window(
             _print_listing(reviews.listing())
 
 
-def _serve(reviews: Reviews, id: str | None, http: str | None, duration: float | None, child: bool) -> None:
-    addresses = Addresses(bind=None, publish=None, http=http or "127.0.0.1:0")
+def _serve(reviews: Reviews, id: str | None, http: str, duration: float | None) -> None:
+    addresses = Addresses(bind=None, publish=None, http=http)
     with closing(
         Service(parse_config(""), addresses, None, documents(None), warm_up=False, reviews=reviews)
     ) as service:
-        if child:
-            if service.access.token is None:
-                raise InputError("--child opens any file that it is asked to, so it needs FRACMON_TOKEN")
-            # After the first trends, which need no kernel, and before the first spectrum, which does.
-            later = threading.Timer(
-                _WARM_UP_AFTER, lambda: [*map(service.monitor.engine.run, warm_up_tasks())]
-            )
-            later.daemon = True
-            later.start()
-            Session(service, True, duration, child=True).run(tidy=reviews.close)
         print(f"API at {service.url}/api/v1/" + (f"review?id={id}" if id else "recordings"), flush=True)
         with suppress(KeyboardInterrupt):
             threading.Event().wait(duration)

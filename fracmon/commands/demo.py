@@ -29,7 +29,8 @@ def demo(
     from tempfile import TemporaryDirectory
 
     from fracmon.live import Session, documents, private_addresses
-    from monitor.service.config import AccessSettings, load_config
+    from monitor.service.access_settings import AccessSettings
+    from monitor.service.config import load_config
     from monitor.service.service import Service
     from simulators.scenarios import build
 

@@ -73,7 +73,8 @@ def replay(
 
         from fracmon.live import Session, documents, private_addresses
         from fracmon.output import say
-        from monitor.service.config import AccessSettings, load_config
+        from monitor.service.access_settings import AccessSettings
+        from monitor.service.config import load_config
         from monitor.service.replayed import Replayed
         from monitor.service.reviews import Files, Reviews, stored_config
         from monitor.service.service import Service

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fracmon.file_options import reads_files
-from fracmon.live_options import Child, Duration
+from fracmon.live_options import COMMAND, Child, Duration
 from streams.errors import InputError
 from streams.files.options import ReadOptions
 
@@ -53,11 +53,14 @@ def review(
             raise InputError(f"{flag}{given}: there is no such {'folder' if given is data else 'file'}")
     again = again or config is not None or bool(options.kind or options.species or options.channels)
     config, data = (each and each.absolute() for each in (config, data))
-    if not (headless or http or child) and _show(path, options, again, config, data, duration):
-        return
-    from fracmon.reviewing import without_window
+    if child:
+        from fracmon.review_process import serve_window
 
-    without_window(path, options, again, config, data, http, duration, child)
+        serve_window(config, data, http)
+    elif headless or http or not _show(path, options, again, config, data, duration):
+        from fracmon.reviewing import without_window
+
+        without_window(path, options, again, config, data, http, duration)
 
 
 def _show(
@@ -72,8 +75,7 @@ def _show(
     from gui.client.library import Library
     from gui.display import window_problem
 
-    command = [sys.executable, "-P", "-m", "fracmon"]
-    library = Library(command, config, data)  # first, so that it starts while Qt loads
+    library = Library(COMMAND, config, data)  # first, so that it starts while Qt loads
     if problem := window_problem():
         library.close()
         print(f"fracmon: no window, because {problem}.", file=sys.stderr)
@@ -95,5 +97,5 @@ def _show(
         timer.daemon = True
         timer.start()
     with suppress(KeyboardInterrupt):
-        run_window([], command, stop, begin)
+        run_window([], COMMAND, stop, begin)
     return True

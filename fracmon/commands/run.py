@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from fracmon.live_options import (
+    COMMAND,
     DEFAULT_HTTP,
     DEFAULT_PUBLISH,
     ConfigFile,
@@ -68,7 +69,7 @@ def run(
     import platformdirs
     from msgspec import structs
 
-    from fracmon.live import COMMAND, Session, documents
+    from fracmon.live import Session, documents
     from fracmon.output import in_background
     from monitor.service.access import Addresses
     from monitor.service.config import load_config

@@ -23,10 +23,16 @@ _MOST_WAITING = 100
 
 
 class Connection:
-    """Keeps the WebSocket open, for ever. Every callback runs inside `deliver`, on the owner's thread."""
+    """With `on_update`, it keeps the WebSocket open for ever.
+
+    Every callback runs inside `deliver`, on the owner's thread.
+    """
 
     def __init__(
-        self, address: Address, on_update: Callable[[Update], None], on_break: Callable[[str], None]
+        self,
+        address: Address,
+        on_update: Callable[[Update], None] | None = None,
+        on_break: Callable[[str], None] = lambda _: None,
     ) -> None:
         self.heard = time.monotonic()
         self._address = address
@@ -85,19 +91,20 @@ class Connection:
     async def _run(self) -> None:
         self._http = Http(self._address)
         try:
-            while True:
+            while self._on_update:
                 try:
-                    await self._listen()
+                    await self._listen(self._on_update)
                 except Exception as error:
                     await self._hand_over(partial(self._on_break, explain(error)))
                 await asyncio.sleep(_RETRY_SECONDS)
+            await asyncio.Event().wait()  # for calls, until it is closed
         finally:
             for task in self._calls:
                 task.cancel()
             await asyncio.gather(*self._calls, return_exceptions=True)
             await self._http.session.close()
 
-    async def _listen(self) -> None:
+    async def _listen(self, on_update: Callable[[Update], None]) -> None:
         decoder = msgspec.json.Decoder(Update)
         async with asyncio.timeout(_GIVE_UP_SECONDS):
             self._socket = socket = await self._http.stream()
@@ -108,7 +115,7 @@ class Connection:
                 if message.type not in (aiohttp.WSMsgType.TEXT, aiohttp.WSMsgType.BINARY):
                     raise ConnectionError
                 self.heard = time.monotonic()
-                await self._hand_over(partial(self._on_update, decoder.decode(message.data)))
+                await self._hand_over(partial(on_update, decoder.decode(message.data)))
         finally:
             self._socket = None
             # A monitor that has gone silent will not return the goodbye either.

@@ -3,10 +3,13 @@
 import secrets
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gui.client.address import Address
-from gui.client.connection import Connection
 from gui.client.own_monitor import OwnMonitor
+
+if TYPE_CHECKING:
+    from gui.client.connection import Connection
 
 
 class Library:
@@ -25,9 +28,9 @@ class Library:
         if self.connection:
             self.connection.deliver()
         elif self.process.url:
-            self.connection = Connection(
-                Address(self.process.url, self._token), lambda _: None, lambda _: None
-            )
+            from gui.client.connection import Connection  # not before, or the process would start later
+
+            self.connection = Connection(Address(self.process.url, self._token))
 
     def close(self) -> None:
         if self.connection:

@@ -33,7 +33,7 @@ class Frame:
 
     def stretch(self, start: float, end: float) -> QRectF:
         """At least two pixels wide."""
-        left, right = self.x(np.array([start, end])).tolist()
+        left, right = (min(max(self.interval.x(t, self.area), -1e5), 1e5) for t in (start, end))
         box = QRectF(left, self.area.top(), max(right - left, 2), self.area.height())
         return box.intersected(self.area)
 

@@ -15,8 +15,9 @@ from monitor.alerts.ledger import Cause
 from monitor.alerts.offline import AlertPreview
 from monitor.alerts.rules.series_state import SeriesState
 from monitor.alerts.rules.signals import SETTINGS_CHANGED, SignalRules
+from monitor.alerts.rules.watch import Watch
 from monitor.alerts.settings import seconds
-from monitor.review.browsing.run import HandSet
+from monitor.review.browsing.by_hand import HandSet
 from streams.api.alerts import LimitRequest
 from streams.errors import InputError
 from streams.messages import Alert, Reading
@@ -25,7 +26,7 @@ from streams.vocabulary import Kind
 
 RULES_KEY = "rules"  # under which a recording keeps them
 SAVE_SECONDS = 600.0  # of signal
-# A hold in progress is not saved, so the readings are judged again from this far back. The longest that
+# A hold in progress is not saved, so the readings are then judged from this far back. The longest that
 # a rule chooses is two windows, and time back within the limits lengthens it.
 _HOLDS_BACK, _WINDOWS_A_HOLD, _SHORTEST_HOLD = 1.5, 2.0, 30.0
 _SAME_TIME = 1e-4
@@ -42,6 +43,7 @@ class Progress(Struct, array_like=True):
 class SavedSeries(Struct):
     state: SeriesState
     progress: dict[str, Progress]  # by method
+    at_rest: bool = False  # no rule was in the middle of a hold
 
 
 class Newest(NamedTuple):
@@ -53,10 +55,16 @@ class Newest(NamedTuple):
 
 
 def save_rules(signals: SignalRules, bed: str) -> str:
-    saved = {state.series: SavedSeries(state, {}) for state in signals.states(bed)}
+    saved = {state.series: SavedSeries(state, {}, at_rest=True) for state in signals.states(bed)}
     for (series, method), stream in signals.streams(bed).items():
         saved[series].progress[method] = Progress(stream.t, stream.unsampled, stream.sample_after)
+        saved[series].at_rest &= all(map(_is_at_rest, stream.watches))
     return msgspec.json.encode(saved).decode()
+
+
+def _is_at_rest(watch: Watch) -> bool:
+    has_no_limits = watch.rule.shift == "own" and (watch.low, watch.high) == (-math.inf, math.inf)
+    return watch.at_rest or has_no_limits
 
 
 def judge_until(
@@ -97,7 +105,7 @@ def judge_until(
 def _saved_states(
     signals: SignalRules, recording: Recording, t: float, newest: Sequence[Newest]
 ) -> dict[str, tuple[float, SavedSeries]]:
-    """By series, the last that is older than its holds, with a time after which it knows of no change."""
+    """By series, one that is at rest or older than its holds, and when it was saved."""
 
     @cache
     def saved_before(moment: float) -> tuple[float, dict[str, SavedSeries]]:
@@ -118,8 +126,13 @@ def _saved_states(
         reach[reading.series] = max([reach.get(reading.series, 0.0), *holds])
     found = {}
     for series, hold in reach.items():
-        since, saved = saved_before(t - 60 * math.ceil(_HOLDS_BACK * hold / 60))  # series then share a note
-        if each := saved.get(series):
+        back = 0.0
+        while True:
+            since, saved = saved_before(t - back)
+            if (each := saved.get(series)) is None or each.at_rest or t - since >= _HOLDS_BACK * hold:
+                break
+            back = max(2 * back, SAVE_SECONDS)
+        if each:
             each.state.source = each.state.source and "replay"
             found[series] = since, each
     return found
@@ -154,6 +167,8 @@ def _judge_again(
             stream = signals.streams(bed)[last.series, last.method]
             stream.unsampled = progress.unsampled
             stream.sample_after = math.inf if progress.sample_after is None else progress.sample_after
+            if not (stream.watches or stream.unlearnt or any(is_news(last.series, one) for one in by_hand)):
+                steps[-1] = iter([(last.t + lateness, last, kind)])  # the others would change nothing
     for _, step, of_kind in heapq.merge(*steps, key=itemgetter(0)):
         if isinstance(step, Reading):
             assert of_kind is not None

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from monitor.service.config import AccessSettings, User
+from monitor.service.access_settings import AccessSettings, User
 from streams.errors import InputError
 from streams.secrets import read_secret
 from streams.wire.curve import Curve

@@ -13,6 +13,7 @@ from monitor.methods.method import all_indices
 from monitor.methods.plugins import find_plugins, load_plugins
 from monitor.pipeline.rules import read_rules, without_unknown_steps
 from monitor.pipeline.settings import ChannelRule
+from monitor.service.access_settings import AccessSettings
 from monitor.service.stay import StaySettings
 from streams.bridges.bridge import Bridge, read_bridges
 from streams.errors import InputError
@@ -30,31 +31,6 @@ class Places(Struct, forbid_unknown_fields=True, kw_only=True):
     publish: str | None = None
     http: str | None = None
     data: str | None = None
-
-
-class User(Struct, forbid_unknown_fields=True, kw_only=True):
-    """`[[access.user]]`: a token with a name, under which its changes are recorded."""
-
-    name: Annotated[str, Meta(min_length=1, max_length=60)]
-    token_env: str | None = None
-    token_file: str | None = None
-    read_only: bool = False
-
-
-class AccessSettings(Struct, forbid_unknown_fields=True, kw_only=True):
-    """`[access]`: it names where secrets are, and never holds one."""
-
-    token_env: str | None = None
-    token_file: str | None = None
-    read_token_env: str | None = None
-    read_token_file: str | None = None
-    user: Annotated[list[User], Meta(max_length=256)] = []
-    tls_cert: str | None = None
-    tls_key: str | None = None
-    key: str | None = None
-    allowed_keys: str | None = None
-    read_only_keys: str | None = None
-    server_keys: dict[str, str] = {}
 
 
 class _File(Struct, forbid_unknown_fields=True, kw_only=True):

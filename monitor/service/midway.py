@@ -16,7 +16,7 @@ from monitor.alerts.saved_rules import Newest, judge_until
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.plans import SeriesPlan
 from monitor.pipeline.readings import Job, Readings
-from monitor.review.browsing.run import HandSet
+from monitor.review.browsing.by_hand import HandSet
 from monitor.review.browsing.run_up import in_order, number_beats, tail_of, warm_up_seconds
 from monitor.service.config import Config
 from monitor.service.stand_in import SAME_TIME, RecordedStream, due_until, is_the_same

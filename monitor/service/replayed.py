@@ -16,8 +16,8 @@ from msgspec import structs
 
 from monitor.alerts.offline import AlertPreview
 from monitor.pipeline.pipeline import Pipeline
+from monitor.review.browsing.by_hand import HandSet, set_by_hand
 from monitor.review.browsing.reviewed import Reviewed
-from monitor.review.browsing.run import HandSet, set_by_hand
 from monitor.service.bed import Bed
 from monitor.service.clock import BedClock
 from monitor.service.config import Config
@@ -39,7 +39,7 @@ from streams.store.as_file import RecordedFile
 from streams.wire.sequence import Placed
 
 NEAR_SECONDS = 600.0  # of signal
-NEAR_SAMPLES = 300_000  # a seek within both is quicker by sending them than by waiting for a saved state
+NEAR_SAMPLES = 150_000  # a seek within both is quicker by sending them than by waiting for a saved state
 _REASON = "replay rewound"
 
 log = logging.getLogger(__name__)

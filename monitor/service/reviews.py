@@ -6,19 +6,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from monitor.alerts.offline import AlertPreview
 from monitor.review.browsing.analysing import Analysis, Settings, is_recording
+from monitor.review.browsing.by_hand import HandSet
 from monitor.review.browsing.cache import stamps
 from monitor.review.browsing.reviewed import Reviewed
-from monitor.review.browsing.run import HandSet
-from monitor.service.bed import Bed
-from monitor.service.config import Config, parse_config
 from monitor.service.stay import recorded_anchors
 from streams.api.recordings import Listed, RecordingList
 from streams.files import ReadOptions
 from streams.store import Recording, list_stays
 from streams.store.naming import SUFFIX
+
+if TYPE_CHECKING:  # see library.py
+    from monitor.review.browsing.run import Rules
+    from monitor.service.bed import Bed
+    from monitor.service.config import Config
 
 _MOST_OPEN = 8
 
@@ -28,13 +31,15 @@ class Files:
     """What a process needs to analyse files."""
 
     flags_of: Callable[[ReadOptions], list[str]]  # that give a command these options
-    config: Config | None = None  # as the user named it
+    config: "Config | None" = None  # as the user named it
     config_path: Path | None = None
     any_path: bool = False  # a client may name the file
 
 
-def stored_config(path: Path) -> Config:
+def stored_config(path: Path) -> "Config":
     """That with which a recording was last monitored; for any other file, the defaults."""
+    from monitor.service.config import parse_config
+
     if not is_recording(path):
         return parse_config("")
     with Recording(path) as recording:
@@ -78,7 +83,7 @@ class Reviews:
             return self._kept(id, partial(as_seen_live, path)) if path else None
         return self._open.get(id)
 
-    def of_bed(self, bed: Bed) -> Reviewed | None:
+    def of_bed(self, bed: "Bed") -> Reviewed | None:
         if bed.log is None:
             return None
         found = self._kept(f"bed:{bed.epoch}", partial(as_seen_live, bed.log.path))
@@ -93,7 +98,7 @@ class Reviews:
         if reviewed:
             Recording(path).close()
         else:
-            config = self.files.config or stored_config(path)
+            config = self.files.config or (stored_config(path) if is_recording(path) else None)
             reviewed = self.analysed(path, options, config)
         with self._lock:
             for id in [id for id in self._open if id.startswith("file:")]:
@@ -103,17 +108,23 @@ class Reviews:
         return id
 
     def analysed(
-        self, path: Path, options: ReadOptions, config: Config, by_hand: Sequence[HandSet] = ()
+        self, path: Path, options: ReadOptions, config: "Config | None", by_hand: Sequence[HandSet] = ()
     ) -> Reviewed:
+        """With no `config`, by the defaults."""
         assert self.files is not None
-        rules = partial(AlertPreview, config.rule, config.default_rules)
-        identity = (config.text, config.plugins, stamps(map(Path, config.plugins)))
-        analysis = Analysis(path, options, Settings(config.channel, rules, identity, by_hand))
-        analysis.about.notes += config.notes
+        channels, text, plugins = (config.channel, config.text, config.plugins) if config else ([], "", [])
+
+        def rules() -> "Rules":
+            from monitor.alerts.offline import AlertPreview
+
+            return AlertPreview(config.rule, config.default_rules) if config else AlertPreview([])
+
+        identity = (text, list(plugins), stamps(map(Path, plugins)))
+        analysis = Analysis(path, options, Settings(channels, rules, identity, by_hand))
+        analysis.about.notes += config.notes if config else []
         named = [f"--config={self.files.config_path}"] if self.files.config_path else []
-        return Reviewed(
-            path, [*self.files.flags_of(options), *named], lambda: config.channel, recorded_anchors, analysis
-        )
+        flags = [*self.files.flags_of(options), *named]
+        return Reviewed(path, flags, lambda: channels, recorded_anchors, analysis)
 
     def close(self) -> None:
         for reviewed in self._open.values():

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from monitor.service.access import Addresses, resolve_access
 from monitor.service.config import Config
+from monitor.service.http.api import routes
 from monitor.service.http.documents import Documents
 from monitor.service.http.reviewing import REVIEWING, Reviewing
 from monitor.service.http.server import Server, listen, make_app
@@ -36,7 +37,7 @@ class Service:
             self.monitor.close()
             raise
         self.http = f"{addresses.http.rpartition(':')[0]}:{listener.getsockname()[1]}"
-        app = make_app(self.monitor, self.access, documents)
+        app = make_app(routes, self.monitor, self.access, documents)
         self.reviewing = app[REVIEWING] = Reviewing(reviews or Reviews(folder))
         self._server = Server(app, listener, self.access)
         self.url = self._server.url

@@ -66,6 +66,13 @@ class RecordedNotes:
     def series(self, at: float | None = None) -> list[SeriesInfo]:
         """As each was described at that time or, without one, last. Before its first description, as then."""
         found: dict[str, SeriesInfo] = {}
+        if at is None and not self._parts[-1].is_damaged:  # each file repeats the newest
+            found = {note.body.series: note.body for note in self._parts[-1].notes("series")}
+            if {
+                series for part in self._parts for series, _ in part.contents.streams
+            } <= found.keys() and found:
+                return list(found.values())
+            found = {}
         for t, info in self.series_history():
             if at is None or t <= at or info.series not in found:
                 found[info.series] = info

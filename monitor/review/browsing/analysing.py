@@ -11,24 +11,28 @@ from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import filelock
 import msgspec
 from msgspec import Struct, structs
 
-from monitor.pipeline.settings import ChannelRule
 from monitor.review.browsing import cache
+from monitor.review.browsing.by_hand import HandSet
 from monitor.review.browsing.checkpoints import CheckpointWriter, latest_checkpoint
-from monitor.review.browsing.run import HandSet, Rules, Run, batches
 from streams.api.recordings import ChannelOutline, Progress
 from streams.errors import InputError
-from streams.files import ReadOptions, open_file
+from streams.files import ReadOptions
 from streams.files.base import SignalFile
 from streams.marks_file import without_edits
 from streams.messages import Block, Mark
 from streams.store import Recording, RecordingWriter
 from streams.store.as_file import RecordedFile
 from streams.store.naming import SUFFIX
+
+if TYPE_CHECKING:  # a file that the cache has is opened without the pipeline
+    from monitor.pipeline.settings import ChannelRule
+    from monitor.review.browsing.run import Rules, Run
 
 CHECKPOINT_SECONDS = 0.5  # of processor time, which is about what a seek must then spend at most
 CHECKPOINT_WORTH = 2.0  # times its own cost, that the work between two checkpoints must have taken
@@ -40,8 +44,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Settings:
-    channels: Sequence[ChannelRule]
-    rules: Callable[[], Rules]
+    channels: Sequence["ChannelRule"]
+    rules: Callable[[], "Rules"]
     identity: object  # differs wherever the results could
     by_hand: Sequence[HandSet] = field(default_factory=list)
 
@@ -79,6 +83,8 @@ class Analysis:
         self._thread: threading.Thread | None = None
         self._began, self._shown = time.monotonic(), 0.0
         if not self._load():
+            from streams.files import open_file
+
             file = open_file(path, options)
             self.about = _about(file)
             self.progress = Progress(
@@ -91,7 +97,7 @@ class Analysis:
     def samples(self) -> Path:
         return self.entry / "samples.fracmon" if self.about.copied else self.path
 
-    def checkpoint(self, after: float, until: float) -> tuple[float, Run] | None:
+    def checkpoint(self, after: float, until: float) -> tuple[float, "Run"] | None:
         """The last state between these times. It has taken every sample before its own time, and no other."""
         return latest_checkpoint(self.entry / "checkpoints.sqlite", after, until)
 
@@ -168,6 +174,8 @@ class Analysis:
         cache.trim()  # which spares this entry, as its lock is held
 
     def _analyse(self, file: SignalFile, out: RecordingWriter) -> None:
+        from monitor.review.browsing.run import Run, batches
+
         run, budget = (
             Run(file.bed, self.settings.channels, self.settings.rules()),
             _CHECKPOINT_SHARE * cache.limit_bytes(),

@@ -1,13 +1,21 @@
 """The curves behind a past reading. They are not recorded, so the samples go through the pipeline again."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 
+from msgspec import structs
+
+from monitor.pipeline.links import Anchor
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.readings import Job, Readings
-from streams.api.series import Detail
+from monitor.pipeline.settings import ChannelRule
+from monitor.review.browsing.analysing import Analysis
+from monitor.review.browsing.run_up import NarrowPipeline, number_beats, tail_of, warm_up_seconds
+from streams.api.series import Detail, SeriesInfo
+from streams.joining import joined
 from streams.messages import Block, Reading
+from streams.store import Recording
 from streams.wire.sequence import Placed, Sequencer
 
 _MOST_STEPS = 600
@@ -15,17 +23,45 @@ _LONGEST_STEP = 15.0  # seconds
 _SAME_VALUE = 1e-4
 
 
-def curves_behind(
+def curves_at(
+    reading: Reading,
+    info: SeriesInfo,
+    samples: Recording,
+    analysis: Analysis | None,
+    rules: Sequence[ChannelRule],
+    anchors: Callable[[Recording, float], dict[str, Anchor]],
+) -> tuple[Detail, bool]:
+    """With whether the pipeline has given that very reading again."""
+    channel, cut = info.channel, reading.t - 1e-4
+
+    def adapted(blocks: Iterable[Block]) -> Iterator[Block]:
+        return (analysis.as_analysed(block) for block in blocks) if analysis else iter(blocks)
+
+    after = adapted(samples.blocks(channel, cut))
+    since = cut - warm_up_seconds(reading)
+    # Only a checkpoint, or the start, knows how many beats there have been.
+    saved = analysis.checkpoint(-math.inf, cut) if analysis else None
+    if analysis and (info.rate is None or (saved and saved[0] > since)) and (saved or analysis.about.ordered):
+        pipeline = saved[1].pipeline if saved else Pipeline(rules)
+        sequencer = (saved[1].sequencers.get(channel) if saved else None) or Sequencer()
+        blocks = joined(adapted(samples.blocks(channel, saved[0] - 1e-4 if saved else None, cut)))
+        return _curves_behind(reading, pipeline, sequencer, filter(None, map(sequencer.place, blocks)), after)
+    tail = tail_of(samples, channel, cut - since, cut)
+    before = [structs.replace(placed, block=next(adapted([placed.block]))) for placed in tail]
+    pipeline = NarrowPipeline(rules, reading.series, reading.method)
+    if analysis is None and before and info.rate is None:
+        number_beats(pipeline, samples, before, anchors(samples, cut))
+    return _curves_behind(reading, pipeline, Sequencer(before[-1] if before else None), before, after)
+
+
+def _curves_behind(
     reading: Reading,
     pipeline: Pipeline,
     sequencer: Sequencer,
     before: Iterable[Placed],
     after: Iterable[Block],
 ) -> tuple[Detail, bool]:
-    """With whether the pipeline has given that very reading again.
-
-    `before` is what the pipeline lacks of the channel up to the reading's time, and `after` the rest.
-    """
+    """`before` is what the pipeline lacks of the channel up to the reading's time, and `after` the rest."""
     for placed in before:
         pipeline.process([placed])  # the slow readings of earlier windows are never run
     again = None

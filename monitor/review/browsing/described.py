@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Literal
 
-from monitor.pipeline.channel import method_info
-from monitor.review.browsing.run import set_by_hand
+from monitor.review.browsing.by_hand import set_by_hand
 from streams.api.alerts import Limit, LimitRequest
 from streams.api.recordings import ChannelOutline, Levels
 from streams.api.series import SeriesInfo
@@ -29,6 +28,8 @@ def series_of(results: Recording, channels: Sequence[ChannelOutline]) -> list[Se
         if all(each.method != method for each in info.methods) and (
             last := results.last_reading(series, method)
         ):
+            from monitor.pipeline.channel import method_info  # slow to import, and seldom needed
+
             info.methods = [*info.methods, method_info(method, list(last.indices), info.unit)]
     return list(found.values())
 
@@ -36,25 +37,25 @@ def series_of(results: Recording, channels: Sequence[ChannelOutline]) -> list[Se
 def levels_of(results: Recording, alerts: Sequence[Alert]) -> list[Levels]:
     """In order of time, one for each change."""
     history = results.series_history()
-    described = (
-        Levels(
-            series=info.series,
-            index=index,
-            t=t,
-            baseline=info.baseline.get(index),
-            limits=[e for e in info.limits if e.index == index],
-        )
-        for t, info in history
-        for method in info.methods
-        for index in method.indices
-    )
     found: list[Levels] = []
     newest: dict[tuple[str, str], object] = {}
-    for each in described if history else _inferred(results, alerts):
+    for each in _described(history) if history else _inferred(results, alerts):
         if newest.get((each.series, each.index), (None, [])) != (each.baseline, each.limits):
             newest[each.series, each.index] = each.baseline, each.limits
             found.append(each)
     return found
+
+
+def _described(history: Sequence[tuple[float, SeriesInfo]]) -> Iterator[Levels]:
+    judged: dict[str, dict[str, None]] = {}  # by series, the indices that have had a baseline or a limit
+    for t, info in history:
+        indices = judged.setdefault(info.series, {})
+        indices |= dict.fromkeys([*info.baseline, *(limit.index for limit in info.limits)])
+        for index in indices:
+            limits = [limit for limit in info.limits if limit.index == index]
+            yield Levels(
+                series=info.series, index=index, t=t, baseline=info.baseline.get(index), limits=limits
+            )
 
 
 def _inferred(results: Recording, alerts: Sequence[Alert]) -> Iterator[Levels]:

@@ -1,31 +1,27 @@
 """One recording under review: as it was seen live, or as it has been analysed."""
 
-import math
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from msgspec import structs
 
-from monitor.pipeline.links import Anchor
-from monitor.pipeline.pipeline import Pipeline
-from monitor.pipeline.settings import ChannelRule
 from monitor.review.browsing.analysing import Analysis
-from monitor.review.browsing.curves import curves_behind
-from monitor.review.browsing.run_up import NarrowPipeline, number_beats, tail_of, warm_up_seconds
 from monitor.review.browsing.snapshot import Snapshot, Span
 from streams import marks_file
 from streams.api.recordings import BASELINE_MARK, ChannelOutline, Curves, Levels, Outline
 from streams.api.series import Detail
 from streams.errors import InputError
-from streams.joining import joined
-from streams.messages import Block, Mark
+from streams.messages import Mark
 from streams.store import Recording, change_mark
-from streams.wire.sequence import Sequencer
+
+if TYPE_CHECKING:
+    from monitor.pipeline.links import Anchor
+    from monitor.pipeline.settings import ChannelRule
 
 _FRESH_SECONDS = 1.0
 _GROWING_SECONDS = 120.0  # an unfinished stay that nobody has written to for this long is left alone
@@ -40,8 +36,8 @@ class Reviewed:
         self,
         path: Path,
         flags: Sequence[str],
-        rules: Callable[[], Sequence[ChannelRule]],
-        anchors: Callable[[Recording, float], dict[str, Anchor]],
+        rules: Callable[[], Sequence["ChannelRule"]],
+        anchors: Callable[[Recording, float], dict[str, "Anchor"]],
         analysis: Analysis | None = None,
     ) -> None:
         """`rules` gives the settings behind the readings, and `anchors` the numbering of the beats."""
@@ -175,32 +171,9 @@ class Reviewed:
         reading = now.reading_at(series, own, t) if own else None
         if info is None or reading is None or now.samples is None:
             return Detail(bed="", series=series), True
-        samples, analysis, channel, cut = now.samples, self.analysis, info.channel, reading.t - 1e-4
+        from monitor.review.browsing.curves import curves_at  # slow to import, and not needed for trends
 
-        def adapted(blocks: Iterable[Block]) -> Iterator[Block]:
-            return (analysis.as_analysed(block) for block in blocks) if analysis else iter(blocks)
-
-        after = adapted(samples.blocks(channel, cut))
-        since = cut - warm_up_seconds(reading)
-        # Only a checkpoint, or the start, knows how many beats there have been.
-        saved = analysis.checkpoint(-math.inf, cut) if analysis else None
-        if (
-            analysis
-            and (info.rate is None or (saved and saved[0] > since))
-            and (saved or analysis.about.ordered)
-        ):
-            pipeline = saved[1].pipeline if saved else Pipeline(self._rules())
-            sequencer = (saved[1].sequencers.get(channel) if saved else None) or Sequencer()
-            blocks = joined(adapted(samples.blocks(channel, saved[0] - 1e-4 if saved else None, cut)))
-            return curves_behind(
-                reading, pipeline, sequencer, filter(None, map(sequencer.place, blocks)), after
-            )
-        tail = tail_of(samples, channel, cut - since, cut)
-        before = [structs.replace(placed, block=next(adapted([placed.block]))) for placed in tail]
-        pipeline = NarrowPipeline(self._rules(), series, method)
-        if analysis is None and before and info.rate is None:
-            number_beats(pipeline, samples, before, self._anchors(samples, cut))
-        return curves_behind(reading, pipeline, Sequencer(before[-1] if before else None), before, after)
+        return curves_at(reading, info, now.samples, self.analysis, self._rules(), self._anchors)
 
     def _levels(self, now: Snapshot, marks: list[Mark], start: float, finished: bool) -> list[Levels]:
         """A baseline period's medians take the place of the baselines; the limits stay as they were."""

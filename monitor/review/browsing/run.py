@@ -6,20 +6,18 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple, Protocol
 
-import msgspec
-from msgspec import structs
-
 from monitor.methods.method import METHODS
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.readings import Job, Result
 from monitor.pipeline.settings import ChannelRule
+from monitor.review.browsing.by_hand import HandSet
 from streams.api.alerts import Limit, LimitRequest
 from streams.api.series import Detail, SeriesInfo
 from streams.errors import InputError
 from streams.grouping import in_rounds
 from streams.joining import joined, split_at
 from streams.messages import Alert, Artefact, Block, Reading
-from streams.store import BedLog, Recording
+from streams.store import BedLog
 from streams.vocabulary import Kind
 from streams.wire.sequence import Sequencer
 
@@ -36,33 +34,6 @@ class Rules(Protocol):
     def limits(self, bed: str, series: str) -> list[Limit]: ...
     def set_baseline(self, bed: str, series: str, values: dict[str, float], t: float) -> list[Alert]: ...
     def set_limit(self, request: LimitRequest, t: float) -> list[Alert]: ...
-
-
-class HandSet(NamedTuple):
-    """A limit, or baselines by series and index, that someone set during a session."""
-
-    t: float
-    change: LimitRequest | dict[str, dict[str, float]]
-
-
-def set_by_hand(recording: Recording, bed: str) -> list[HandSet]:
-    """In order of time, for a bed of this name."""
-    found = []
-    for each in recording.changes():
-        try:
-            if each.kind == "limit":
-                found.append(
-                    HandSet(
-                        each.t, structs.replace(msgspec.json.decode(each.text, type=LimitRequest), bed=bed)
-                    )
-                )
-            elif each.kind == "baseline":
-                found.append(
-                    HandSet(each.t, msgspec.json.decode(each.text, type=dict[str, dict[str, float]]))
-                )
-        except msgspec.DecodeError:
-            continue
-    return found
 
 
 class Batch(NamedTuple):

@@ -59,7 +59,8 @@ async def send_made(call: Call, arguments: list[str], file_name: str) -> web.Str
         raise web.HTTPServiceUnavailable(text="other exports or reports are being made; try again shortly")
     documents.running += 1
     try:
-        await asyncio.to_thread(call.monitor.flush)
+        if call.running:
+            await asyncio.to_thread(call.running.flush)
         with tempfile.TemporaryDirectory(prefix="fracmon-", ignore_cleanup_errors=True) as folder:
             out = Path(folder, file_name)
             await _run([*documents.command, arguments[0], "--out", str(out), *arguments[1:]])

@@ -1,20 +1,20 @@
-"""Routes for reviewing a whole recording. The reading is done on other threads than the server's."""
+"""Routes for reviewing a whole recording. The reading is done on other threads than the server's.
+
+What needs the pipeline is imported where it is used: see library.py.
+"""
 
 import asyncio
 import tempfile
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import msgspec
 from aiohttp import web
 
-from monitor.review.browsing.exporting import write_indices
 from monitor.review.browsing.reviewed import Purpose, Reviewed
 from monitor.review.browsing.snapshot import Snapshot, Span
-from monitor.service.baseline import take_baseline
-from monitor.service.bed import Bed
 from monitor.service.http.documents import DOCUMENTS, send_file, send_made
 from monitor.service.http.queries import Range
 from monitor.service.http.review_queries import (
@@ -48,6 +48,9 @@ from streams.errors import InputError
 from streams.files import MissingOption, ReadOptions
 from streams.marks_file import same_mark
 from streams.messages import Mark
+
+if TYPE_CHECKING:
+    from monitor.service.bed import Bed
 
 T = TypeVar("T")
 
@@ -100,7 +103,9 @@ async def review_trends(call: Call, query: TrendsQuery) -> Overview:
     def work(reviewed: Reviewed, now: Snapshot) -> Overview:
         return now.overview(query.series, query.index, _span(query, reviewed.extent(now)), query.columns)
 
-    return await _ask(call, query.id, "trends", work)
+    found = await _ask(call, query.id, "trends", work)
+    call.request.app[REVIEWING].has_sent_trends.set()
+    return found
 
 
 @routes.add("GET", "review/moment")
@@ -155,6 +160,8 @@ async def review_baseline(call: Call, body: PeriodRequest) -> Done:
     if not medians:
         raise InputError("no reading in this period is ok; choose another")
     if bed := _bed(call, body.id) if body.id.startswith("bed:") else None:
+        from monitor.service.baseline import take_baseline
+
         take_baseline(bed, BaselineRequest(bed=bed.name, values=medians), call.monitor.alerts, call.actor)
     else:
         old = next((mark for mark in marks[::-1] if mark.text == BASELINE_MARK), None)
@@ -185,9 +192,15 @@ async def review_export(call: Call, query: PeriodExport) -> web.StreamResponse:
         and (progress.stage, progress.t) != ("analysing", max(progress.t, span[1]))
     ):
         raise web.HTTPConflict(text="the analysis has not yet come that far; wait for it")
+
+    def write(_: Reviewed, now: Snapshot) -> None:
+        from monitor.review.browsing.exporting import write_indices
+
+        write_indices(now, extent[0], span, out)
+
     with tempfile.TemporaryDirectory(prefix="fracmon-", ignore_cleanup_errors=True) as folder:
         out = Path(folder, "indices.csv")
-        await _ask(call, query.id, None, lambda _, now: write_indices(now, extent[0], span, out))
+        await _ask(call, query.id, None, write)
         return await send_file(call.request, out)
 
 
@@ -233,11 +246,13 @@ def change_mark(call: Call, id: str, old: Mark | None, new: Mark | None) -> None
             replayed.change_mark(old, new)
 
 
-def _bed(call: Call, id: str) -> Bed | None:
+def _bed(call: Call, id: str) -> "Bed | None":
     """The bed that the id names, or whose present stay it is."""
     kind, _, name = id.partition(":")
     if kind == "bed":
         return call.bed(name)
+    if call.running is None:
+        return None
     with closing(_find(call, id).take_snapshot()) as now:
         stay = now.samples.stay if now.samples else None
     return next((bed for bed in call.monitor.ward.beds.values() if bed.log and bed.log.stay == stay), None)

@@ -1,17 +1,22 @@
 """What the routes of review and replay work with."""
 
-from dataclasses import dataclass
+import threading
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from aiohttp import web
 
-from monitor.service.replayed import Replayed
 from monitor.service.reviews import Reviews
+
+if TYPE_CHECKING:
+    from monitor.service.replayed import Replayed
 
 
 @dataclass
 class Reviewing:
     reviews: Reviews
-    replayed: Replayed | None = None
+    replayed: "Replayed | None" = None
+    has_sent_trends: threading.Event = field(default_factory=threading.Event)
 
     def close(self) -> None:
         self.reviews.close()

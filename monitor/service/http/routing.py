@@ -1,20 +1,24 @@
 """A table of routes that drives the server, the checking of requests and the OpenAPI description alike."""
 
+import asyncio
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar, get_origin, get_type_hints
+from typing import TYPE_CHECKING, Any, TypeVar, get_origin, get_type_hints
 
 import msgspec
 from aiohttp import web
 from msgspec import Struct
 
-from monitor.service.bed import Bed
-from monitor.service.monitor import Monitor
 from streams.api.status import Status
 from streams.errors import InputError
 
+if TYPE_CHECKING:  # the process that only reviews starts without them
+    from monitor.service.bed import Bed
+    from monitor.service.monitor import Monitor
+
 PREFIX = "/api/v1/"
+CLIENTS = web.AppKey("clients", set[asyncio.Task[object]])
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 
@@ -24,14 +28,20 @@ class Call:
     """What every handler is given first."""
 
     request: web.Request
-    monitor: Monitor
+    running: "Monitor | None"
     actor: str = ""  # who is calling, for the record of a change
     read_only: bool = False
+
+    @property
+    def monitor(self) -> "Monitor":
+        if self.running is None:
+            raise web.HTTPNotFound(text="this process only reviews recordings, and has no beds")
+        return self.running
 
     def status(self) -> Status:
         return msgspec.structs.replace(self.monitor.status(), read_only=self.read_only)
 
-    def bed(self, name: str) -> Bed:
+    def bed(self, name: str) -> "Bed":
         bed = self.monitor.ward.beds.get(name)
         if bed is None:
             raise web.HTTPNotFound(text=f"there is no bed {name!r}")

@@ -5,36 +5,25 @@ import errno
 import logging
 import socket
 from collections.abc import Awaitable, Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 from aiohttp import web
 
 from monitor.service.access import Access
-from monitor.service.http import actions, alerts, documents, health, review, signals, streaming
-from monitor.service.http.openapi import describe
-from monitor.service.http.routing import Call, Route, Routes, json_response
-from monitor.service.monitor import Monitor
+from monitor.service.http.documents import DOCUMENTS, Documents
+from monitor.service.http.routing import CLIENTS, Call, Route, Routes, json_response
 from streams.api.common import Error
 from streams.errors import InputError
 from streams.threads import Supervised
+
+if TYPE_CHECKING:
+    from monitor.service.monitor import Monitor
 
 MAX_BODY_BYTES = 64 * 1024
 
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 log = logging.getLogger(__name__)
-
-routes = Routes(
-    route
-    for part in (signals, actions, review, alerts, streaming, documents, health)
-    for route in part.routes
-)
-
-
-@routes.add("GET", "openapi.json")
-def openapi(call: Call) -> dict[str, Any]:
-    """This description."""
-    return describe(routes)
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -48,7 +37,9 @@ def listen(host: str, port: int) -> socket.socket:
         raise InputError(f"cannot serve HTTP on {host}:{port}: {error.strerror}") from None
 
 
-def make_app(monitor: Monitor, access: Access, sources: documents.Documents) -> web.Application:
+def make_app(
+    routes: Routes, monitor: "Monitor | None", access: Access, sources: Documents
+) -> web.Application:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
@@ -77,8 +68,8 @@ def make_app(monitor: Monitor, access: Access, sources: documents.Documents) -> 
         return handle
 
     app = web.Application(middlewares=[guard], client_max_size=MAX_BODY_BYTES)
-    app[streaming.CLIENTS] = set()
-    app[documents.DOCUMENTS] = sources
+    app[CLIENTS] = set()
+    app[DOCUMENTS] = sources
     for route in routes:
         app.router.add_route(route.method, route.path, handler_of(route))
     return app
@@ -112,6 +103,6 @@ class Server:
             await web.SockSite(runner, self._listener.dup(), ssl_context=access.tls).start()
             await self._stopping.wait()
         finally:
-            for client in list(app[streaming.CLIENTS]):
+            for client in list(app[CLIENTS]):
                 client.cancel()
             await runner.cleanup()

@@ -8,13 +8,12 @@ from contextlib import asynccontextmanager, suppress
 import msgspec
 from aiohttp import WSCloseCode, WSMsgType, web
 
-from monitor.service.http.routing import Call, Routes
+from monitor.service.http.routing import CLIENTS, Call, Routes
 from streams.api.alerts import AlertList
 from streams.api.updates import Subscription, Update
 from streams.messages import Reading
 
 MAX_CLIENTS = 64
-CLIENTS = web.AppKey("clients", set[asyncio.Task[object]])
 _READINGS_A_SECOND = 2000  # to one client, so that watching a large ward does not hold up its analysis
 _STATUS_SECONDS, _MANY_CHANNELS = 0.5, 256  # with more, half as often
 _STALL_SECONDS = 30.0

@@ -8,7 +8,7 @@ import trustme
 import zmq
 
 from monitor.service.access import Addresses, resolve_access
-from monitor.service.config import AccessSettings
+from monitor.service.access_settings import AccessSettings
 from streams.errors import InputError
 from streams.wire.curve import Curve, make_keys
 from streams.wire.publisher import Publisher

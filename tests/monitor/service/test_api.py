@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from prometheus_client.parser import text_string_to_metric_families
 
-from monitor.service.http.server import routes
+from monitor.service.http.api import routes
 from streams.noise import fgn
 from streams.wire.publisher import Publisher
 from tests.blocks import T0, block, pieces

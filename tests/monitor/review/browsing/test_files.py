@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 from fracmon.cli import app
 from monitor.pipeline.pipeline import Pipeline
-from monitor.review.browsing import analysing, cache
+from monitor.review.browsing import cache
 from streams.files import ReadOptions, open_file
 from streams.marks_file import place_of
 from tests.running import running_monitor
@@ -108,7 +108,7 @@ def test_trends_moments_statistics_and_exports_are_those_of_the_pipeline(library
 def test_an_analysis_is_kept_for_its_file_and_settings_within_the_limit(library, tmp_path, monkeypatch):
     (path := tmp_path / "short.csv").write_text("x\n" + "\n".join(map(str, np.sin(np.arange(3000) ** 2))))
     opened = []
-    monkeypatch.setattr(analysing, "open_file", lambda *given: opened.append(given) or open_file(*given))
+    monkeypatch.setattr("streams.files.open_file", lambda *given: opened.append(given) or open_file(*given))
     for rate, times in ((100, 1), (100, 1), (50, 2), (100, 2)):
         assert library.open(path, options={"rate": rate})["end"] == pytest.approx(2999 / rate)
         assert len(opened) == times

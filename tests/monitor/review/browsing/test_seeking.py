@@ -2,6 +2,8 @@
 
 import io
 import re
+import subprocess
+import sys
 import zipfile
 from itertools import pairwise
 
@@ -11,7 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec import structs
 
-from monitor.review.browsing.run import HandSet, batches
+from monitor.review.browsing.by_hand import HandSet
+from monitor.review.browsing.run import batches
 from monitor.service import midway
 from monitor.service import monitor as monitoring
 from monitor.service import replayed as replaying
@@ -151,6 +154,19 @@ def test_a_live_bed_can_be_looked_back_on_marked_and_given_a_baseline(session):
     assert info["baseline"]["hurst"] == next(
         each["quartiles"][1] for each in summaries if each["index"] == "hurst"
     )
+
+
+def test_a_recording_s_trends_need_no_compiler(session):
+    """Importing it would double the time that opening takes."""
+    _, start, path = session
+    script = f"""
+import sys, pathlib, fracmon.cli, fracmon.review_process, monitor.service.reviews
+reviewed = monitor.service.reviews.as_seen_live(pathlib.Path(sys.argv[1]))
+assert reviewed.outline("").levels
+assert reviewed.take_snapshot().overview(["ABP_DIA"], ["hurst"], ({start}, {start + 1800}), 100).trends
+assert "numba" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script, path], check=True)
 
 
 @given(st.lists(st.integers(1, 30_000), min_size=1, max_size=8), st.lists(st.floats(0, 1000), max_size=3))
