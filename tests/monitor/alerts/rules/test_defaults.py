@@ -99,9 +99,7 @@ def test_an_alert_on_several_channels_does_not_depend_on_the_length_of_their_blo
         pipeline, starts = Pipeline(read_rules(LEAN)), range(0, len(wholes[0].values), size)
         results = (r for at in starts for r in pipeline.push_together([w.cut(at, at + size) for w in wholes]))
         readings = ((one, "eeg") for found in results if isinstance(found, Readings) for one in found)
-        return [
-            (alert.rule, alert.phase, alert.t, alert.evidence.channels) for alert in transitions(readings)
-        ]
+        return sorted((one.t, one.rule, one.phase, one.evidence.channels) for one in transitions(readings))
 
     assert told(4096) == told(500) != []
 
