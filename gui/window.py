@@ -32,6 +32,7 @@ from gui.widgets import discard, down
 from streams.api.updates import Subscription
 
 _FRAME_MILLISECONDS = 36
+_REVIEW_MILLISECONDS = 12  # nothing moves there, and each step of a question and its answer waits for a frame
 _REFRESH_SECONDS = 0.3
 _SAVE_MILLISECONDS = 5000
 _LARGE = (1680, 940)
@@ -57,8 +58,8 @@ class Window(QMainWindow):
             self.setGeometry(screen.availableGeometry())
             self.setWindowState(Qt.WindowState.WindowMaximized)
         self._refresh_due = 0.0
-        self._build(self._fitting_theme())
         self._frames, self._saves = QTimer(self), QTimer(self)
+        self._build(self._fitting_theme())
         self._frames.setTimerType(Qt.TimerType.PreciseTimer)
         self._frames.timeout.connect(self._frame)
         self._frames.start(_FRAME_MILLISECONDS)
@@ -150,6 +151,7 @@ class Window(QMainWindow):
             self.page.show()
             self._column.activate()
             self.scene.cursor = None
+            self._frames.setInterval(_REVIEW_MILLISECONDS if self.scene.review else _FRAME_MILLISECONDS)
         self.menus.setVisible(not self.isFullScreen())
         # The page first: it takes up what has come, and a key must work as soon as that is on the screen.
         self.page.refresh()

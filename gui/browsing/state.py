@@ -1,7 +1,8 @@
 """One recording under review: where the user is in it, and what the monitor has said of that place."""
 
+import math
 import time
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
@@ -114,11 +115,9 @@ class Review:
         """The time of the next mark or alert after the moment or, with -1, before it."""
         if self.outline is None:
             return None
-        first, last = self.whole
-        times = (*(mark.t for mark in self.outline.marks), *(alert.started for alert in self.outline.alerts))
-        inside = (min(max(t, first), last) for t in times)
-        here = self.moment if self.moment is not None else (first - 1 if step > 0 else last + 1)
-        return min((t for t in inside if (t - here) * step > 1e-3), key=lambda t: t * step, default=None)
+        times, here = self._event_times, -step * math.inf if self.moment is None else self.moment
+        place = bisect_right(times, here + 1e-3) if step > 0 else bisect_left(times, here - 1e-3) - 1
+        return times[place] if 0 <= place < len(times) else None
 
     def add_period(self, period: Period) -> None:
         """A second one is compared with the first; a third takes the second's place."""
@@ -234,6 +233,8 @@ class Review:
     def _keep_outline(self) -> None:
         if (outline := self._outlines.answer) and outline is not self.outline:
             self.outline, self.catalogue = outline, Catalogue(outline)
+            times = (*(mark.t for mark in outline.marks), *(alert.started for alert in outline.alerts))
+            self._event_times = sorted(min(max(t, outline.start), self.whole[1]) for t in times)
             self._levels: dict[Key, list[Levels]] = {}
             for each in outline.levels:
                 self._levels.setdefault((each.series, each.index), []).append(each)

@@ -29,11 +29,13 @@ class Chart(Strip):
         self.lanes: list[Lane] = []
         self._picture = QPixmap()  # all but what follows the mouse
         self._pictured: object = None
+        self._focus = review.focus
 
     def refresh(self) -> None:
         self.lanes = self.review.lanes()
         self.setMinimumHeight(self.theme.px(_LEAST_EMS * sum(map(_weight, self.lanes))))
-        if self._look() != self._pictured:
+        if self._look() != self._pictured or self.review.focus != self._focus:
+            self._focus = self.review.focus
             self.update()
 
     def boxes(self) -> list[tuple[Lane, QRectF]]:
@@ -65,6 +67,8 @@ class Chart(Strip):
             painter.drawPixmap(0, 0, self._picture)
             self.draw_selection(painter, self.area())
             for lane, box in self.boxes():
+                if (lane.series, lane.index) == self.review.focus and not lane.rows:
+                    painter.fillRect(QRectF(0, box.top(), 3, box.height()), QColor(self.theme.text))
                 self._draw_readout(painter, lane, box)
 
     def event(self, event: QEvent | None) -> bool:
@@ -91,13 +95,7 @@ class Chart(Strip):
     def _look(self) -> tuple[object, ...]:
         review = self.review
         answers = (review.outline, review.trends.answer, review.maps.answer)
-        return (
-            answers,
-            self.lanes,
-            review.view,
-            review.focus,
-            self.size(),
-        )
+        return answers, self.lanes, review.view, review.picked, self.size()
 
     def _lane_at(self, y: float) -> tuple[Lane, str] | None:
         """With the series there, which in a heat map is that of the row."""
@@ -116,8 +114,6 @@ class Chart(Strip):
 
     def _draw_name(self, painter: QPainter, lane: Lane, box: QRectF, titled: bool) -> None:
         theme, line = self.theme, self.theme.px(1.15)
-        if (lane.series, lane.index) == self.review.focus and not lane.rows:
-            painter.fillRect(QRectF(0, box.top(), 3, box.height()), QColor(theme.text))
         upper = QRectF(theme.px(0.6), box.center().y() - line, box.left() - theme.px(3.7), line)
         if titled:
             write(painter, upper, lane.title, theme.font(0.92, bold=True), theme.kinds[lane.kind])

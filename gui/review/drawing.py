@@ -1,6 +1,7 @@
 """Drawing one lane of a review: the range of each column, or a heat map of many channels."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pyqtgraph as pg
@@ -24,6 +25,7 @@ ERROR_OPACITY, ARTEFACT_OPACITY = 0.18, 0.16
 DOUBTFUL_SHARE = 0.75
 _FAR_OUT = 3.0  # times the usual range; a value beyond runs off the lane, and does not flatten the rest
 _DOUBTFUL_OPACITY = 110
+_LEVEL_PIXELS = 3
 
 
 def gap_brush(theme: Theme) -> QBrush:
@@ -93,15 +95,21 @@ def draw_ranges(painter: QPainter, theme: Theme, frame: Frame, colour: str, colu
 
 
 def draw_levels(painter: QPainter, theme: Theme, frame: Frame, levels: list[Levels]) -> None:
-    for each, until in zip(levels, [*(later.t for later in levels[1:]), frame.interval.end], strict=False):
-        box = frame.stretch(each.t, until)
+    """Of levels that change many times within a few pixels, only the last."""
+    area = frame.area
+    starts = np.clip(frame.x(np.array([each.t for each in levels])), area.left(), area.right())
+    drawn = np.flatnonzero(np.diff(starts // _LEVEL_PIXELS, append=math.inf)).tolist()
+    edges = [*starts[drawn].tolist(), area.right()]
+    for place, (left, right) in zip(drawn, pairwise(edges), strict=True):
+        each = levels[place]
         lines = [
             (v, pen(theme.priorities[p], 1, LIMIT_STYLE)) for v, p in limit_levels(each.limits, each.baseline)
         ]
         lines += [] if each.baseline is None else [(each.baseline, pen(theme.text, 1, BASELINE_STYLE))]
-        for level, stroke in [] if box.isEmpty() else lines:
+        for level, stroke in lines if left < right else ():
+            stroke.setDashOffset(left)  # or each short piece would begin with a dash, and the line look solid
             painter.setPen(stroke)
-            painter.drawLine(QLineF(box.left(), y := float(frame.y(np.array(level))), box.right(), y))
+            painter.drawLine(QLineF(left, y := float(frame.y(np.array(level))), right, y))
 
 
 def map_values(lane: Lane, trends: Trends, interval: Interval) -> tuple[Floats, Floats]:

@@ -44,6 +44,25 @@ def _alert_stretches(review: Review) -> list[tuple[Alert, float]]:
     return [(alert, review.whole[1] if alert.ended is None else alert.ended) for alert in alerts]
 
 
+class _AlertBoxes:
+    """Where the alerts lie in a frame. Ten days can have thousands, so it is worked out once."""
+
+    def __init__(self, review: Review) -> None:
+        self._review = review
+        self._known: object = None
+        self._boxes: list[tuple[Alert, QRectF, QColor]] = []
+
+    def within(self, frame: Frame) -> list[tuple[Alert, QRectF, QColor]]:
+        if (
+            look := (self._review.outline, frame.area, frame.interval.span, frame.interval.end)
+        ) != self._known:
+            boxes = ((a, frame.stretch(a.started, end)) for a, end in _alert_stretches(self._review))
+            distinct = {(a.priority, round(box.left()), round(box.right())): (a, box) for a, box in boxes}
+            self._boxes = [(a, box, QColor(PRIORITY_COLOURS[a.priority][0])) for a, box in distinct.values()]
+            self._known = look
+        return self._boxes
+
+
 class Events(Strip):
     """Marks in the upper row, alerts in the lower. A click on one goes to its start."""
 
@@ -52,6 +71,7 @@ class Events(Strip):
     def __init__(self, review: Review, pointer: Pointer, theme: Theme) -> None:
         super().__init__(review, pointer, theme)
         self.setFixedHeight(theme.px(2.6))
+        self._alerts = _AlertBoxes(review)
 
     def under(self, at: QPointF) -> list[Mark] | list[Alert]:
         t, reach = self.time_at(at.x()), self.seconds_in(_REACH_PIXELS)
@@ -90,14 +110,12 @@ class Events(Strip):
             for row, name, count in zip((upper, lower), ("Marks", "Alerts"), counts, strict=True):
                 box = QRectF(theme.px(0.6), row.top(), row.left(), row.height())
                 write(painter, box, f"{name}: {count or 'none'}", theme.font(0.88), theme.muted)
-            for alert, end in _alert_stretches(self.review):
-                box, (fill, ink) = (
-                    Frame(lower, self.interval).stretch(alert.started, end),
-                    PRIORITY_COLOURS[alert.priority],
-                )
-                painter.fillRect(box, QColor(fill))
-                if box.width() > theme.px(4):
-                    write(painter, box.adjusted(4, 0, -2, 0), f"{words.stars(alert)} {alert.text}", font, ink)
+            wide = theme.px(4)
+            for alert, box, fill in self._alerts.within(Frame(lower, self.interval)):
+                painter.fillRect(box, fill)
+                if box.width() > wide:
+                    text, ink = f"{words.stars(alert)} {alert.text}", PRIORITY_COLOURS[alert.priority][1]
+                    write(painter, box.adjusted(4, 0, -2, 0), text, font, ink)
             marks = self._marks()
             for mark in (mark for mark in marks if mark.duration):
                 painter.fillRect(
@@ -149,6 +167,7 @@ class WholeBar(Strip):
 
     def __init__(self, review: Review, pointer: Pointer, theme: Theme) -> None:
         super().__init__(review, pointer, theme)
+        self._alerts = _AlertBoxes(review)
         self.setFixedHeight(theme.px(1.1))
         self.setCursor(Qt.CursorShape.PointingHandCursor)
 
@@ -174,10 +193,8 @@ class WholeBar(Strip):
             write(painter, box, text, theme.font(0.85), theme.muted)
             painter.fillRect(frame.area, QColor(theme.raised))
             painter.fillRect(frame.stretch(*review.view), QColor(theme.line))
-            for alert, until in _alert_stretches(review):
-                painter.fillRect(
-                    frame.stretch(alert.started, until), QColor(PRIORITY_COLOURS[alert.priority][0])
-                )
+            for _alert, stretch, fill in self._alerts.within(frame):
+                painter.fillRect(stretch, fill)
             marks = review.outline.marks if review.outline else []
             for mark in marks[:: len(marks) // _MOST_FLAGS + 1]:
                 painter.fillRect(frame.stretch(mark.t, mark.t), QColor(theme.accent))

@@ -16,7 +16,8 @@ from monitor.service.http.server import Server, listen, make_app
 from monitor.service.reviews import Reviews
 from streams.errors import InputError
 
-_TRENDS_SECONDS = 1.5  # for which the pipeline gives way to the first trends
+_OPENING_SECONDS = 1.0  # after which, with no file open, the user must still be choosing one
+_TRENDS_SECONDS = 5.0  # for which the pipeline gives way to the first trends
 _SWITCH_SECONDS = 0.001  # so that loading it, or an analysis, holds up no answer for long
 
 
@@ -38,7 +39,9 @@ class Library:
         self._reviewing.close()
 
     def _load_pipeline(self) -> None:
-        self._reviewing.has_sent_trends.wait(_TRENDS_SECONDS)
+        sent = self._reviewing.has_sent_trends
+        if not sent.wait(_OPENING_SECONDS) and self._reviewing.reviews.any_open:
+            sent.wait(_TRENDS_SECONDS)
         from monitor.service.engine import warm_up_tasks
 
         for task in warm_up_tasks():

@@ -21,6 +21,7 @@ from monitor.review.browsing.reviewed import Reviewed
 from monitor.service.bed import Bed
 from monitor.service.clock import BedClock
 from monitor.service.config import Config
+from monitor.service.engine import warm_up_tasks
 from monitor.service.feed import Feed
 from monitor.service.midway import has_own_readings, take_up
 from monitor.service.monitor import Monitor
@@ -86,16 +87,19 @@ class Replayed:
         return self._seen_live or self._analysed()
 
     def prepare(self) -> None:
-        """Begin the analysis, if the file is long enough for a seek to need it."""
+        """Do ahead what a far seek needs: the analysis or, for a recording, only loading the kernels."""
 
         def begin() -> None:
             try:
-                self._analysed()
+                if self._has_own_readings:
+                    for task in warm_up_tasks():
+                        task()
+                else:
+                    self._analysed()
             except InputError as error:
                 log.warning("seeking will be slow: %s", error)
 
-        is_needed = not (self._has_own_readings or self._is_near(self._file.start, self._file.end))
-        if is_needed and self._preparing is None:
+        if self._preparing is None and not self._is_near(self._file.start, self._file.end):
             self._preparing = threading.Thread(target=begin, name="opening", daemon=True)
             self._preparing.start()
 

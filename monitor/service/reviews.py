@@ -53,6 +53,10 @@ class Reviews:
         self._open: dict[str, Reviewed] = {}
         self._lock = threading.Lock()
 
+    @property
+    def any_open(self) -> bool:
+        return bool(self._open)
+
     def listing(self) -> RecordingList:
         stays = list_stays(self.folder) if self.folder else []
         listed = [
