@@ -13,7 +13,7 @@ from pathlib import Path
 from tests.running import FREE_PORTS, PATIENCE, Client
 
 # Less than any database needs. It is not zero, since a full disk still lets the reserve be overwritten.
-_SIZE_LIMIT = 12 << 10
+SIZE_LIMIT = 12 << 10
 
 
 class Forked(Client):
@@ -60,7 +60,7 @@ class Forked(Client):
     def fill_disk(self, full=True):
         """By a size limit, under which no recording or outbox can be written. See also `SmallDisk`."""
         most = resource.getrlimit(resource.RLIMIT_FSIZE)[1]
-        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (_SIZE_LIMIT if full else most, most))
+        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (SIZE_LIMIT if full else most, most))
 
     @contextmanager
     def disk_full(self):

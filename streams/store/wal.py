@@ -50,7 +50,7 @@ def is_damaged(database: Path) -> bool:
 
 def survey(log: BinaryIO) -> Survey:
     header, first = log.read(HEADER_BYTES), log.read(FRAME_BYTES)
-    if len(first) < FRAME_BYTES:
+    if len(header + first) < HEADER_BYTES + FRAME_BYTES:
         return Survey(b"", 0, None)
     order = ">u4" if header.startswith(_MAGIC["big"]) else "<u4"
     previous, salt, damaged = _checksums(np.frombuffer(header[:24], order)), header[16:24], None

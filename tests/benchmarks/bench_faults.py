@@ -32,7 +32,8 @@ def main(rounds=200, seed=0):
     judge("Stays of a bed whose patient never changed", stays, 1, stays == 1)
     for what in ("undelivered", "never ended"):
         judge(f"Alerts {what}", f"{len(found[what])} of {found['alerts']}", 0, not found[what])
-    judge("Longest loss of signal", f"{found['longest loss']:.2f} s", "1 s", found["longest loss"] <= 1)
+    longest = f"{found['longest loss']:.2f} s, after: {'; '.join(found['longest loss after'])}"
+    judge("Longest loss of signal", longest, "1 s", found["longest loss"] <= 1)
     exact = found["counted"] == found["missing"] and not found["twice"]
     judge(
         "Missing samples that are counted as lost", f"{found['counted']} of {found['missing']}", "all", exact

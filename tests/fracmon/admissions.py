@@ -92,6 +92,7 @@ class Trial:
         self.folder, self.disk = folder, disk
         self.chance = random.Random(seed)
         self.faults = Counter()
+        self.strikes = []  # when each fault began, and which
         self.answers = Counter()
         self.wrong = defaultdict(list)  # what kind of thing was under the wrong stay -> each case
         self.shown = {}  # each alert that the API has shown, by its id
@@ -155,6 +156,7 @@ class Trial:
 
     def _strike(self, fault, length):
         struck = len(self.receiver.received)
+        self.strikes.append((time.time(), fault))
         if fault == "closed log":
             self.monitor.close_log()
             self.monitor.post("sinks/resend", sink="ward")  # which is logged
@@ -230,7 +232,9 @@ class Trial:
                 ):
                     self.wrong["alert"].append(alert)
         last_word = {alert["id"]: alert for alert in delivered}
-        steps = np.concatenate([np.diff([-SIZE, *sorted(held[bed]), self.device.index]) for bed in BEDS])
+        indices = [[-SIZE, *sorted(held[bed]), self.device.index] for bed in BEDS]
+        steps = np.concatenate([np.diff(own) for own in indices])
+        resumed = self.device.origin + np.concatenate([own[1:] for own in indices])[steps.argmax()] / RATE
         active = {alert["id"] for alert in self.active}
         never_ended = [alert for id, alert in last_word.items() if not alert["ended"] and id not in active]
         undelivered = [alert for id, alert in self.shown.items() if id not in last_word]
@@ -240,6 +244,7 @@ class Trial:
             "undelivered": undelivered,
             "never ended": never_ended,
             "longest loss": (steps.max() - SIZE) / RATE,
+            "longest loss after": [fault for t, fault in self.strikes if t < resumed + 0.1][-2:],
             "missing": int((steps[steps > 0] - SIZE).sum()),
             "counted": counted,
             "twice": int(np.count_nonzero(steps == 0)),

@@ -105,7 +105,8 @@ def test_an_alert_that_waits_is_delivered_by_a_monitor_that_starts_on_a_full_dis
     receiver.answer = 503
     with start() as monitor:
         send(monitor, "b", 200)
-        until(lambda: last_words(receiver))
+        until(lambda: monitor.alerts("high"))
+        monitor.post("new-patient", bed="b")  # or the recording could give the alert back
     receiver.answer = 200
     with disk.full(), start():
-        until(lambda: [one for one in receiver.received if one.answer == 200 and b'"high"' in one.body], 30)
+        until(lambda: last_words(receiver) == [("b", "", "new patient")])

@@ -17,7 +17,7 @@ from streams.messages import Mark
 from streams.store import Recording, list_stays
 from streams.wire.publisher import Publisher
 from tests.blocks import T0, assert_same_readings, block, pieces
-from tests.forking import Forked, run_command
+from tests.forking import SIZE_LIMIT, Forked, run_command
 from tests.fracmon.admissions import FAULTS, Trial
 from tests.mishaps import hold_refill
 from tests.monitor.alerts.delivery.receivers import HttpReceiver
@@ -113,7 +113,9 @@ def test_new_patient_is_refused_on_a_full_disk_and_once_answered_outlives_a_kill
     with start(tmp_path, log=tmp_path / "log") as monitor:
         send(monitor, block(NOISE[:3000]))
         first = until(lambda: monitor.alerts("always"))[0]["stay"]
-        with monitor.disk_full():  # for the log too
+        with (tmp_path / "log").open("a") as log:
+            log.write("." * SIZE_LIMIT)  # so that the log has no room either
+        with monitor.disk_full():
             status, _, answer = monitor.request("new-patient", {"bed": "b", "patient": "P2"})
             send(monitor, block(NOISE[3000:4000], 3000))
             until(lambda: monitor.alerts("recording-failed"))
