@@ -13,7 +13,7 @@ from gui.browsing.state import Review
 from gui.plots.curves import CurvePlot
 from gui.review.scalp import ScalpMap, places_of
 from gui.review.traces import Traces
-from gui.standing import spectrum_method
+from gui.standing import is_fractal, spectrum_method
 from gui.theme import Theme
 from gui.views.spectra import spectrum_points, spectrum_warning
 from gui.views.table import Row, Table
@@ -70,20 +70,21 @@ class MomentPanel(QWidget):
         return list(places_of(eeg)) if catalogue.channel_of(self._review.focus[0]) in eeg else []
 
     def _rows(self, moment: Moment, readings: dict[Key, Reading]) -> list[Row]:
-        """Those with a lane come first, and of them the channel in focus."""
+        """Those with a lane come first, and of them the channel in focus. A signal's own numbers lead."""
         review, catalogue = self._review, self._review.catalogue
         own = catalogue.channel_of(review.focus[0])
+        info = catalogue.series.get(own) if review.focus[1] == SAMPLES else None
+        plain = [m for m in (info.methods if info and info.kind != "eeg" else ()) if not is_fractal(m.method)]
         keys = [
+            *((own, index) for method in plain for index in method.indices),
             *review.shown(own),
             *(key for name in catalogue.singles(review.picked) for key in review.shown(name)),
         ]
         keys += catalogue.offered(own)
         rows: list[Row] = []
         for series, same in groupby((key for key in dict.fromkeys(keys) if key in readings), itemgetter(0)):
-            info = catalogue.series[series]
-            rows.append(
-                Row(len(rows), (words.series_title(info), "", ""), self._theme.kinds[info.kind], series)
-            )
+            title, kind = words.series_title(catalogue.series[series]), catalogue.series[series].kind
+            rows.append(Row(len(rows), (title, "", ""), self._theme.kinds[kind], series))
             rows += [self._row(key, readings[key], moment.t) for key in same]
         return rows
 

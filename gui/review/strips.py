@@ -111,11 +111,20 @@ class Events(Strip):
                 box = QRectF(theme.px(0.6), row.top(), row.left(), row.height())
                 write(painter, box, f"{name}: {count or 'none'}", theme.font(0.88), theme.muted)
             wide = theme.px(4)
-            for alert, box, fill in self._alerts.within(Frame(lower, self.interval)):
+            boxes = self._alerts.within(Frame(lower, self.interval))
+            for _alert, box, fill in boxes:
                 painter.fillRect(box, fill)
+            for place, (alert, box, _fill) in enumerate(boxes):
                 if box.width() > wide:
+                    # Its words end where a later one covers it, or a number would be cut in two.
+                    over = (other for _, other, _ in boxes[place + 1 :] if other.right() > box.left() + 4)
+                    right = min([box.right(), *(other.left() for other in over)])
                     text, ink = f"{words.stars(alert)} {alert.text}", PRIORITY_COLOURS[alert.priority][1]
-                    write(painter, box.adjusted(4, 0, -2, 0), text, font, ink)
+                    if right - box.left() > wide:
+                        painter.fillRect(
+                            QRectF(box.left() - 1, box.top(), 1, box.height()), QColor(theme.panel)
+                        )
+                        write(painter, box.adjusted(4, 0, right - box.right() - 2, 0), text, font, ink)
             marks = self._marks()
             for mark in (mark for mark in marks if mark.duration):
                 painter.fillRect(
