@@ -160,7 +160,7 @@ def _judge_again(
     steps: list[Iterator[Step]] = [((change.t, change, None) for change in by_hand)]
     for last, kind, lateness in newest:
         progress = saved[last.series][1].progress.get(last.method) if last.series in saved else None
-        steps.append(own := readings_of(last, kind, lateness, progress and progress.t - _SAME_TIME))
+        steps.append(own := readings_of(last, kind, lateness, progress.t - _SAME_TIME if progress else None))
         # The reading at which it was saved counts for no time, and shows the rules their window.
         if progress and (first := next(own, None)) and isinstance(first[1], Reading):
             signals.observe(first[1], kind)

@@ -1,10 +1,11 @@
 """Taking up a recording's replay at any moment, at a cost that does not depend on the recording's length.
 
 The windows are filled from the samples just before it, as far as that is quick. The rest, and the state of
-the rules, come from what the monitor recorded.
+the rules, come from what the monitor recorded, or an analysis did.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ from monitor.pipeline.plans import SeriesPlan
 from monitor.pipeline.readings import Job, Readings
 from monitor.review.browsing.by_hand import HandSet
 from monitor.review.browsing.run_up import in_order, number_beats, tail_of, warm_up_seconds
+from monitor.review.browsing.snapshot import Snapshot
 from monitor.service.config import Config
 from monitor.service.stand_in import SAME_TIME, RecordedStream, due_until, is_the_same
 from monitor.service.stay import recorded_anchors
@@ -58,15 +60,21 @@ def has_own_readings(recording: Recording, config: Config) -> bool:
     return bool(fingerprints) and all(recorded == planned for recorded, planned in fingerprints)
 
 
-def take_up(recording: Recording, t: float, config: Config, by_hand: Sequence[HandSet]) -> Midway:
-    """As a replay stands when it has analysed every sample before `t`, and no other."""
-    pipeline, bed, before = Pipeline(config.channel), recording.bed, t - _ROUNDING
-    tails = list(_tails(recording, pipeline, before))
-    computed: dict[tuple[str, str], Readings | Job] = {}  # the last of each method, by its first series
+def take_up(
+    past: Snapshot, adapted: Callable[[Block], Block], t: float, config: Config, by_hand: Sequence[HandSet]
+) -> Midway:
+    """As a replay stands when it has analysed every sample before `t`, and no other.
+
+    `adapted` makes a recorded block what the player would send.
+    """
+    assert past.results is not None
+    pipeline, recording, bed = Pipeline(config.channel), past.results, past.results.bed
+    tails = list(_tails(past, adapted, pipeline, t - _ROUNDING))
+    computed: dict[tuple[str, str], Readings | Job] = {}  # the last of each series and method
     for message in in_order(tails):
         for result in pipeline.process(message):
             if isinstance(result, Readings | Job):
-                found = result.abandon("") if isinstance(result, Job) else result  # which costs nothing
+                found = _made(result)
                 computed |= {(series, found.method.name): result for series in found.series}
     streams = list(_streams(recording, pipeline, computed))
     for stream in streams:
@@ -78,29 +86,36 @@ def take_up(recording: Recording, t: float, config: Config, by_hand: Sequence[Ha
         for each in streams
         if each.latest
     ]
-    past = judge_until(rules, recording, t, newest, by_hand)
-    return Midway(pipeline, [tail[-1] for tail in tails], streams, rules, past)
+    over = judge_until(rules, recording, t, newest, by_hand)
+    return Midway(pipeline, [tail[-1] for tail in tails], streams, rules, over)
 
 
-def _tails(recording: Recording, pipeline: Pipeline, before: float) -> Iterator[list[Placed]]:
+def _made(result: Readings | Job) -> Readings:
+    """With its series and times, which of a slow one costs nothing."""
+    return result.abandon("") if isinstance(result, Job) else result
+
+
+def _tails(
+    past: Snapshot, adapted: Callable[[Block], Block], pipeline: Pipeline, before: float
+) -> Iterator[list[Placed]]:
     """Each channel's run-up. The pipeline is told how to number the beats in it."""
-    ends = [
-        tail[-1].block for info in recording.channels if (tail := tail_of(recording, info.name, 0, before))
-    ]
-    allowed = min(MOST_SAMPLES / max(sum(block.rate or 1 for block in ends), 1), LONGEST_RUN_UP)
-    anchors = recorded_anchors(recording, before)
+    samples, results = past.samples, past.results
+    assert samples is not None and results is not None
+    ends = [tail[-1] for name in past.channels if (tail := tail_of(samples, name, 0, before, adapted))]
+    allowed = min(MOST_SAMPLES / max(sum(end.block.rate or 1 for end in ends), 1), LONGEST_RUN_UP)
+    anchors = recorded_anchors(results, before)
     lengths: dict[SeriesPlan, float] = {}  # the same for channels that are alike, which then form a bank
-    for last in ends:
+    for end in ends:
         try:
-            plan = pipeline.plan(last)
+            plan = pipeline.plan(end.block)
         except InputError:  # the pipeline says so when it gets the block
-            yield [_replayed(placed) for placed in tail_of(recording, last.channel, 0, before)]
+            yield [structs.replace(end, fresh=True)]
             continue
         if plan not in lengths:
-            lengths[plan] = _run_up_seconds(recording, last, plan, allowed, before)
-        tail = tail_of(recording, last.channel, lengths[plan], before)
-        number_beats(pipeline, recording, tail, anchors)
-        yield [_replayed(placed) for placed in tail]
+            lengths[plan] = _run_up_seconds(results, end.block, plan, allowed, before)
+        tail = tail_of(samples, end.block.channel, lengths[plan], before, adapted)
+        number_beats(pipeline, results, tail, anchors)
+        yield tail
 
 
 def _run_up_seconds(recording: Recording, last: Block, plan: SeriesPlan, allowed: float, t: float) -> float:
@@ -123,11 +138,12 @@ def _streams(
     for channel in pipeline.channels.values():
         for name, plan in channel.plan.walk(channel.name):
             for method in (method for method in plan.methods if (name, method) in recorded):
-                if result := computed.get((name, method)):
-                    until = (result.abandon("") if isinstance(result, Job) else result).t[-1]
-                else:
+                result = computed.get((name, method))
+                until = _made(result).t[-1] if result else -math.inf
+                latest = recording.last_reading(name, method, until + SAME_TIME) if result else None
+                if latest is None or latest.t < until - SAME_TIME:  # the pipeline's windows end elsewhere
                     until = due_until(channel, name, method)
-                latest = recording.last_reading(name, method, until + SAME_TIME)
+                    latest = recording.last_reading(name, method, until + SAME_TIME)
                 latest = latest and structs.replace(latest, source="replay")
                 ahead = recording.readings(name, method, until + SAME_TIME)
                 stream = RecordedStream(name, method, channel.name, channel.kind, latest, ahead)
@@ -159,7 +175,3 @@ def _prefer_computed(streams: list[RecordedStream], results: list[Readings | Job
         stream.computed = newest.get(stream.key)
         if stream.computed and stream.latest and is_the_same(stream.computed, stream.latest):
             stream.latest, stream.in_step = stream.computed, True
-
-
-def _replayed(placed: Placed) -> Placed:
-    return structs.replace(placed, block=structs.replace(placed.block, source="replay"))

@@ -42,7 +42,7 @@ class RecordedCurves:
                 setattr(detail, reading.method, getattr(found, reading.method))
         then, now = self._then.get(series, {}), self._now(series)
         for method in METHODS:
-            field, index = f"baseline_{method.name}", method.width_index
+            field, index = f"baseline_{method.name}", method.width_index or ""
             if field in Detail.__struct_fields__ and index in then and then[index] == now.get(index):
                 setattr(detail, field, getattr(self._find((series, method.name, True), self._t), method.name))
 

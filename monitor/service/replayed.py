@@ -1,14 +1,14 @@
 """The file that this monitor replays: its marks, what was set by hand in it, and the short way to any time.
 
-A recording that is replayed as it was monitored can be taken up anywhere. For any other file, an analysis
-runs ahead of the replay and saves its state, and a seek takes up the last state before its target.
+A recording that is replayed as it was monitored is taken up from its own readings: see midway.py. For any
+other file, an analysis runs ahead of the replay, and a seek takes up the last checkpoint before its target.
 """
 
 import logging
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -34,7 +34,7 @@ from streams.api.review import Timeline
 from streams.errors import InputError
 from streams.files import ReadOptions
 from streams.files.base import SignalFile
-from streams.messages import Mark, Reading
+from streams.messages import Block, Mark, Reading
 from streams.store import Recording
 from streams.store.as_file import RecordedFile
 from streams.wire.sequence import Placed
@@ -122,9 +122,12 @@ class Replayed:
     def restore(self, after: float, until: float, run_name: Callable[[str], str]) -> float | None:
         if self._is_near(after, until):
             return None
-        if self._has_own_readings:
-            return self._from_recording(until, run_name)
+        if self._seen_live and self._has_own_readings:
+            as_replayed = partial(structs.replace, source="replay")
+            return self._from_readings(self._seen_live, as_replayed, until, run_name)
         analysis = self._reviewed and self._reviewed.analysis
+        if self._reviewed and analysis and analysis.lacks_checkpoints:
+            return self._from_readings(self._reviewed, analysis.as_analysed, until, run_name)
         if not analysis or not (saved := analysis.checkpoint(after, until)):
             return None
         t, run = saved
@@ -184,22 +187,21 @@ class Replayed:
         seconds = target - position
         return seconds * self._rate <= NEAR_SAMPLES and (seconds <= NEAR_SECONDS or self._rate >= 100)
 
-    def _from_recording(self, t: float, run_name: Callable[[str], str]) -> float | None:
-        assert self._seen_live is not None
+    def _from_readings(
+        self, reviewed: Reviewed, adapted: Callable[[Block], Block], t: float, run_name: Callable[[str], str]
+    ) -> float | None:
         alerts = self._monitor.alerts
         with ExitStack() as opened:
-            recording = opened.enter_context(Recording(self._file.path))
-            midway = take_up(recording, t, self._config, self.by_hand)
+            past = opened.enter_context(closing(reviewed.take_snapshot()))
+            midway = take_up(past, adapted, t, self._config, self.by_hand)
             if not midway.last:  # damage has taken all that came before
                 return None
             opened.pop_all()
         baselines = {each.series: dict(each.baselines) for each in midway.rules.signals.states()}
         with self._cleared_bed() as bed:
             now = partial(alerts.baselines, bed.name)
-            curves = RecordedCurves(self._seen_live, t, baselines, now, bed.revise)
-            bed.stand_in = self._stand_in = RecordedStandIn(
-                recording, midway.pipeline, midway.streams, curves
-            )
+            curves = RecordedCurves(reviewed, t, baselines, now, bed.revise)
+            bed.stand_in = self._stand_in = RecordedStandIn(past, midway.pipeline, midway.streams, curves)
             latest = [stream.latest for stream in midway.streams if stream.latest]
             self._take_up(bed, t, midway.pipeline, midway.last, latest, run_name)
             alerts.adopt(bed.name, midway.rules, midway.past_alerts)

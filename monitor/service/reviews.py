@@ -8,18 +8,20 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import msgspec
+
 from monitor.review.browsing.analysing import Analysis, Settings, is_recording
 from monitor.review.browsing.by_hand import HandSet
 from monitor.review.browsing.cache import stamps
 from monitor.review.browsing.reviewed import Reviewed
-from monitor.service.stay import recorded_anchors
+from monitor.service.stay import NOTES_KEY, Notes, recorded_anchors
 from streams.api.recordings import Listed, RecordingList
 from streams.files import ReadOptions
-from streams.store import Recording, list_stays
+from streams.store import BedLog, Recording, list_stays
 from streams.store.naming import SUFFIX
 
 if TYPE_CHECKING:  # see library.py
-    from monitor.review.browsing.run import Rules
+    from monitor.review.browsing.run import Rules, Run
     from monitor.service.bed import Bed
     from monitor.service.config import Config
 
@@ -124,7 +126,7 @@ class Reviews:
             return AlertPreview(config.rule, config.default_rules) if config else AlertPreview([])
 
         identity = (text, list(plugins), stamps(map(Path, plugins)))
-        analysis = Analysis(path, options, Settings(channels, rules, identity, by_hand))
+        analysis = Analysis(path, options, Settings(channels, rules, keep_for_seeking, identity, by_hand))
         analysis.about.notes += config.notes if config else []
         named = [f"--config={self.files.config_path}"] if self.files.config_path else []
         flags = [*self.files.flags_of(options), *named]
@@ -140,6 +142,16 @@ class Reviews:
             if len(self._open) > _MOST_OPEN:
                 self._open.pop(next(other for other in self._open if not other.startswith("file:"))).close()
             return found
+
+
+def keep_for_seeking(run: "Run", t: float, out: BedLog) -> None:
+    """The numbering of the beats and the state of the rules, as a monitor records them."""
+    from monitor.alerts.offline import AlertPreview
+    from monitor.alerts.saved_rules import RULES_KEY, save_rules
+
+    assert isinstance(run.rules, AlertPreview)
+    out.keep(t, NOTES_KEY, msgspec.json.encode(Notes(anchors=run.pipeline.anchors())).decode())
+    out.keep(t, RULES_KEY, save_rules(run.rules.signals, run.bed))
 
 
 def as_seen_live(path: Path) -> Reviewed:

@@ -10,10 +10,10 @@ from msgspec import structs
 from monitor.pipeline.channel import Channel
 from monitor.pipeline.pipeline import Pipeline
 from monitor.pipeline.readings import Readings
+from monitor.review.browsing.snapshot import Snapshot
 from monitor.service.recorded_curves import RecordedCurves
 from streams.api.series import Detail
 from streams.messages import Reading
-from streams.store import Recording
 from streams.vocabulary import Kind
 from streams.wire.sequence import Placed
 
@@ -57,19 +57,18 @@ class RecordedStream:
 class RecordedStandIn:
     """A reading that the pipeline computes is sent on if it is the recorded one, which may be rounded.
 
-    Otherwise the recorded one is. Any thread may call. The recording is its own, and goes with it.
+    Otherwise the recorded one is. Any thread may call. `past`, which the streams read, is closed with it.
     """
 
     def __init__(
         self,
-        recording: Recording,
+        past: Snapshot,
         pipeline: Pipeline,
         streams: Sequence[RecordedStream],
         curves: RecordedCurves,
     ) -> None:
-        self._recording, self._pipeline, self._curves = recording, pipeline, curves
+        self._past, self._pipeline, self._curves = past, pipeline, curves
         self._streams = {stream.key: stream for stream in streams}
-        self._silent = list(streams)  # the pipeline has too few samples for any reading of these
         self._lock = threading.Lock()
 
     def checked(self, found: Readings) -> list[Reading]:
@@ -77,11 +76,10 @@ class RecordedStandIn:
             return [each for reading in found for each in self._in_place_of(reading)]
 
     def due(self, message: list[Placed]) -> list[tuple[list[Reading], Kind]]:
-        """What an unbroken run would have made of these samples, and the pipeline does not yet make."""
+        """What an unbroken run would have made of these samples, where the pipeline is not yet in step."""
         bed, found = message[0].block.bed, []
         with self._lock:
-            self._silent = [stream for stream in self._silent if stream.computed is None]
-            for stream in self._silent:
+            for stream in (stream for stream in self._streams.values() if not stream.in_step):
                 channel = self._pipeline.channels.get((bed, stream.channel))
                 if channel and (readings := stream.take_until(due_until(channel, *stream.key))):
                     stream.latest, stream.outdated = readings[-1], False
@@ -99,8 +97,8 @@ class RecordedStandIn:
 
     def close(self) -> None:
         with self._lock:
-            self._streams, self._silent = {}, []
-            self._recording.close()
+            self._streams = {}
+            self._past.close()
 
     def _in_place_of(self, computed: Reading) -> list[Reading]:
         stream = self._streams.get((computed.series, computed.method))
@@ -108,20 +106,21 @@ class RecordedStandIn:
             return [computed]
         before, stream.computed = stream.computed, computed
         readings = stream.take_until(computed.t)
-        if not readings:
-            # Twice running is no mere difference of timing: the recording has lost them.
+        if not readings and stream.latest and abs(stream.latest.t - computed.t) <= SAME_TIME:
+            stream.in_step = is_the_same(computed, stream.latest)  # which has gone out already
+        elif not readings:
+            # Twice running is no mere difference of timing: the recording has lost them, or has ended.
             unrecorded = before and (stream.latest is None or stream.latest.t < before.t - _reach(before))
-            stream.in_step = stream.in_step or bool(unrecorded and computed.state != "warming")
+            stream.in_step = stream.in_step or bool(unrecorded)
             readings = [computed] if stream.in_step else []
         elif is_the_same(computed, readings[-1]):
             stream.in_step, readings[-1] = True, computed
         else:
             stream.in_step = False
-            if _lacks_baseline(computed, readings[-1]) and (
-                series := self._pipeline.find(computed.bed, computed.series)
-            ):
-                series.go_on_from(readings[-1])
-        stream.latest = readings[-1] if readings else stream.latest
+        stream.latest = latest = readings[-1] if readings else stream.latest
+        series = self._pipeline.find(computed.bed, computed.series)
+        if series and latest and _lacks_baseline(computed, latest):
+            series.go_on_from(latest)
         return readings
 
 

@@ -107,14 +107,13 @@ def read_notes(kept: Mapping[str, str]) -> Notes:
         return Notes()
 
 
-def recorded_anchors(recording: Recording, t: float) -> dict[str, tuple[int, float]]:
-    """Those noted last before a time or, for a channel that had none yet, last of all."""
-    notes = (recording.kept_note(NOTES_KEY, moment) for moment in (math.inf, t))
-    return {
-        channel: anchor
-        for note in filter(None, notes)
-        for channel, anchor in read_notes({NOTES_KEY: note.body}).anchors.items()
-    }
+def recorded_anchors(recording: Recording, t: float) -> dict[str, list[tuple[int, float]]]:
+    """By channel: the one noted last before a time, and some later ones in case that is of no use."""
+    found: dict[str, list[tuple[int, float]]] = {}
+    for note in filter(None, (recording.kept_note(NOTES_KEY, t + later) for later in (0, 3600, math.inf))):
+        for channel, anchor in read_notes({NOTES_KEY: note.body}).anchors.items():
+            found.setdefault(channel, []).append(anchor)
+    return found
 
 
 def digest(patient: str) -> str:

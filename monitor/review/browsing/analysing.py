@@ -36,6 +36,8 @@ if TYPE_CHECKING:  # a file that the cache has is opened without the pipeline
 
 CHECKPOINT_SECONDS = 0.5  # of processor time, which is about what a seek must then spend at most
 CHECKPOINT_WORTH = 2.0  # times its own cost, that the work between two checkpoints must have taken
+_MOST_OVERDUE = 0.5  # the same, for want of room
+_KEEP_SECONDS = 600.0  # of signal
 _SHOW_SECONDS, _RAREST_SHOWING = 0.7, 4.0
 _CHECKPOINT_SHARE = 0.5  # of the cache, that one file's checkpoints may take
 
@@ -46,6 +48,7 @@ log = logging.getLogger(__name__)
 class Settings:
     channels: Sequence["ChannelRule"]
     rules: Callable[[], "Rules"]
+    keep: Callable[["Run", float, RecordingWriter], None]  # records what a monitor does for a seek
     identity: object  # differs wherever the results could
     by_hand: Sequence[HandSet] = field(default_factory=list)
 
@@ -61,6 +64,7 @@ class About(Struct, kw_only=True):
     notes: list[str]
     copied: bool  # its samples are in the cache; a fracmon recording's need not be
     ordered: bool = True  # its clock never steps back
+    outgrown: bool = False  # it is too long for the cache to hold all of its checkpoints
 
 
 class _Stopped(Exception):
@@ -100,6 +104,11 @@ class Analysis:
     def checkpoint(self, after: float, until: float) -> tuple[float, "Run"] | None:
         """The last state between these times. It has taken every sample before its own time, and no other."""
         return latest_checkpoint(self.entry / "checkpoints.sqlite", after, until)
+
+    @property
+    def lacks_checkpoints(self) -> bool:
+        """Then it is taken up from its readings, as a monitor's recording is."""
+        return self.progress is None and self.problem is None and self.about.outgrown and self.about.ordered
 
     def as_analysed(self, block: Block) -> Block:
         """A recording's own block, with what the options have changed."""
@@ -180,15 +189,19 @@ class Analysis:
             Run(file.bed, self.settings.channels, self.settings.rules()),
             _CHECKPOINT_SHARE * cache.limit_bytes(),
         )
-        due = time.thread_time() + CHECKPOINT_SECONDS
+        due, kept = time.thread_time() + CHECKPOINT_SECONDS, file.start
         with closing(CheckpointWriter(self.entry / "checkpoints.sqlite")) as checkpoints:
             for batch in batches(file.blocks(), self.settings.by_hand):
                 run.take(batch, out)
                 if not batch.in_order:
                     checkpoints.forget()
                     due, self.about.ordered = math.inf, False
+                if kept + _KEEP_SECONDS <= batch.t <= file.end:
+                    self.settings.keep(run, kept := batch.t, out)
                 began = time.thread_time()
-                if began >= due and batch.t <= file.end and checkpoints.size <= budget * self._share(batch.t):
+                if began >= due and checkpoints.size > budget * self._share(batch.t):
+                    self.about.outgrown |= began >= due + _MOST_OVERDUE
+                elif began >= due and batch.t <= file.end:
                     try:
                         checkpoints.add(batch.t, run)
                     except (pickle.PicklingError, AttributeError, TypeError) as error:

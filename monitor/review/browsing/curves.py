@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from itertools import islice
-
-from msgspec import structs
 
 from monitor.pipeline.links import Anchor
 from monitor.pipeline.pipeline import Pipeline
@@ -12,6 +11,7 @@ from monitor.pipeline.readings import Job, Readings
 from monitor.pipeline.settings import ChannelRule
 from monitor.review.browsing.analysing import Analysis
 from monitor.review.browsing.run_up import NarrowPipeline, number_beats, tail_of, warm_up_seconds
+from monitor.review.browsing.snapshot import Snapshot
 from streams.api.series import Detail, SeriesInfo
 from streams.joining import joined
 from streams.messages import Block, Reading
@@ -26,31 +26,29 @@ _SAME_VALUE = 1e-4
 def curves_at(
     reading: Reading,
     info: SeriesInfo,
-    samples: Recording,
+    now: Snapshot,
     analysis: Analysis | None,
     rules: Sequence[ChannelRule],
-    anchors: Callable[[Recording, float], dict[str, Anchor]],
+    anchors: Callable[[Recording, float], dict[str, list[Anchor]]],
 ) -> tuple[Detail, bool]:
     """With whether the pipeline has given that very reading again."""
-    channel, cut = info.channel, reading.t - 1e-4
-
-    def adapted(blocks: Iterable[Block]) -> Iterator[Block]:
-        return (analysis.as_analysed(block) for block in blocks) if analysis else iter(blocks)
-
-    after = adapted(samples.blocks(channel, cut))
-    since = cut - warm_up_seconds(reading)
-    # Only a checkpoint, or the start, knows how many beats there have been.
-    saved = analysis.checkpoint(-math.inf, cut) if analysis else None
-    if analysis and (info.rate is None or (saved and saved[0] > since)) and (saved or analysis.about.ordered):
-        pipeline = saved[1].pipeline if saved else Pipeline(rules)
-        sequencer = (saved[1].sequencers.get(channel) if saved else None) or Sequencer()
-        blocks = joined(adapted(samples.blocks(channel, saved[0] - 1e-4 if saved else None, cut)))
-        return _curves_behind(reading, pipeline, sequencer, filter(None, map(sequencer.place, blocks)), after)
-    tail = tail_of(samples, channel, cut - since, cut)
-    before = [structs.replace(placed, block=next(adapted([placed.block]))) for placed in tail]
+    samples, results, channel, cut = now.samples, now.results, info.channel, reading.t - 1e-4
+    assert samples is not None and results is not None
+    adapted: Callable[[Block], Block] = analysis.as_analysed if analysis else copy
+    after, since = map(adapted, samples.blocks(channel, cut)), cut - warm_up_seconds(reading)
+    if analysis and not analysis.lacks_checkpoints:
+        # A checkpoint, or the start, also knows how many beats there have been.
+        saved = analysis.checkpoint(-math.inf, cut)
+        if (info.rate is None or (saved and saved[0] > since)) and (saved or analysis.about.ordered):
+            pipeline = saved[1].pipeline if saved else Pipeline(rules)
+            sequencer = (saved[1].sequencers.get(channel) if saved else None) or Sequencer()
+            blocks = joined(map(adapted, samples.blocks(channel, saved[0] - 1e-4 if saved else None, cut)))
+            placed = filter(None, map(sequencer.place, blocks))
+            return _curves_behind(reading, pipeline, sequencer, placed, after)
+    before = tail_of(samples, channel, cut - since, cut, adapted)
     pipeline = NarrowPipeline(rules, reading.series, reading.method)
-    if analysis is None and before and info.rate is None:
-        number_beats(pipeline, samples, before, anchors(samples, cut))
+    if before and info.rate is None:
+        number_beats(pipeline, results, before, anchors(results, cut))
     return _curves_behind(reading, pipeline, Sequencer(before[-1] if before else None), before, after)
 
 

@@ -37,7 +37,7 @@ class Reviewed:
         path: Path,
         flags: Sequence[str],
         rules: Callable[[], Sequence["ChannelRule"]],
-        anchors: Callable[[Recording, float], dict[str, "Anchor"]],
+        anchors: Callable[[Recording, float], dict[str, list["Anchor"]]],
         analysis: Analysis | None = None,
     ) -> None:
         """`rules` gives the settings behind the readings, and `anchors` the numbering of the beats."""
@@ -173,7 +173,7 @@ class Reviewed:
             return Detail(bed="", series=series), True
         from monitor.review.browsing.curves import curves_at  # slow to import, and not needed for trends
 
-        return curves_at(reading, info, now.samples, self.analysis, self._rules(), self._anchors)
+        return curves_at(reading, info, now, self.analysis, self._rules(), self._anchors)
 
     def _levels(self, now: Snapshot, marks: list[Mark], start: float, finished: bool) -> list[Levels]:
         """A baseline period's medians take the place of the baselines; the limits stay as they were."""

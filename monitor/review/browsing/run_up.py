@@ -1,7 +1,7 @@
 """Filling a pipeline's windows from the samples that a recording holds before some moment."""
 
 import heapq
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from itertools import groupby
 
@@ -25,9 +25,12 @@ def warm_up_seconds(reading: Reading) -> float:
     return 1.08 * reading.window + 20
 
 
-def tail_of(recording: Recording, channel: str, seconds: float, before: float) -> list[Placed]:
+def tail_of(
+    samples: Recording, channel: str, seconds: float, before: float, adapted: Callable[[Block], Block]
+) -> list[Placed]:
     """A channel's last `seconds` before a time, in long blocks."""
-    return list(joined_tail(recording.tail(channel, seconds, before, joined=True)))
+    tail = samples.tail(channel, seconds, before, joined=True)
+    return list(joined_tail((adapted(block), position) for block, position in tail))
 
 
 def in_order(tails: Sequence[Sequence[Placed]]) -> Iterator[list[Placed]]:
@@ -40,24 +43,27 @@ def in_order(tails: Sequence[Sequence[Placed]]) -> Iterator[list[Placed]]:
 
 
 def number_beats(
-    pipeline: Pipeline, recording: Recording, tail: Sequence[Placed], anchors: Mapping[str, Anchor]
+    pipeline: Pipeline, results: Recording, tail: Sequence[Placed], anchors: Mapping[str, Sequence[Anchor]]
 ) -> None:
     """Have the beats of a tail numbered as they were live, on which the ends of their windows depend."""
     last = tail[-1].block
-    if tail[0].position and (known := anchors.get(last.channel)):  # from the first sample, they are anyway
-        span = (tail[0].block.t + last.last_time) / 2, last.last_time - _BEAT_LATENCY_SECONDS
-        anchor = _anchor_in(recording, last.channel, pipeline.plan(last), known, span)
-        pipeline.expect(last.bed, {last.channel: anchor})
+    span = (tail[0].block.t + last.last_time) / 2, last.last_time - _BEAT_LATENCY_SECONDS
+    for known in anchors.get(last.channel, ()) if tail[0].position else ():  # from the start, they are anyway
+        if anchor := _anchor_in(results, last.channel, pipeline.plan(last), known, span):
+            pipeline.expect(last.bed, {last.channel: anchor})
+            return
 
 
 def _anchor_in(
-    recording: Recording, channel: str, plan: SeriesPlan, known: Anchor, span: tuple[float, float]
-) -> Anchor:
+    results: Recording, channel: str, plan: SeriesPlan, known: Anchor, span: tuple[float, float]
+) -> Anchor | None:
     """The number of a beat in the span, from that of one at any time.
 
     A beat series has a reading at every so many beats, so its readings count the beats in between.
     """
     number, t = known
+    if span[0] < t < span[1]:
+        return known
     counters = [
         (method.hop, f"{channel}.{suffix}", name)
         for suffix, child in plan.children.items()
@@ -65,13 +71,15 @@ def _anchor_in(
         for name, method in child.methods.items()
         if not method.delay
     ]
-    if span[0] < t < span[1] or not counters:
-        return known
+    if not counters:
+        return None
     hop, series, name = min(counters)
-    if (last := recording.last_reading(series, name, span[1])) is None:
-        return known
+    last = results.last_reading(series, name, span[1])
+    is_among_readings = results.last_reading(series, name, t) and next(results.tables(series, name, t), None)
+    if last is None or not is_among_readings:
+        return None
     first, until = sorted((t + _SAME_TIME, last.t + _SAME_TIME))
-    between = sum(map(len, recording.tables(series, name, first, until)))
+    between = sum(map(len, results.tables(series, name, first, until)))
     return ((number + 1) // hop + (between if t < last.t else -between)) * hop - 1, last.t
 
 

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import zipfile
+from copy import copy
 from itertools import pairwise
 
 import numpy as np
@@ -13,8 +14,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec import structs
 
+from monitor.pipeline.pipeline import Pipeline
+from monitor.review.browsing import analysing
 from monitor.review.browsing.by_hand import HandSet
 from monitor.review.browsing.run import batches
+from monitor.review.browsing.run_up import number_beats, tail_of
 from monitor.service import midway
 from monitor.service import monitor as monitoring
 from monitor.service import replayed as replaying
@@ -22,6 +26,7 @@ from simulators.scenarios import build
 from streams.api.alerts import LimitRequest
 from streams.files import ReadOptions, open_file
 from streams.messages import Block
+from streams.store import Recording
 from streams.times import format_clock
 from streams.wire.publisher import Publisher
 from tests.monitor.review.browsing.seeking import Unbroken, record, replay
@@ -61,13 +66,18 @@ def unbroken(session):
     return Unbroken(path, [start + offset for offset in OFFSETS])
 
 
-@pytest.mark.parametrize("own_readings", [True, False], ids=["from its readings", "from an analysis"])
+@pytest.mark.parametrize("way", ["own readings", "checkpoints", "an analysis with no room for checkpoints"])
 def test_a_seek_sends_little_and_gives_an_unbroken_run_s_readings_alerts_and_marks(
-    session, unbroken, own_readings, monkeypatch, tmp_path
+    session, unbroken, way, monkeypatch, tmp_path
 ):
     monkeypatch.setattr(replaying, "NEAR_SAMPLES", 20_000)
-    if not own_readings:
+    if way != "own readings":
         monkeypatch.setattr(replaying, "has_own_readings", lambda *_: False)
+    else:  # a monitor notes the beats' numbers only as often as the wall clock says, so may have noted none
+        monkeypatch.setattr(midway, "recorded_anchors", lambda *_: {})
+    if "no room" in way:
+        monkeypatch.setattr(analysing, "_CHECKPOINT_SHARE", 0.0)
+        monkeypatch.setattr(analysing, "_MOST_OVERDUE", 0.0)
     _, start, path = session
     with replay(path) as client:
         for offset in OFFSETS:
@@ -79,21 +89,19 @@ def test_a_seek_sends_little_and_gives_an_unbroken_run_s_readings_alerts_and_mar
                     offset > 900
                 )
             if offset == 950:
-                client.post("marks", bed="b", text=f"Seen in the replay {own_readings}")
+                client.post("marks", bed="b", text=f"Seen in the replay {way}")
                 client.post("limits", bed="b", series="ABP_DIA", index="hurst", above=9)
         (trend,) = client.get("history", bed="b", series="ABP.dbp", index="higuchi")["trends"]
         assert (
             trend["t"][0] < start + 300 and np.diff(trend["t"]).max() < 20 and trend["t"][-1] <= start + 1790
         )
-        assert f"Seen in the replay {own_readings}" in [
-            m["text"] for m in client.get("marks", bed="b")["marks"]
-        ]
+        assert f"Seen in the replay {way}" in [m["text"] for m in client.get("marks", bed="b")["marks"]]
         (own,) = (info for info in client.get("series")["series"] if info["series"] == "ABP_DIA")
         assert 9 in [limit["above"] for limit in own["limits"]]
         assert all(
             channel["lost"] + channel["duplicates"] == 0 for channel in client.get("status")["channels"]
         )
-    assert (tmp_path / "cache").exists() != own_readings
+    assert (tmp_path / "cache").exists() == (way != "own readings")
 
 
 def test_after_a_seek_with_windows_too_long_to_fill_it_plays_on_as_an_unbroken_run(tmp_path, monkeypatch):
@@ -120,6 +128,23 @@ def test_after_a_seek_with_windows_too_long_to_fill_it_plays_on_as_an_unbroken_r
             client.seek(later)
             assert not list(expected.differences(client, later, 1e-9))
             assert not list(expected.trend_differences(client, t, later, 1e-9))
+
+
+@pytest.mark.parametrize("noted", [[400], [100, 900]])
+def test_beats_are_numbered_from_an_anchor_long_before_or_after(session, noted):
+    """At 100 s there are no readings yet to count by."""
+    _, start, path = session
+    with Recording(path) as recording:
+
+        def newest_beat(seconds, until, anchors):
+            pipeline, tail = Pipeline(), tail_of(recording, "ABP", seconds, start + until, copy)
+            number_beats(pipeline, recording, tail, anchors)
+            for placed in tail:
+                pipeline.process([placed])
+            return pipeline.anchors()["ABP"]
+
+        anchors = {"ABP": [newest_beat(1e9, t, {}) for t in noted]}
+        assert newest_beat(200, 700, anchors) == pytest.approx(newest_beat(1e9, 700, {}), abs=1e-4, rel=0)
 
 
 def test_a_limit_set_by_hand_is_set_again_as_the_replay_passes_it(session):
