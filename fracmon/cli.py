@@ -21,7 +21,7 @@ _HELP_ORDER = (
     "bridge simulate send alerts init keys"
 )
 # At Python's 700, collecting takes a fifth of the start, and looks at each passing reading several times.
-_OBJECTS_A_COLLECTION = 20_000
+_OBJECTS_A_COLLECTION = 50_000
 
 app = typer.Typer(
     help=f"Monitor the fractal structure of pressure and EEG signals. {NOTICE}",

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from monitor.fractal.compiled import allocating_kernel
 from monitor.fractal.standing import Standing, standing
 from monitor.methods.method import (
     MAX_WINDOW,
@@ -108,7 +108,7 @@ class _Live(Estimator):
         return Estimates(ends=[end], numbers=numbers, standings=standings)
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def _mark(
     values: Floats, limit: float, shortest: int, position: int, runs: Counts, marks: NDArray[np.uint8]
 ) -> None:
@@ -125,7 +125,7 @@ def _mark(
         runs[row] = run
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def _count(marks: NDArray[np.uint8], held: int, numbers: Floats) -> None:
     for row in range(len(marks)):
         present = suppressed = np.int32(0)

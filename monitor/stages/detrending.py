@@ -1,10 +1,10 @@
 """Removing slow trends: a trailing median live, a centred one and Fourier components after the fact."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
-from monitor.stages.samples import as_samples, inner_kernel
+from monitor.fractal.compiled import allocating_kernel, inner_kernel
+from monitor.stages.samples import as_samples
 from monitor.stages.settings import Length, Signal
 from monitor.stages.stage import STAGES, Notes, Stage
 from streams.errors import InputError
@@ -105,7 +105,7 @@ def _count_below(ranked: Floats, value: float) -> int:
     return low
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def _slide_median(values: Floats, ring: Floats, ranked: Floats, slot: int, trend: Floats) -> None:
     """Two binary searches a sample, then a shift of only the ranks between the old value and the new."""
     present = _count_below(ranked, np.inf)

@@ -1,9 +1,9 @@
 """Removal of drift by a linear-phase FIR high-pass: the signal less a running mean of its running mean."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from monitor.fractal.compiled import allocating_kernel
 from monitor.stages.settings import Positive, Section, SettingError, Signal
 from monitor.stages.stage import STAGES, Notes, Stage
 from streams.messages import Floats
@@ -54,7 +54,7 @@ class DriftFilter:
         return filtered, steps
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@allocating_kernel
 def _filter(values: Floats, rings: Floats, sums: Floats, counts: NDArray[np.int64], filtered: Floats) -> None:
     """A ring's columns are the samples and the terms of the two means. After each lap the terms are turned
     into sums up to the ring's end, so nothing is ever subtracted and a spike leaves no trace."""

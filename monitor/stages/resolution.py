@@ -4,8 +4,8 @@ from typing import Annotated, Self
 
 import numpy as np
 from msgspec import Meta
-from numba import njit
 
+from monitor.fractal.compiled import allocating_kernel
 from monitor.fractal.resolution import ResolutionBank, track
 from monitor.stages.settings import Signal
 from monitor.stages.stage import STAGES, Notes, Stage
@@ -48,7 +48,7 @@ class _Trackers:
         return values, found
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def _track_rows(values: Floats, declared: Floats, given: float, memory: Floats, steps: Floats) -> None:
     infer = np.isnan(given)
     for row in range(len(values)):

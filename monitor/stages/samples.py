@@ -1,14 +1,10 @@
-"""What the stages' kernels share: the one array type that they take, and how their parts are compiled."""
+"""The one array type that the stages' kernels take."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from streams.errors import InputError
 from streams.messages import Floats
-
-# For functions that only kernels call, and that are cached with them. Entry points take long to compile.
-inner_kernel = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy")
 
 
 def as_samples(values: ArrayLike) -> Floats:

@@ -10,9 +10,9 @@ two-stack queue: the older cells hold sums up to `split`, and `newer` totals the
 """
 
 import numpy as np
-from numba import njit
 
 from monitor.fractal.arrays import Floats, Integers
+from monitor.fractal.compiled import allocating_kernel, allocating_summing_kernel
 from monitor.fractal.flatness import HELD_SHARE, flat_floor
 
 Q_STEPS = 10  # q runs from -Q_STEPS / 2 to Q_STEPS / 2 by 0.5
@@ -31,7 +31,7 @@ _LATE = 6  # samples of a held stretch that pass before its steps say so
 _SMALLEST, _LARGEST = 1e-110, 1e110  # of F²: beyond these its powers leave the range of a float
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@allocating_kernel
 def _lay_tails(chunk: Floats, anchor: float) -> None:
     """Row j gets the moments of the samples from j to the chunk's end, at t = j - n to -1."""
     n = len(chunk)
@@ -48,7 +48,7 @@ def _lay_tails(chunk: Floats, anchor: float) -> None:
         y -= sample - anchor
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@allocating_kernel
 def _unreported(values: Floats, steps: Floats, recent: Floats) -> Floats:
     """At each sample, how many of those before it were held although their steps could not yet say so.
 
@@ -67,7 +67,7 @@ def _unreported(values: Floats, steps: Floats, recent: Floats) -> Floats:
 
 
 # Reordering the sums lets them vectorise; only finite, positive numbers come here.
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+@allocating_summing_kernel
 def _add_powers(work: Floats, count: int, cell: Floats) -> None:
     """Add the powers of the first `count` values of F² in work[0]."""
     root, inverse, up, down = work[0], work[1], work[2], work[3]
@@ -92,7 +92,7 @@ def _add_powers(work: Floats, count: int, cell: Floats) -> None:
     cell[USED] += count
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@allocating_kernel
 def _add_blocks(
     values: Floats,
     steps: Floats,
@@ -151,7 +151,7 @@ def _add_blocks(
     _add_powers(work, used, cell)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@allocating_kernel
 def advance(
     values: Floats,
     steps: Floats,

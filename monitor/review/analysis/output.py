@@ -8,9 +8,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, Self
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
-
 from streams.errors import InputError
 from streams.files.names import clean_text
 from streams.store.naming import SUFFIX
@@ -83,9 +80,12 @@ class Messages:
     """A bar on a terminal; elsewhere a plain line now and then."""
 
     def __init__(self, rows_on_terminal: bool) -> None:
-        self._bar: Progress | None = None
+        self._bar = None
         self._told = time.monotonic()
         if sys.stderr.isatty() and not rows_on_terminal:
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeRemainingColumn
+
             columns = BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
             self._bar = Progress(
                 *columns, console=Console(stderr=True), transient=True, redirect_stdout=False

@@ -4,10 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from monitor.fractal.compiled import allocating_kernel, inner_kernel
 from monitor.stages.beats.upstrokes import Positions
-from monitor.stages.samples import inner_kernel
 from streams.messages import Floats
 
 COMPARED = 3  # earlier cycles that each is compared with
@@ -43,7 +42,7 @@ class Cycle(NamedTuple):
     like_recent: float  # the best such correlation with the three before
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@allocating_kernel
 def measure_cycles(
     raw: Floats,
     fine: Floats,

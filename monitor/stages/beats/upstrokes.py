@@ -5,10 +5,9 @@ A rise is judged only against its neighbours, so that no unit matters and no art
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from monitor.stages.samples import inner_kernel
+from monitor.fractal.compiled import allocating_kernel, inner_kernel
 from streams.messages import Floats
 
 Positions = NDArray[np.int64]
@@ -26,7 +25,7 @@ _WEAK_IF_IRREGULAR = 0.28
 RHYTHM_BEATS = 11
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@allocating_kernel
 def find_upstrokes(
     smooth: Floats, slope: Floats, pace: float, start: int, stop: int, last: Positions, rhythm: Floats
 ) -> Positions:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor.fractal.compiled import inner_kernel
 from monitor.stages.mains import hum_frequencies
 from monitor.stages.quality.reasons import (
     BURST,
@@ -18,7 +19,6 @@ from monitor.stages.quality.reasons import (
     Codes,
     mark,
 )
-from monitor.stages.samples import inner_kernel
 from monitor.stages.sums import dot
 from streams.messages import Floats
 

@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from monitor.fractal.compiled import allocating_kernel, inner_kernel
 from monitor.stages.quality.reasons import BURST, Codes, mark
-from monitor.stages.samples import inner_kernel
 from streams.messages import Floats
 
 LONGEST = 300  # samples
@@ -30,13 +29,13 @@ def excursion_state(channels: int, longest: int) -> Floats:
     return np.tile([0, 0, 0, np.inf, *[np.nan] * max(longest // 4 | 1, 3)], (channels, 1))
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def settled_samples(longest: int) -> int:
     """How many must be back at the level for a burst to have ended."""
     return max(longest // 7, 2)
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def find_excursions(
     lines: Floats, codes: Codes, steps: Floats, states: Floats, longest: int, threshold: float
 ) -> None:

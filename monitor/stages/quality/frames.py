@@ -4,8 +4,7 @@ A frame is judged by the marks that it has when it is complete. So no check may 
 that later samples leave behind them would count or not according to where a block ends.
 """
 
-from numba import njit
-
+from monitor.fractal.compiled import kernel
 from monitor.stages.quality.activity import Basis, Checks, first_frame, judge_frame
 from monitor.stages.quality.held import Lengths, find_held, has_limit
 from monitor.stages.quality.plateaus import find_plateaus
@@ -13,7 +12,7 @@ from monitor.stages.quality.reasons import Codes
 from streams.messages import Floats
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@kernel
 def check_frames(
     lines: Floats,
     codes: Codes,

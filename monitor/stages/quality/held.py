@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from monitor.fractal.compiled import allocating_kernel, inner_kernel
 from monitor.stages.quality.reasons import CLIPPING, FLAT, LONG_FLAT, Codes, mark
-from monitor.stages.samples import inner_kernel
 from streams.messages import Floats
 
 _SHORTEST_CLIP = 3  # samples
@@ -38,7 +37,7 @@ class Lengths(NamedTuple):
     memory: int
 
 
-@njit(cache=True, nogil=True)
+@allocating_kernel
 def find_held_rows(lines: Floats, codes: Codes, states: Floats, lengths: Lengths) -> None:
     for channel in range(len(lines)):
         find_held(lines[channel], codes[channel], lengths.reach, lines.shape[1], states[channel], lengths)

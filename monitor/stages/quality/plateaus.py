@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from monitor.fractal.compiled import inner_kernel
 from monitor.stages.quality.reasons import CLIPPING, Codes, mark
-from monitor.stages.samples import inner_kernel
 from streams.messages import Floats
 
 # Shares of the range of the last 5 to 10 s. None is round, so that whole-number data never ties.

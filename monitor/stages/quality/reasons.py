@@ -7,7 +7,7 @@ new ones. It writes into `codes`, of the same shape, and may reach back as far a
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.stages.samples import inner_kernel
+from monitor.fractal.compiled import inner_kernel
 
 Codes = NDArray[np.uint8]
 
