@@ -1,7 +1,6 @@
 """Recent readings in bounded memory: all of the newest, and the range of the older in ever wider columns."""
 
 import math
-import struct
 import zlib
 from dataclasses import dataclass
 from typing import NamedTuple, cast
@@ -58,7 +57,6 @@ class History:
         self.latest = first
         self._with_errors = tuple(first.errors)
         self._columns = 2 + len(self.names) + len(self._with_errors)
-        self._layout = f"{self._columns}d"
         # Histories begin together, and must not all stop to fold in the same instant.
         self._room = _NEWEST + zlib.crc32(first.series.encode(errors="replace")) % _FOLDED_AT_ONCE + 1
         self._held: tuple[list[_Piece], Floats] = ([], np.full((self._room, self._columns), np.nan))
@@ -69,11 +67,12 @@ class History:
         if self._count == len(self._held[1]):
             self._fold()
         errors = map(reading.errors.get, self._with_errors)
-        row = reading.t, _STATE_CODES[reading.state], *reading.indices.values(), *errors
-        try:
-            struct.pack_into(self._layout, self._held[1].data, 8 * self._columns * self._count, *row)
-        except struct.error:  # that is quicker, but knows no None
-            self._held[1][self._count] = row
+        self._held[1][self._count] = (
+            reading.t,
+            _STATE_CODES[reading.state],
+            *reading.indices.values(),
+            *errors,
+        )
         self._count += 1
 
     @property

@@ -14,7 +14,7 @@ import numpy as np
 
 from monitor.fractal import lanes
 from monitor.fractal.arrays import Floats, Integers
-from monitor.fractal.compiled import kernel
+from monitor.fractal.compiled import inlined_kernel, kernel
 from monitor.fractal.mfdfa.errors import jackknife
 from monitor.fractal.mfdfa.fitting import SPARE, STRETCHES, Fit, fit_spectrum, write_sheet
 from monitor.fractal.mfdfa.power_sums import add_segments, clear, copy, join, prefetch, write_curve
@@ -22,6 +22,7 @@ from monitor.fractal.mfdfa.segments import segment_variance
 from monitor.fractal.mfdfa.settings import SEGMENTS_AT_LARGEST_SCALE
 from monitor.fractal.resolution import track
 
+_SCALES_AHEAD = 3
 TAIL_STEP = 4  # segments from one sum of the tail to the next
 
 # The stream's settings, then its place. ORIGIN is the position of the first sample in the buffer. At the last
@@ -92,10 +93,14 @@ def advance(
             changed = _take(values[c][taken : taken + count], its_steps, trackers[c], buffers[c], held)
             if changed >= 0:
                 steady_from[c] = stream[POSITION] + changed
-            if due:
-                _prefetch_tails(plan, logs[c], tails[c])
+            for k in range(plan.shape[1] if due or full else 0):
+                if due:
+                    _fetch_ahead(
+                        stream, plan, k, buffers[c, 0], logs[c], stretches[c], bodies[c], tails[c], curves[c]
+                    )
+                _measure(stream, plan, k, bases, profile, buffers[c], steady_from[c], logs[c])
             if due or full:
-                _measure(stream, plan, bases, profile, buffers[c], steady_from[c], logs[c])
+                _take_logarithms(plan, logs[c])
             if full:  # keep what the longest segment may still need
                 _move_to_front(buffers[c, 0], longest)
                 _move_to_front(buffers[c, 1], longest)
@@ -192,36 +197,60 @@ def _first_segment(stream: Integers, stretch: int, stride: int) -> int:
     return int(-(-max(-(-stretch * stream[WINDOW] // STRETCHES), stream[START]) // stride))
 
 
-@kernel
-def _prefetch_tails(plan: Integers, logs: Floats, tails: Floats) -> None:
-    """What a reading needs of the window's old end has left the processor's cache since it was written."""
-    for k in range(plan.shape[1]):
-        if plan[FIRST, k] != plan[OLD_FIRST, k]:
-            lanes.prefetch(logs, plan[RING, k] + (plan[FIRST, k] & plan[MASK, k]))
-            prefetch(tails[plan[TAIL, k] + (plan[CORE_FIRST, k] - plan[FIRST, k]) // TAIL_STEP])
+@inlined_kernel
+def _fetch_ahead(
+    stream: Integers,
+    plan: Integers,
+    k: int,
+    samples: Floats,
+    logs: Floats,
+    stretches: Floats,
+    bodies: Floats,
+    tails: Floats,
+    curves: Floats,
+) -> None:
+    """A bank outgrows the processor's cache. So while a scale is measured, fetch its sums, and the samples
+    of the new segments that are a few scales longer."""
+    later = k + _SCALES_AHEAD
+    if later < plan.shape[1] and plan[MEASURE, later] < plan[MEASURED, later]:
+        start = plan[MEASURE, later] * plan[STRIDE, later] - stream[ORIGIN]
+        prefetch(samples[start : start + plan[STRIDE, later]])
+    prefetch(curves[k])
+    if plan[FIRST, k] != plan[OLD_FIRST, k] or plan[STOP, k] != plan[OLD_STOP, k]:
+        lanes.prefetch(logs, plan[RING, k] + (plan[FIRST, k] & plan[MASK, k]))
+        prefetch(bodies[k])
+        prefetch(tails[plan[TAIL, k] + (plan[CORE_FIRST, k] - plan[FIRST, k]) // TAIL_STEP])
+        prefetch(stretches[k, stream[NEWEST] % STRETCHES])
 
 
-@kernel
+@inlined_kernel
 def _measure(
     stream: Integers,
     plan: Integers,
+    k: int,
     bases: Floats,
     profile: Floats,
     buffer: Floats,
     steady_from: int,
     logs: Floats,
 ) -> None:
-    """Put ln F of each new segment in its ring. The step has not changed after `steady_from`."""
+    """Put F² of each new segment of a scale in its ring. The step has not changed after `steady_from`."""
     samples, steps, origin, order = buffer[0], buffer[1], stream[ORIGIN], stream[ORDER]
+    scale, stride, mask = plan[SCALE, k], plan[STRIDE, k], plan[MASK, k]
+    basis, ring = bases[plan[BASIS, k] :], logs[plan[RING, k] :]
+    for segment in range(plan[MEASURE, k], plan[MEASURED, k]):
+        start = segment * stride
+        ring[np.uint64(segment & mask)] = segment_variance(
+            samples, steps, start - origin, scale, start >= steady_from, basis, order, profile
+        )
+
+
+@kernel
+def _take_logarithms(plan: Integers, logs: Floats) -> None:
+    """Turn the new F² into ln F. Done while measuring, each would wait for its segment."""
     for k in range(plan.shape[1]):
-        scale, stride, mask = plan[SCALE, k], plan[STRIDE, k], plan[MASK, k]
-        basis, ring = bases[plan[BASIS, k] :], logs[plan[RING, k] :]
+        ring, mask = logs[plan[RING, k] :], plan[MASK, k]
         for segment in range(plan[MEASURE, k], plan[MEASURED, k]):
-            start = segment * stride
-            ring[np.uint64(segment & mask)] = segment_variance(
-                samples, steps, start - origin, scale, start >= steady_from, basis, order, profile
-            )
-        for segment in range(plan[MEASURE, k], plan[MEASURED, k]):  # apart, as a call spills the registers
             ring[np.uint64(segment & mask)] = 0.5 * math.log(ring[np.uint64(segment & mask)])
 
 
