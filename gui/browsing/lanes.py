@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gui import words
-from gui.standing import KIND_ORDER, default_indices, indices_of, usual_series
+from gui.standing import KIND_ORDER, default_indices, indices_of, is_fractal, usual_series
 from streams.api.recordings import SAMPLES, ChannelOutline, Outline, Ranges
 from streams.api.series import SeriesInfo
 from streams.messages import Floats
@@ -31,6 +31,7 @@ class Lane:
     title: str
     name: str
     rows: tuple[tuple[str, str], ...] = ()  # of a heat map: each channel, and its series
+    is_fractal: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +104,8 @@ class Catalogue:
         name = ", ".join(
             filter(None, [words.index_name(info, index, short=True), words.index_unit(info, index)])
         )
-        return Lane(series, index, channel, info.kind, words.series_title(info), name)
+        fractal = any(is_fractal(method.method) for method in info.methods if index in method.indices)
+        return Lane(series, index, channel, info.kind, words.series_title(info), name, is_fractal=fractal)
 
     def heat_map(self, series: str, index: str) -> Lane:
         """The same trend of all the crowd."""

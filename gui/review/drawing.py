@@ -70,8 +70,9 @@ def fitted(
         for low, high in ((columns.low, columns.high), (columns.doubtful_low, columns.doubtful_high))
         for values in [np.concatenate([low[seen], high[seen]])]
     )
-    # The wild first values of a warming window must not flatten the rest.
-    values = np.concatenate([sound, np.percentile(doubtful, [5, 95]) if len(doubtful) else []])
+    if lane.is_fractal and len(doubtful):  # the wild first values of a warming window would flatten the rest
+        doubtful = np.percentile(doubtful, [5, 95])
+    values = np.concatenate([sound, doubtful])
     if not len(values):
         return None
     low, high = np.percentile(values, [2.5, 97.5])

@@ -21,7 +21,7 @@ from streams.messages import Alert
 from streams.times import format_duration
 from streams.vocabulary import Kind, Source
 
-_MOST_LINES = 6
+_MOST_LINES = 8
 # Sizes, in lines of text.
 _HEADING, _FOOT, _LEAST_LINE = 2.8, 3.4, 3.5
 _NAME, _NUMBER, _LEAST_TREND, _INDEX = 3.4, 9.0, 6.8, 6.9
@@ -69,7 +69,7 @@ class Tile(QAbstractButton):
         self.setAttribute(Qt.WidgetAttribute.WA_Hover)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         self.setMinimumHeight(theme.px(18))
-        self.setMaximumHeight(theme.px(32))
+        self.setMaximumHeight(theme.px(40))
 
     @property
     def room(self) -> int:
@@ -118,6 +118,10 @@ class Tile(QAbstractButton):
             painter.drawRoundedRect(badge, 4, 4)
             write(painter, badge, summary.source.upper(), font, "#ffffff", CENTRE)
             box = box.adjusted(0, 0, -width - 8, 0)
+        if summary.more and summary.lines:
+            more, font = f"+{summary.more} more", theme.font(0.85)
+            write(painter, box, more, font, theme.muted, RIGHT)
+            box = box.adjusted(0, 0, -text_width(more, font) - 8, 0)
         font = theme.font(1.6, bold=True)
         write(painter, box, summary.title, font, theme.text)
         rest = box.adjusted(text_width(summary.title, font) + 0.7 * theme.em, 0, 0, 0)
@@ -203,9 +207,8 @@ class Tile(QAbstractButton):
         if alert is None:
             if summary.lines:
                 write(painter, box, "No alerts", theme.font(), theme.muted)
-                more = [f"{summary.more} more channel{'s' * (summary.more > 1)}"] if summary.more else []
                 span = f"trends of {format_duration(summary.interval.span)}"
-                write(painter, box, ", ".join([*more, span]), theme.font(0.85), theme.muted, RIGHT)
+                write(painter, box, span, theme.font(0.85), theme.muted, RIGHT)
             return
         fill, colour = PRIORITY_COLOURS[alert.priority]
         seen, replayed = alert.acknowledged is not None, summary.source == "replay"
@@ -222,6 +225,8 @@ class Tile(QAbstractButton):
     def tip(self) -> str:
         """What there is no room for: why values are not ok, and the alert's whole text."""
         lines = [f"{self.summary.title} {self.summary.patient}".strip(), self.summary.alert_text]
+        if more := self.summary.more:
+            lines.append(f"{more} more channel{'s' * (more > 1)} at the bedside")
         for line in self.summary.lines:
             notes = notes_of([*filter(None, [line.headline]), *line.values])
             lines += [f"{line.channel}: {'. '.join(notes)}"] if notes else []
