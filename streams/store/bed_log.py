@@ -17,6 +17,8 @@ from streams.wire.sequence import Placed
 QUEUE_BYTES = 128 << 20
 WAKE_BYTES = 4 << 20
 REPEATED_NOTES = ("series", "kept")  # the newest of each key counts, and is repeated in each new file
+# A sender that catches up after an outage brings seconds of signal at once, which must not wait for a commit.
+_BACKLOG_SECONDS, _RECENT_SECONDS = 0.5, 60.0
 _NOTE_RESERVE = 8 << 20  # alerts and marks are still kept when samples no longer are
 _ITEM_BYTES = 200  # what an item takes in memory beside its content
 _READING_BYTES = 1000
@@ -75,6 +77,8 @@ class BedLog:
         with self._budget.lock:
             if self._admit(len(items), size):
                 self._batch.blocks += items
+                if items and _is_backlog(self._batch.blocks[0], items[0]):
+                    self._budget.wake.set()
         self._added()
 
     def add_readings(self, readings: Sequence[Reading]) -> None:
@@ -161,3 +165,9 @@ class BedLog:
         budget.waiting += size
         self._batch.size += size
         return True
+
+
+def _is_backlog(oldest: PendingBlock, new: PendingBlock) -> bool:
+    """Not for a file or a simulation that is played at speed, which would be committed without pause."""
+    is_long = new.t - oldest.t >= _BACKLOG_SECONDS and new.channel == oldest.channel
+    return is_long and abs(time.time() - new.t) < _RECENT_SECONDS
