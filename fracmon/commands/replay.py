@@ -1,6 +1,9 @@
 """`fracmon replay`."""
 
 import sys
+import threading
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +17,8 @@ from streams.files.options import ReadOptions
 
 if TYPE_CHECKING:
     from streams.files.base import SignalFile
+
+_CHECKED_FIRST = 200 << 20  # bytes; a larger recording is searched for damage while it plays
 
 
 def register(app: typer.Typer) -> None:
@@ -46,8 +51,6 @@ def replay(
     child: Child = False,
 ) -> None:
     """Play a recording through a monitor and window of its own, or send it to one."""
-    import threading
-    from contextlib import suppress
     from dataclasses import replace
     from functools import partial
 
@@ -117,6 +120,7 @@ def replay(
 
 def _introduce(file: "SignalFile") -> None:
     from streams.limits import MAX_RATE
+    from streams.store.as_file import RecordedFile
 
     for channel in file.channels:
         if channel.rate and channel.rate > MAX_RATE:
@@ -128,5 +132,17 @@ def _introduce(file: "SignalFile") -> None:
     for channel in file.channels:
         by_kind.setdefault(channel.kind, []).append(channel.name)
     kinds = [f"read as {kind}: {', '.join(names)}" for kind, names in by_kind.items()]
-    for line in [*kinds, *file.notes]:
-        print(f"{file.path.name}: {line}", file=sys.stderr)
+
+    def tell(lines: Iterable[str]) -> None:
+        for line in lines:
+            print(f"{file.path.name}: {line}", file=sys.stderr)
+
+    def tell_damage() -> None:
+        with suppress(InputError), RecordedFile(file.path) as own:
+            tell(own.notes)
+
+    tell(kinds)
+    if isinstance(file, RecordedFile) and file.recording.summary().size > _CHECKED_FIRST:
+        threading.Thread(target=tell_damage, name="checking", daemon=True).start()
+    else:
+        tell(file.notes)

@@ -264,7 +264,8 @@ class Review:
                 series = names[first : first + _SERIES_A_REQUEST]
                 indices = list({index for name, index in keys if name in series})
                 query = self.query(view, columns=columns, series=series, index=indices)
-                answer = await http.get("review/trends", Overview, query)
+                # A recording of format 1 has no overviews, so all of it is read the first time.
+                answer = await http.get("review/trends", Overview, query, slow=True)
                 trends.columns |= {(each.series, each.index): Columns.of(each) for each in answer.trends}
                 trends.gaps += answer.gaps
                 trends.artefacts += answer.artefacts
@@ -282,7 +283,9 @@ class Review:
             for whole, period in zip(found, periods, strict=True):
                 for first in range(0, len(names), _SERIES_A_REQUEST):
                     query = self.query(period, series=names[first : first + _SERIES_A_REQUEST])
-                    whole.summaries += (await http.get("review/statistics", Statistics, query)).summaries
+                    whole.summaries += (
+                        await http.get("review/statistics", Statistics, query, slow=True)
+                    ).summaries
             return found
 
         self.statistics.ask((periods, sorted(names), finished), fetch)

@@ -58,8 +58,9 @@ class Http:
     async def stream(self) -> aiohttp.ClientWebSocketResponse:
         return await self.session.ws_connect(f"{self._root}stream", max_msg_size=_LARGEST_UPDATE)
 
-    async def get(self, path: str, kind: type[T], query: Query = ()) -> T:
-        async with self._call("GET", path, params=list(query)) as response:
+    async def get(self, path: str, kind: type[T], query: Query = (), *, slow: bool = False) -> T:
+        timeout = _DOWNLOAD if slow else _ANSWER
+        async with self._call("GET", path, params=list(query), timeout=timeout) as response:
             return msgspec.json.decode(await response.read(), type=kind)
 
     async def post(self, path: str, body: Request | None, kind: type[T], *, slow: bool = False) -> T:

@@ -145,6 +145,8 @@ class ReviewPage(Page):
             self.status.say("Opening…")
         elif progress := outline.progress:
             self.status.say(f"{_STAGES[progress.stage]}: {progress.share:.0%}", theme.accent)
+        elif self.review.trends.waiting and self.review.trends.answer is None:
+            self.status.say("Reading the trends…", theme.accent)
         else:
             self.status.say(
                 _ORIGINS[outline.origin], theme.warning if outline.origin == "reanalysed" else theme.muted
