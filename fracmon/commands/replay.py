@@ -1,9 +1,6 @@
 """`fracmon replay`."""
 
 import sys
-import threading
-from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,7 +15,7 @@ from streams.files.options import ReadOptions
 if TYPE_CHECKING:
     from streams.files.base import SignalFile
 
-_CHECKED_FIRST = 200 << 20  # bytes; a larger recording is searched for damage while it plays
+_CHECKED_FIRST = 100 << 20  # bytes of a recording, which take about a second
 
 
 def register(app: typer.Typer) -> None:
@@ -51,6 +48,8 @@ def replay(
     child: Child = False,
 ) -> None:
     """Play a recording through a monitor and window of its own, or send it to one."""
+    import threading
+    from contextlib import suppress
     from dataclasses import replace
     from functools import partial
 
@@ -132,17 +131,9 @@ def _introduce(file: "SignalFile") -> None:
     for channel in file.channels:
         by_kind.setdefault(channel.kind, []).append(channel.name)
     kinds = [f"read as {kind}: {', '.join(names)}" for kind, names in by_kind.items()]
-
-    def tell(lines: Iterable[str]) -> None:
-        for line in lines:
-            print(f"{file.path.name}: {line}", file=sys.stderr)
-
-    def tell_damage() -> None:
-        with suppress(InputError), RecordedFile(file.path) as own:
-            tell(own.notes)
-
-    tell(kinds)
     if isinstance(file, RecordedFile) and file.recording.summary().size > _CHECKED_FIRST:
-        threading.Thread(target=tell_damage, name="checking", daemon=True).start()
+        notes = [*file.recording.notes, "too large to search for damage first; `fracmon info` does that"]
     else:
-        tell(file.notes)
+        notes = file.notes
+    for line in [*kinds, *notes]:
+        print(f"{file.path.name}: {line}", file=sys.stderr)

@@ -28,7 +28,7 @@ from streams.messages import Alert, Block, Reading
 from streams.store import Recording
 from streams.wire.sequence import Placed
 
-MOST_SAMPLES = 500_000  # of the run-up, over all channels
+MOST_SAMPLES = 250_000  # of the run-up, over all channels
 LONGEST_RUN_UP = 2400.0  # seconds
 _ROUNDING = 2e-6  # seconds; the player takes a sample this close to a time as being on it
 
