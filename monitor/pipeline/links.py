@@ -142,6 +142,7 @@ class BeatLink(Link):
         taps = next((stage.taps for stage in self._plan.filtering if isinstance(stage, Lowpass)), None)
         timing: Timing = signal.settings.timing or "upstroke"
         self._detector = BeatDetector(self._rate, signal.species, kind, signal.unit, taps, timing)
+        self._detector.begin_at(position)
         self._began = self._stop = position
         self._steps: Log[float] = Log()
         self._step = 0.0
