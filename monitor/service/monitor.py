@@ -36,6 +36,7 @@ from streams.vocabulary import NOTICE
 from streams.wire.subscriber import Subscriber
 
 _REVIEW_SECONDS = 1.0
+_OPENING_SECONDS = 2.0
 _REFUSAL_SECONDS = 15.0  # for which a refused key is reported
 # Each compiled kernel lets go of the interpreter's lock, and by default may wait 5 ms to get it back.
 _SWITCH_SECONDS = 0.001
@@ -110,6 +111,8 @@ class Monitor:
         sys.setswitchinterval(_SWITCH_SECONDS)
         if self._recorder:
             resume_stays(self._recorder, self.ward, self.alerts, Refills(self.engine))
+            # Checking the files takes far longer beside the refills, and until then no sample is committed.
+            self._recorder.flush(_OPENING_SECONDS)
         self.alerts.start()
         self.engine.start()
         self.bands.worker.start()
