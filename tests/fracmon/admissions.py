@@ -149,7 +149,15 @@ class Trial:
         until(self._press, 60)
         self.device.put(PRESSED, self.patient)
         striking.join()
-        until(self._look, 60)
+        try:
+            until(self._look, 60)
+        except AssertionError as error:
+            error.add_note(f"patient {self.patient}; last faults {self.strikes[-3:]}; now {time.time()}")
+            error.add_note(f"the device has reached {self.device.origin + self.device.index / RATE}")
+            for path in ("status", "alerts", "readings"):
+                error.add_note(str(self.monitor.get(path)))
+            error.add_note(self.monitor.log())
+            raise
         for bed in (PRESSED, STATED):
             self.monitor.post("baseline", bed=bed, series="X", index="mean", value=1000 * self.patient)
         self.unhealthy += self.monitor.request("/healthz")[0] != 200
