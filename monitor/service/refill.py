@@ -34,7 +34,7 @@ class _Refill:
     ) -> None:
         self.bed, self.recording, self.seconds = bed, recording, plan.memory_seconds()
         self.waiting: deque[Waiting] = deque()
-        self.turns = self._turns()
+        self.turns, self.turns_taken = self._turns(), 0
         self._channels, self._plan, self._engine = channels, plan, engine
         self._stored: dict[tuple[str, str], Reading] = {}  # the last of each series and method
         self._repeated: dict[tuple[str, str], Readings] = {}  # the same as computed now, and so not rounded
@@ -124,7 +124,7 @@ class _Refill:
 
 
 class Refills:
-    """A channel waits only for its own past. Those that are being sent to go first, then the quickest."""
+    """A channel waits only for its own past. Those being sent to take turns; then the quickest first."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
@@ -155,7 +155,9 @@ class Refills:
             self._engine.run(self._take_turn)
 
     def _take_turn(self) -> None:
-        refill = next((one for one in self._to_do if one.waiting), self._to_do[0])
+        live = [one for one in self._to_do if one.waiting]
+        refill = min(live, key=lambda one: one.turns_taken, default=self._to_do[0])
+        refill.turns_taken += 1
         self._engine.refilling = refill.bed.name
         deadline, done = time.monotonic() + _TURN_SECONDS, True
         try:
