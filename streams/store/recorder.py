@@ -137,19 +137,6 @@ class Recorder:
         with self._changed:
             return self._make_current(head, path, notes, exists=True).log
 
-    def end_stay(self, bed: str, *, by: str | None = None, reason: str = "ended") -> None:
-        """Finish the bed's stay, if it has one. After NotStored the end is still tried until it is stored."""
-        with self._changed:
-            if (current := self.stay(bed)) is None:
-                return
-            bed_log = self.open(bed)
-            (writing,) = [each for each in self._writers if each.log is bed_log]
-        bed_log.add_change(time.time() if current.end is None else current.end, "finished", reason, by)
-        bed_log.finish()
-        self.flush()
-        if not writing.finished:
-            raise NotStored(writing.commit_fault or "the disk does not answer")
-
     def reopen(self, bed: str, stay: str) -> BedLog | None:
         """Let one of the bed's last stays take what comes late, until it is finished again.
 

@@ -271,10 +271,6 @@ class Recording(RecordedNotes):
                 return next(table[-1:].readings())
         return None
 
-    def readings_at(self, t: float) -> list[Reading]:
-        """That of each series and method."""
-        return [found for stream in self.reading_streams() if (found := self.last_reading(*stream, t))]
-
     def overview(
         self, series: str, method: str, start: float | None, end: float | None, points: int
     ) -> Overview:

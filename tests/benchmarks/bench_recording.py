@@ -200,7 +200,8 @@ def serve(path, days):
 
     def moment(t):
         assert sum(len(each.values) for each in recording.blocks(None, t - 9.9999, t + 0.0001)) == 4 * 1250
-        assert [t - reading.t < 0.3 for reading in recording.readings_at(t)] == [True] * 8
+        found = [recording.last_reading(*stream, t) for stream in recording.reading_streams()]
+        assert [t - reading.t < 0.3 for reading in found] == [True] * 8
 
     def zoom(seconds):
         for stream in recording.reading_streams():

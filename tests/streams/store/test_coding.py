@@ -124,7 +124,7 @@ def test_readings_are_as_exact_as_there_is_room_for(tmp_path, hop, samples, aske
         log.add_readings(sent)
     with Recording(log.path) as recording:
         stored = list(recording.readings())
-        assert recording.readings_at(T0 + 100.5 * hop) == [stored[100]]
+        assert recording.last_reading(stored[0].series, stored[0].method, T0 + 100.5 * hop) == stored[100]
     assert (stored == sent) == (error == 0)
     for group, bound in [("indices", error), ("quality", 8 * error), ("errors", 4e-3)]:
         ours, theirs = (

@@ -56,7 +56,8 @@ def test_a_stay_is_on_the_disk_when_it_has_begun_and_ends_one_that_was_never_ope
     with Recorder(tmp_path, "") as recorder, Recording(first) as recording:
         assert [(stay.id, stay.patient) for stay in recorder.stays()] == [(log.stay, "MRN 4711")]
         assert recording.finished and recording.patient is None
-        recorder.end_stay("icu-3")
+        recorder.open("icu-3").finish()
+        assert recorder.flush()
         assert recorder.stay("icu-3") is None and all(stay.finished for stay in list_stays(tmp_path))
     assert "4711" not in f"{caplog.text} {os.listdir(tmp_path)}"
 
