@@ -6,6 +6,7 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
+from streams.store import Recording
 from tests.benchmarks.measuring import show
 from tests.streams.store.crashing import Ward
 
@@ -23,7 +24,8 @@ def main():
             losses.append(max((age for index, age in ages.items() if index not in held), default=0.0))
         with closing(sqlite3.connect(ward.path())) as db:
             sound = db.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-            (lives,) = db.execute("SELECT count(*) FROM configurations").fetchone()
+        with Recording(ward.path()) as recording:
+            lives = len(recording.configurations())
     whole = sound and lives == KILLS
     show("Kills after which the recording opened and was continued", f"{lives} of {KILLS}", "all", whole)
     show("Oldest block missing after a kill", f"{max(losses):.2f} s", "1 s", max(losses) <= 1)
