@@ -113,6 +113,8 @@ def test_clipping_is_marked_on_the_waveform_with_its_reason(sender, open_window)
         lambda: (
             user.scene.bed.newest > T0 + 46.9
             and plot.artefacts
+            # The raw samples can be shown a moment before the cleaned ones, with which an artefact grows.
+            and max(each.t + each.duration for each in plot.artefacts) > T0 + 41.5
             and plot.stretch(plot.artefacts[-1]).right() < 0.75 * plot.width()
         )
     )
