@@ -78,6 +78,8 @@ def outage(folder, counts, failures, kill_while_delivering=False):
                     )
                 # A slow disk delays a transition's announcement for only 0.1 s.
                 until(lambda last=announced[-1]: last["event_id"] in stored(folder / "data", "events"))
+                # Killed before its stay has a file, the monitor rightly ends the alert at its next start.
+                until(lambda: any((folder / "data").glob("*.fracmon")))
                 monitor.process.kill()
             if failure is None:
                 for receiver in receivers.values():
