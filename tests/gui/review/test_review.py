@@ -119,7 +119,8 @@ def test_a_file_without_a_rate_is_asked_about_reviewed_compared_marked_and_expor
     assert chart.time_at(at.x()) == pytest.approx(before) and review.view[1] - review.view[0] < 80
     child = user.window.operations.opener.library.process._process
     user.window.close()
-    user.until(lambda: child.poll() == 0)
+    user.until(lambda: child.poll() is not None)
+    assert child.returncode == 0
 
 
 def test_a_click_on_a_live_trend_looks_back_and_a_new_patient_ends_that(user, sender):
